@@ -1,0 +1,1 @@
+"""The command: arguments become a model file, which is run."""

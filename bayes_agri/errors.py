@@ -1,0 +1,26 @@
+"""What a user's mistake raises, and what a doubtful fit warns with."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data, the model or an option cannot be used. The message names the cause and the fix."""
+
+
+class FitWarning(UserWarning):
+    """A doubt about a fit, with advice. Each is also kept in `fit.warnings`."""
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    quoted = [f"'{name}'" for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not among `choices`, pointing at the nearest one."""
+    known = {str(choice).lower(): str(choice) for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)
+    hint = f" Did you mean '{known[nearest[0]]}'?" if nearest else ""
+    return InputError(f"There is no {what} '{name}'.{hint} Choose from {listed(known.values())}.")

@@ -1,0 +1,1 @@
+"""Fits set side by side."""

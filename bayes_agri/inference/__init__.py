@@ -1,0 +1,1 @@
+"""Priors, the optimiser and the sampler, for any family of models."""

@@ -1,0 +1,39 @@
+"""Runs a compiled function of one draw over all draws, in batches spread over the cores."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayes_agri.runtime import in_parallel
+
+_BATCH = 250
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any:
+    return jax.lax.map(lambda row: kernel(shared, *row), batch)
+
+
+def over_draws(
+    kernel: Callable[..., Any],
+    shared: Any,
+    draws: np.ndarray,
+    extra: Callable[[np.ndarray], Any] | None = None,
+) -> Any:
+    """Stack `kernel(shared, draw)` over the rows of `draws`, as NumPy arrays.
+
+    `extra` makes a third argument, such as random numbers, for the row numbers of one batch.
+    Batches have one size, so any number of draws shares a program.
+    """
+    size = 1 if len(draws) == 1 else _BATCH
+
+    def run(start: int) -> Any:
+        rows = np.minimum(np.arange(start, start + size), len(draws) - 1)
+        batch = (draws[rows], extra(rows)) if extra else (draws[rows],)
+        return jax.tree.map(np.asarray, _map(kernel, shared, batch))
+
+    parts = in_parallel(run, range(0, len(draws), size))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)

@@ -1,0 +1,111 @@
+"""NUTS chains that compile once for each shape of problem, and advance in short, stoppable runs."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro.infer.hmc import HMCState, hmc
+from numpyro.infer.util import ParamInfo
+
+from bayes_agri.inference.density import Density, log_density
+from bayes_agri.inference.links import Link
+
+MOST_TREE_DEPTH = 10
+STATS = ("diverging", "energy", "lp", "acceptance_rate", "n_steps", "step_size")
+
+_MOST_ITERATIONS_A_RUN = 500
+_SECONDS_A_RUN = 0.1
+
+
+class Target(NamedTuple):
+    density: Density
+    links: tuple[Link, ...]
+    acceptance: float
+
+    def parameters(self, position: Array) -> tuple[Array, Array]:
+        values, slopes = zip(*(link(u) for link, u in zip(self.links, position, strict=True)), strict=True)
+        return jnp.stack(values), sum(slopes)
+
+    def potential(self, position: Array) -> Array:
+        values, log_jacobian = self.parameters(position)
+        return -log_density(self.density, values, with_prior=True) - log_jacobian
+
+
+def _kernel(target: Target, start: Any, key: Array, warmup: int) -> tuple[HMCState, Any]:
+    # NumPyro's two kernels share state through a closure, so each trace must make its own pair.
+    initialise, step = hmc(target.potential)
+    state = initialise(
+        start,
+        warmup,
+        step_size=0.1,
+        dense_mass=True,
+        target_accept_prob=target.acceptance,
+        max_tree_depth=MOST_TREE_DEPTH,
+        rng_key=key,
+    )
+    return state, step
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _begin(target: Target, position: Array, key: Array, warmup: int) -> HMCState:
+    return _kernel(target, position, jax.random.wrap_key_data(key, impl="threefry2x32"), warmup)[0]
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _advance(target: Target, state: HMCState, count: Array, warmup: int) -> tuple[HMCState, Array]:
+    """Take `count` iterations. Each fills a row with the parameters and then `STATS`."""
+    known = ParamInfo(state.z, state.potential_energy, state.z_grad)
+    _, step = _kernel(target, known, state.rng_key, warmup)
+    folded = np.array([link.kind == "fold" for link in target.links])
+
+    def iterate(row: Array, carry: tuple[HMCState, Array]) -> tuple[HMCState, Array]:
+        state = step(carry[0])
+        # Were a coordinate to change sign in warm-up, the mass matrix would span both mirror
+        # images. Later flips must stay, or the chain would not be reversible.
+        sign = jnp.where(folded & (state.z < 0) & (state.i < warmup), -1.0, 1.0)
+        state = state._replace(z=sign * state.z, z_grad=sign * state.z_grad)
+        stats = (
+            state.diverging,
+            state.energy,
+            -state.potential_energy,
+            state.accept_prob,
+            state.num_steps,
+            state.adapt_state.step_size,
+        )
+        record = jnp.append(target.parameters(state.z)[0], jnp.array(stats, float))
+        return state, carry[1].at[row].set(record)
+
+    rows = jnp.zeros((_MOST_ITERATIONS_A_RUN, len(folded) + len(STATS)))
+    return lax.fori_loop(0, count, iterate, (state, rows))
+
+
+def begin(target: Target, position: np.ndarray, key: np.ndarray, warmup: int) -> HMCState:
+    """A chain's first state. The first call for a shape of problem compiles both programs."""
+    return _advance(target, _begin(target, position, key, warmup), 0, warmup)[0]
+
+
+def run(
+    target: Target,
+    state: HMCState,
+    warmup: int,
+    iterations: int,
+    advanced: Callable[[int], None],
+    stop: threading.Event,
+) -> np.ndarray:
+    """The rows of the `iterations` after warm-up. How the work is cut up does not change them."""
+    parts, left, count = [], warmup + iterations, 10
+    while left and not stop.is_set():
+        count, started = min(count, left), time.perf_counter()
+        state, rows = _advance(target, state, count, warmup)
+        parts.append(np.asarray(rows)[:count])
+        left -= count
+        advanced(count)
+        affordable = count * _SECONDS_A_RUN / max(time.perf_counter() - started, 1e-6)
+        count = int(np.clip(affordable, 1, _MOST_ITERATIONS_A_RUN))
+    return np.concatenate(parts)[warmup:]

@@ -1,0 +1,62 @@
+"""Whether the chains can be trusted, and what to do if not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.inference.arviz_versions import mixing
+from bayes_agri.inference.estimate import Estimate
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class Health:
+    table: pd.DataFrame  # a row for each sampled parameter: rhat, ess_bulk, ess_tail
+    divergences: int
+
+    @property
+    def max_rhat(self) -> float:
+        return float(self.table["rhat"].max(skipna=False))
+
+    @property
+    def min_ess(self) -> float:
+        """The least bulk effective sample size."""
+        return float(self.table["ess_bulk"].min(skipna=False))
+
+    @property
+    def is_good(self) -> bool:
+        return not self.advice()
+
+    def advice(self) -> tuple[str, ...]:
+        faults = []
+        # A chain that never moved gives NaN, which must count as a failure.
+        rhat = self.table["rhat"].fillna(np.inf)
+        ess = self.table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        if self.divergences:
+            faults.append(
+                f"{self.divergences} of its steps diverged, so it may have missed part of the "
+                "posterior. Raise target_accept towards 0.999, or use a simpler model."
+            )
+        if (rhat > MOST_RHAT).any():
+            faults.append(
+                f"The chains disagree about {rhat.idxmax()} (R-hat {rhat.max():.3f}, above "
+                f"{MOST_RHAT}). Raise warmup and draws, or give it a tighter prior."
+            )
+        if (ess < LEAST_ESS).any():
+            faults.append(
+                f"{ess.idxmin()} has only {ess.min():.0f} effective draws, below {LEAST_ESS}. "
+                "Raise draws."
+            )
+        lead = "The sampler did not converge, even on a second, more careful run."
+        return (" ".join([lead, *faults]),) if faults else ()
+
+
+def check_health(estimate: Estimate, names: Sequence[str]) -> Health:
+    rows = [mixing(draws) for draws in np.moveaxis(estimate.values, -1, 0)]
+    index = pd.Index(names, name="parameter")
+    table = pd.DataFrame(rows, index, ["rhat", "ess_bulk", "ess_tail"], dtype=float)
+    return Health(table, int(np.sum(estimate.sample_stats.get("diverging", 0))))

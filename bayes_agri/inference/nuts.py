@@ -1,0 +1,92 @@
+"""The posterior by NUTS: sample, check the chains, and try once more with care if they fail."""
+
+import threading
+from dataclasses import KW_ONLY, replace
+from typing import Annotated
+
+import jax
+import numpy as np
+from pydantic import Field
+
+from bayes_agri.inference import chains
+from bayes_agri.inference.density import Density, free_parameters
+from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.health import Health, check_health
+from bayes_agri.inference.links import link_for
+from bayes_agri.progress import Progress
+from bayes_agri.runtime import double_precision, in_parallel, interruptibly
+from bayes_agri.schema import spec
+
+PRIOR_DRAWS = 4000
+_CAREFUL_THINNING = 4
+
+
+@spec
+class Sampler:
+    """NUTS settings. `draws` and `warmup` are for each chain."""
+
+    _: KW_ONLY
+    chains: Annotated[int, Field(ge=2, le=64)] = 4
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    warmup: Annotated[int, Field(ge=20, le=100_000)] = 500
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+
+def draw_priors(density: Density, seed: int) -> dict[str, np.ndarray]:
+    return {
+        p.name: p.prior.draw(random_stream(seed, f"prior {p.name}"), PRIOR_DRAWS)
+        for p in density.parameters
+        if p.prior is not None
+    }
+
+
+def _attempt(
+    density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
+) -> Estimate:
+    parameters, priors = free_parameters(density), draw_priors(density, seed)
+    links, centres = zip(*(link_for(p, priors[p.name]) for p in parameters), strict=True)
+    with double_precision():
+        target = jax.device_put(chains.Target(density, links, settings.target_accept))
+    rng = random_stream(seed, "chains", attempt)
+    positions = np.array(centres) + rng.uniform(-0.9, 0.5, (settings.chains, len(links)))
+    keys = rng.integers(2**32, size=(settings.chains, 2), dtype=np.uint32)
+    starts = zip(positions, keys, strict=True)
+    progress("Compiling the sampler", None)
+    states = interruptibly(lambda: [chains.begin(target, *s, settings.warmup) for s in starts])
+
+    thinning = 1 if attempt == 1 else _CAREFUL_THINNING
+    iterations, done, stop = settings.draws * thinning, [], threading.Event()
+    stage = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
+
+    def advanced(count: int) -> None:
+        done.append(count)
+        progress(stage, sum(done) / (settings.chains * (settings.warmup + iterations)))
+
+    rows = in_parallel(
+        lambda state: chains.run(target, state, settings.warmup, iterations, advanced, stop),
+        states,
+        stop,
+    )
+    blocks = np.reshape(rows, (settings.chains, settings.draws, thinning, -1))
+    stats = dict(zip(chains.STATS, np.moveaxis(blocks[:, :, -1, len(links) :], -1, 0), strict=True))
+    # A divergence counts even if thinning drops its draw.
+    stats["diverging"] = blocks[..., len(links) + chains.STATS.index("diverging")].any(axis=2)
+    stats["n_steps"] = stats["n_steps"].astype(int)
+    values = blocks[:, :, -1, : len(links)]
+    return Estimate("nuts", seed, values, False, sample_stats=stats, attempts=attempt)
+
+
+def sample(
+    density: Density, settings: Sampler, seed: int, progress: Progress
+) -> tuple[Estimate, Health]:
+    names = [parameter.name for parameter in free_parameters(density)]
+    if not names:
+        estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
+        return estimate, check_health(estimate, names)
+    estimate = _attempt(density, settings, seed, 1, progress)
+    health = check_health(estimate, names)
+    if not health.is_good:
+        careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
+        estimate = _attempt(density, careful, seed, 2, progress)
+        health = check_health(estimate, names)
+    return replace(estimate, converged=health.is_good, warnings=health.advice()), health

@@ -1,0 +1,179 @@
+"""ML and MAP: climb from several starts, settle exactly on a boundary, and measure the curvature."""
+
+import functools
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.optimize import minimize
+
+from bayes_agri.inference.density import Density, free_parameters, log_density
+from bayes_agri.inference.estimate import METHOD_NAMES, Estimate, Method
+
+_NEGLIGIBLE = 1e-9  # in log-likelihood
+_STILL_CLIMBING = 1e-6  # a Newton step that promises more than this has not converged
+_OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _value_and_gradient(density: Density, free: jax.Array, with_prior: bool) -> jax.Array:
+    value, gradient = jax.value_and_grad(log_density, 1)(density, free, with_prior=with_prior)
+    return jnp.append(gradient, value)
+
+
+class _Surface:
+    """Minus the log density, over each parameter in its own unit.
+
+    A standard deviation is the absolute value of its coordinate, so zero is no barrier.
+    """
+
+    def __init__(self, density: Density, with_prior: bool) -> None:
+        parameters = free_parameters(density)
+        self.density, self.with_prior = jax.device_put(density), with_prior
+        self.units = np.array([p.unit for p in parameters])
+        bounds = [p.prior_bounds if with_prior else p.bounds for p in parameters]
+        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T / self.units
+        self.signed = self.lower == 0
+        self.floor = self.signed * _OFF_ZERO
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        scale = np.where(self.signed & (point < 0), -self.units, self.units)
+        values = point * scale + self.floor * self.units
+        result = np.asarray(_value_and_gradient(self.density, values, self.with_prior))
+        if not np.isfinite(result).all():
+            return np.inf, np.zeros_like(point)
+        return -result[-1], -result[:-1] * scale
+
+    def climb(self, start: np.ndarray) -> tuple[float, np.ndarray]:
+        start = np.clip(start, self.lower, self.upper)
+        base = self(start)[0]
+        if not np.isfinite(base):
+            return base, start
+
+        def relative(point: np.ndarray) -> tuple[float, np.ndarray]:
+            # The height depends on the user's units, and the stopping rule must not.
+            value, gradient = self(point)
+            return min(value - base, 1e10), gradient
+
+        lower = np.where(self.signed, -self.upper, self.lower)
+        limited = np.isfinite([lower, self.upper]).any()
+        bounds = list(zip(lower, self.upper, strict=True)) if limited else None
+        options = {"gtol": 1e-4, "ftol": 1e-11, "maxiter": 500}
+        found = minimize(relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return found.fun + base, np.where(self.signed, np.abs(found.x), found.x)
+
+    def interior(self, point: np.ndarray) -> np.ndarray:
+        return np.flatnonzero((point > self.lower) & (point < self.upper))
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """The Hessian over the interior coordinates, by differencing the exact gradient."""
+        inside, rows = self.interior(point), []
+        for axis in inside:
+            room = min(point[axis] - self.lower[axis], self.upper[axis] - point[axis], 1.0)
+            step = 1e-4 * room * np.eye(len(point))[axis]
+            rows.append((self(point + step)[1] - self(point - step)[1])[inside] / (2e-4 * room))
+        hessian = np.reshape(rows, (len(inside), len(inside)))
+        return (hessian + hessian.T) / 2
+
+
+def _moved(point: np.ndarray, axis: int, value: float) -> np.ndarray:
+    moved = point.copy()
+    moved[axis] = value
+    return moved
+
+
+def _settle(surface: _Surface, height: float, point: np.ndarray) -> np.ndarray:
+    """Put at exactly zero what belongs there, and free what only came to rest there.
+
+    Zero is a stationary point of a standard deviation even where the variance wants to grow, so
+    the slope just beside it decides.
+    """
+    for _ in range(len(point) + 1):
+        for axis in np.flatnonzero(surface.signed):
+            at_zero = surface(_moved(point, axis, 0.0))[0]
+            if at_zero <= height + _NEGLIGIBLE:
+                height, point = at_zero, _moved(point, axis, 0.0)
+        zeros = np.flatnonzero(surface.signed & (point == 0))
+        rising = [axis for axis in zeros if surface(_moved(point, axis, 1e-7))[1][axis] < 0]
+        climbs = [
+            surface.climb(_moved(point, axis, size)) for axis in rising for size in (1e-4, 1e-2)
+        ]
+        best = min(climbs, key=lambda climb: climb[0], default=(height, point))
+        if best[0] > height - 10 * _NEGLIGIBLE:
+            break
+        height, point = best
+    return point
+
+
+def _polish(surface: _Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Newton steps. Returns the point, its standard errors, and whether it is a maximum."""
+    errors = np.full(len(point), np.nan)
+    for _ in range(30):
+        inside = surface.interior(point)
+        height, gradient = surface(point)
+        hessian = surface.curvature(point)
+        if not np.isfinite(height) or (np.linalg.eigvalsh(hessian) <= 0).any():
+            flat = np.isfinite(height) and (np.abs(gradient * point)[inside] < 1e-4).all()
+            return point, np.full(len(point), np.nan), bool(flat)
+        covariance = np.linalg.inv(hessian)
+        step = np.zeros_like(point)
+        step[inside] = -covariance @ gradient[inside]
+        errors[:] = np.nan
+        errors[inside] = np.sqrt(np.diag(covariance))
+        promised = -gradient @ step / 2
+        for share in 0.5 ** np.arange(8):
+            trial = np.clip(point + share * step, surface.lower, surface.upper)
+            if surface(trial)[0] <= height + _NEGLIGIBLE:
+                point = trial
+                break
+        else:
+            break
+        if promised < _NEGLIGIBLE:
+            break
+    errors[np.setdiff1d(np.arange(len(point)), surface.interior(point))] = np.nan
+    return point, errors, bool(promised < _STILL_CLIMBING)
+
+
+def _doubts(method: Method, names: Sequence[str], zero: np.ndarray, flat: bool) -> list[str]:
+    who, doubts = METHOD_NAMES[method].capitalize(), []
+    if zero.any():
+        which = " and ".join(np.array(names)[zero])
+        doubts.append(
+            f"{who} puts {which} at exactly zero, where there is no standard error. Its intervals "
+            "take that zero as certain, so they may be too narrow; the posterior's do not."
+        )
+    if flat:
+        doubts.append(
+            f"{who} has no standard errors, because the data cannot tell the parameters apart. "
+            "Use a simpler model, or the full posterior."
+        )
+    return doubts
+
+
+def find_mode(density: Density, starts: np.ndarray, method: Method, seed: int) -> Estimate:
+    """Maximise the likelihood ("ml") or the posterior density ("map"). Needs 64-bit JAX."""
+    surface = _Surface(density, with_prior=method == "map")
+    point = errors = np.zeros(0)
+    converged = True
+    if len(surface.units):
+        best = min(map(surface.climb, starts / surface.units), key=lambda climb: climb[0])
+        point, errors, converged = _polish(surface, _settle(surface, *best))
+    values = point * surface.units
+    names = [parameter.name for parameter in free_parameters(density)]
+    flat = converged and bool(np.isnan(errors[surface.interior(point)]).any())
+    doubts = _doubts(method, names, surface.signed & (point == 0), flat)
+    if not converged:
+        doubts.append(
+            f"The search for {METHOD_NAMES[method]} did not converge, so do not rely on it. "
+            "Use a simpler model, or fix a parameter."
+        )
+    return Estimate(
+        method,
+        seed,
+        values[None, None],
+        converged,
+        tuple(doubts),
+        log_likelihood=float(np.asarray(_value_and_gradient(surface.density, values, False))[-1]),
+        standard_errors=tuple((errors * surface.units).tolist()),
+    )

@@ -1,0 +1,153 @@
+"""A prior as a name and float arguments, so that files can hold it and programs can share it."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+from pydantic import PlainValidator
+
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.runtime import double_precision
+
+_POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
+# NumPyro's name: its arguments, and its support. No support means from `low` to `high`.
+_LISTED: dict[str, tuple[tuple[str, ...], tuple[float, float] | None]] = {
+    "Exponential": (("rate",), _POSITIVE),
+    "Gamma": (("concentration", "rate"), _POSITIVE),
+    "HalfCauchy": (("scale",), _POSITIVE),
+    "HalfNormal": (("scale",), _POSITIVE),
+    "InverseGamma": (("concentration", "rate"), _POSITIVE),
+    "LogNormal": (("loc", "scale"), _POSITIVE),
+    "Normal": (("loc", "scale"), _REAL),
+    "Uniform": (("low", "high"), None),
+}
+_LEVEL_AT_ZERO = ("Exponential", "HalfCauchy", "HalfNormal")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False)
+class Prior:
+    """A pytree whose arguments are leaves: priors that differ only in them share a program."""
+
+    name: str = field(metadata={"static": True})
+    arguments: tuple[float, ...] = ()
+    unlisted: Any = None  # any other NumPyro distribution, kept whole
+
+    def distribution(self) -> dist.Distribution:
+        if self.unlisted is not None:
+            return self.unlisted
+        return getattr(dist, self.name)(*self.arguments, validate_args=False)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.unlisted is None:
+            return _LISTED[self.name][1] or (self.arguments[0], self.arguments[1])
+        support = self.unlisted.support
+        lower = getattr(support, "lower_bound", -math.inf)
+        return float(lower), float(getattr(support, "upper_bound", math.inf))
+
+    @property
+    def level_at_zero(self) -> bool:
+        """Whether it starts at zero with a density that neither vanishes nor blows up."""
+        return self.unlisted is None and self.name in _LEVEL_AT_ZERO
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        with double_precision():
+            return np.asarray(_draw(self, rng.integers(2**32, size=2, dtype=np.uint32), count))
+
+    def pdf(self, values: np.ndarray) -> np.ndarray:
+        lower, upper = self.bounds
+        with double_precision():
+            density = np.exp(np.asarray(_log_pdf(self, values)))
+        return np.where((values >= lower) & (values <= upper), density, 0.0)
+
+    def described(self) -> dict[str, Any]:
+        if self.unlisted is not None:
+            return {"prior": self.name, "unlisted": True}
+        return {"prior": self.name, **dict(zip(_LISTED[self.name][0], self.arguments, strict=True))}
+
+    def __repr__(self) -> str:
+        if self.unlisted is not None:
+            return self.name
+        return f"{self.name}({', '.join(f'{argument:.4g}' for argument in self.arguments)})"
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _draw(prior: Prior, key: jax.Array, count: int) -> jax.Array:
+    return prior.distribution().sample(jax.random.wrap_key_data(key, impl="threefry2x32"), (count,))
+
+
+@jax.jit
+def _log_pdf(prior: Prior, values: jax.Array) -> jax.Array:
+    return prior.distribution().log_prob(values)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _from_table(table: Mapping[str, Any]) -> Prior:
+    arguments = dict(table)
+    name = arguments.pop("prior", None)
+    if name is None:
+        raise InputError('A prior needs its name, as in { prior = "HalfNormal", scale = 2.0 }.')
+    if not isinstance(name, str) or name not in _LISTED:
+        raise unknown("prior", name, _LISTED)
+    keys = _LISTED[name][0]
+    for key in arguments.keys() - keys:
+        raise unknown(f"{name} argument", key, keys)
+    for key in keys:
+        positive = key in ("scale", "rate", "concentration")
+        if not _is_number(arguments.get(key)) or (positive and arguments[key] <= 0):
+            kind = "a number above zero" if positive else "a finite number"
+            raise InputError(f"The prior {name} needs '{key}' to be {kind}.")
+    prior = Prior(name, tuple(float(arguments[key]) for key in keys))
+    if prior.bounds[0] >= prior.bounds[1]:
+        raise InputError(f"The prior {prior} needs 'low' to be below 'high'.")
+    return prior
+
+
+def _from_distribution(distribution: dist.Distribution) -> Prior:
+    name = type(distribution).__name__
+    if distribution.shape() or distribution.support.is_discrete:
+        raise InputError(f"The prior {name} must be for a single, continuous number.")
+    if name in _LISTED and type(distribution) is getattr(dist, name):
+        arguments = {key: float(getattr(distribution, key)) for key in _LISTED[name][0]}
+        return _from_table({"prior": name, **arguments})
+    # It may hold float32 or integers, which would lose digits or compile a second program.
+    return Prior(name, unlisted=jax.tree.map(lambda x: np.asarray(x, np.float64), distribution))
+
+
+def _slot(value: object) -> float | Prior | None:
+    if value is None or isinstance(value, Prior):
+        return value
+    if isinstance(value, dist.Distribution):
+        return _from_distribution(value)
+    if isinstance(value, Mapping):
+        return _from_table(value)
+    if not _is_number(value):
+        raise InputError(f"A parameter takes a number to fix it, or a prior, and not {value!r}.")
+    return float(value)  # type: ignore[arg-type]
+
+
+def _noise_slot(value: object) -> float | Prior | None:
+    slot = _slot(value)
+    if isinstance(slot, Prior) and slot.bounds[0] < 0:
+        raise InputError(
+            f"The prior {slot} allows negative values, but it is for a standard deviation. "
+            "Use one on positive values, such as HalfNormal."
+        )
+    if isinstance(slot, float) and slot < 0:
+        raise InputError(f"A standard deviation cannot be fixed at {slot:g}. Use zero or more.")
+    return slot
+
+
+# Left out, a parameter gets its default prior. A distribution replaces that; a number fixes it.
+Slot = Annotated[Any, PlainValidator(_slot)]
+NoiseSlot = Annotated[Any, PlainValidator(_noise_slot)]

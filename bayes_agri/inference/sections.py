@@ -1,0 +1,83 @@
+"""Neutral descriptions of tables and charts, from which the page and the CSV files are made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.series.timeline import Timeline
+
+# What a mark stands for. The report chooses the look, so that it is the same on every chart.
+Role = Literal["data", "posterior", "mode", "prior", "chain"]
+
+
+@dataclass(frozen=True)
+class Line:
+    x: np.ndarray
+    y: np.ndarray
+    role: Role
+    label: str = ""
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Points:
+    x: np.ndarray
+    y: np.ndarray
+    role: Role
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Band:
+    x: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    role: Role
+    label: str = ""
+    strength: float = 0.2
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A line across the whole panel."""
+
+    at: float
+    role: Role
+    label: str = ""
+    vertical: bool = True
+
+
+Mark = Line | Points | Band | Rule
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    marks: Sequence[Mark]
+    timeline: Timeline | None = None  # where given, x holds its step numbers
+    y_label: str = ""
+    is_density: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    panels: Sequence[Panel]
+    columns: int = 1
+    panel_height: float = 2.0  # inches
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    frame: pd.DataFrame
+    highlighted: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: Sequence[str | Chart | Table]

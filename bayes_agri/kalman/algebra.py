@@ -1,0 +1,45 @@
+"""Small matrix products that stay inside a compiled loop.
+
+On the CPU, XLA sends `@` and LAPACK routines to a library, and one such call stops it from
+compiling the loop around them as a single kernel. Broadcasting and summing does not.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right` for a matrix or vector on the left and a matrix on the right."""
+    return (left[..., :, None] * right).sum(-2)
+
+
+def triangular_factor(columns: Array) -> Array:
+    """R of the QR decomposition of `columns` (rows, c), by modified Gram-Schmidt.
+
+    Unlike a Cholesky factor of the cross-products, it does not square the condition number.
+    The diagonal is not negative.
+    """
+    order = jnp.arange(columns.shape[1])
+
+    def sweep(remaining: Array, pivot: Array) -> tuple[Array, Array]:
+        column = remaining[pivot]
+        overlaps = (remaining * column).sum(1)
+        square = overlaps[pivot]
+        square = jnp.where(square == 0, 1.0, square)
+        remaining = remaining - (overlaps / square)[:, None] * column
+        return remaining, jnp.where(order >= pivot, overlaps, 0.0) / jnp.sqrt(square)
+
+    return lax.scan(sweep, columns.T, order)[1]
+
+
+def triangular_inverse(upper: Array) -> Array:
+    """The inverse of an upper triangular matrix, by back substitution."""
+    identity = jnp.eye(len(upper))
+    if not len(upper):
+        return identity
+
+    def solve_row(inverse: Array, row: Array) -> tuple[Array, None]:
+        solved = (identity[row] - product(upper[row], inverse)) / upper[row, row]
+        return inverse.at[row].set(solved), None
+
+    return lax.scan(solve_row, jnp.zeros_like(upper), jnp.arange(len(upper)), reverse=True)[0]

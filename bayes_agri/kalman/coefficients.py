@@ -1,0 +1,45 @@
+"""Integrates out the coefficients that enter the readings linearly: a start, weights, gaps."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayes_agri.kalman.algebra import product, triangular_factor, triangular_inverse
+from bayes_agri.kalman.system import WeightPrior
+
+
+class Coefficients(NamedTuple):
+    """A normal distribution: `mean + root @ z` is a draw, and `root` is upper triangular."""
+
+    mean: Array  # (c,)
+    root: Array  # (c, c)
+
+    def last(self, count: int) -> "Coefficients":
+        """The marginal distribution of the last `count` coefficients."""
+        start = len(self.mean) - count
+        return Coefficients(self.mean[start:], self.root[start:, start:])
+
+    def draw(self, normals: Array) -> Array:
+        return self.mean + (self.root * normals).sum(1)
+
+
+def integrate(whitened: Array, prior: WeightPrior) -> tuple[Array, Coefficients]:
+    """Regress the last column of `whitened` (rows, c + 1) on the others, with unit noise.
+
+    `prior` belongs to the last of the c coefficients, and the rest are flat. Returns the log of
+    the integral of exp(-RSS / 2) over the prior, and the coefficients' distribution. Flat
+    coefficients add no factor of 2 pi, which is Durbin and Koopman's convention.
+    """
+    count, weights = whitened.shape[1] - 1, len(prior.mean)
+    if not count:
+        return -0.5 * (whitened**2).sum(), Coefficients(jnp.zeros(0), jnp.zeros((0, 0)))
+    prior_rows = jnp.hstack(
+        [jnp.zeros((weights, count - weights)), jnp.eye(weights), prior.mean[:, None]]
+    )
+    factor = triangular_factor(jnp.vstack([whitened, prior.inverse_sd[:, None] * prior_rows]))
+    diagonal = (factor * jnp.eye(count + 1)).sum(1)
+    normalisers = jnp.log(jnp.where(prior.inverse_sd > 0, prior.inverse_sd, 1.0))
+    log_integral = normalisers.sum() - jnp.log(diagonal[:-1]).sum() - 0.5 * diagonal[-1] ** 2
+    root = triangular_inverse(factor[:-1, :-1])
+    return log_integral, Coefficients(product(factor[:-1, -1], root.T), root)

@@ -1,0 +1,45 @@
+"""The short form of the likelihood, for a series whose states can be differenced away.
+
+What differencing leaves is a moving average, whose autocovariances are linear in the variances.
+The Schur recursion whitens it in O(m) a step, against the general filter's O(m²).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayes_agri.kalman.coefficients import Coefficients, integrate
+from bayes_agri.kalman.system import WeightPrior
+
+
+class Differenced(NamedTuple):
+    columns: Array  # (n - d, c + 1); differenced regressors, and last the readings
+    autocovariances: Array  # (variances, d + 1); what one unit of each variance contributes
+    prior: WeightPrior  # (c,)
+    constant: Array  # what makes the result equal the diffuse log-likelihood
+
+
+def _shift(rows: Array) -> Array:
+    return jnp.concatenate([rows[1:], jnp.zeros_like(rows[:1])])
+
+
+def differenced_likelihood(form: Differenced, variances: Array) -> tuple[Array, Coefficients]:
+    """The diffuse log-likelihood, and the distribution of the columns' coefficients."""
+
+    def step(
+        carry: tuple[Array, Array, Array], values: Array
+    ) -> tuple[tuple[Array, Array, Array], tuple[Array, Array]]:
+        forward, backward, predicted = carry
+        variance, error = forward[0], values - predicted[0]
+        backward = _shift(backward)
+        reflection = backward[0] / variance
+        predicted = _shift(predicted + forward[:, None] * (error / variance))
+        carry = (forward - reflection * backward, backward - reflection * forward, predicted)
+        return carry, (variance, error)
+
+    lags = (variances[:, None] * form.autocovariances).sum(0)
+    nothing = jnp.zeros((len(lags), form.columns.shape[1]))
+    variance, errors = lax.scan(step, (lags, lags, nothing), form.columns)[1]
+    log_integral, coefficients = integrate(errors * lax.rsqrt(variance)[:, None], form.prior)
+    return form.constant - 0.5 * jnp.log(variance).sum() + log_integral, coefficients

@@ -1,0 +1,54 @@
+"""Joint draws of whole state paths, by Durbin and Koopman's simulation smoother."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayes_agri.kalman.algebra import product
+from bayes_agri.kalman.filter import Filtered, filter_columns, start_root
+from bayes_agri.kalman.smoother import backward_scores
+from bayes_agri.kalman.system import System
+
+
+class Normals(NamedTuple):
+    """The independent standard normals behind one draw, which is linear in them."""
+
+    coefficients: Array  # (d + k,)
+    start: Array  # (j + d,)
+    shocks: Array  # (n, g); shocks[t] leads into step t, so the first row is not used
+    noise: Array  # (n, p)
+
+
+def _propagate(system: System, pushes: Array) -> Array:
+    """States (n, m) from what is added at each step; the first push is the first state."""
+
+    def step(state: Array, push: Array) -> tuple[Array, Array]:
+        state = system.transition.apply(state[:, None])[:, 0] + push
+        return state, state
+
+    return lax.scan(step, jnp.zeros_like(pushes[0]), pushes)[1]
+
+
+def draw_states(system: System, filtered: Filtered, normals: Normals) -> Array:
+    """One draw (n, m + k) of the states followed by the fixed weights, given all readings."""
+    coefficients = filtered.coefficients.draw(normals.coefficients)
+    delta, weights = jnp.split(coefficients, [system.diffuse.shape[1]])
+    root, shocks = start_root(system), system.selection * system.shock_sd
+
+    def states_from(start: Array, steps: Array) -> Array:
+        return _propagate(system, product(steps, shocks.T).at[0].set(start))
+
+    # Simulate a series, then move its noise by what the gap to the real series implies.
+    start = product(normals.start, root.T)
+    simulated = (system.design * states_from(start, normals.shocks)[:, None]).sum(-1)
+    simulated += system.noise_sd * normals.noise
+    errors, _ = filter_columns(
+        system, filtered.gains, jnp.zeros((len(start), 1)), simulated[..., None]
+    )
+    real_errors = filtered.errors[..., -1] - (filtered.errors[..., :-1] * coefficients).sum(-1)
+    scores = backward_scores(system, filtered.gains, real_errors[..., None] - errors)[1][..., 0]
+    start += product(product(scores[0], root), root.T)
+    start += system.initial_mean + product(delta, system.diffuse.T)
+    states = states_from(start, normals.shocks + product(scores, shocks))
+    return jnp.hstack([states, jnp.tile(weights, (len(states), 1))])

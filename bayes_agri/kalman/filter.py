@@ -1,0 +1,120 @@
+"""The general Kalman filter: de Jong's augmented form, one reading at a time.
+
+The diffuse start and the fixed weights are unknown coefficients. Each gets a column that runs
+through the filter beside the readings, and least squares on those columns integrates them out
+exactly. The loop needs no rank test, so a coefficient may stay unidentified until the last step
+and the transition may depend on parameters.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayes_agri.kalman.algebra import product
+from bayes_agri.kalman.coefficients import Coefficients, integrate
+from bayes_agri.kalman.system import System
+
+
+class Gains(NamedTuple):
+    """What the filter learns from the pattern of gaps alone, given the coefficients."""
+
+    gain: Array  # (n, p, m); zero at a gap
+    precision: Array  # (n, p); one over the one-step variance, and zero at a gap
+    signal_variance: Array  # (n, p); the one-step variance without the reading's own noise
+    covariance: Array  # (n, m, m); of the state before each step's readings
+
+
+class Filtered(NamedTuple):
+    """Columns are the d diffuse directions, the k weights, and last the readings."""
+
+    log_likelihood: Array
+    coefficients: Coefficients
+    gains: Gains
+    errors: Array  # (n, p, d + k + 1); at a gap, minus the prediction
+    means: Array  # (n, m, d + k + 1); of the state before each step's readings
+
+    def mixer(self) -> Array:
+        """Turns the columns into c standardised directions of doubt, and last the best estimate."""
+        mean, root = self.coefficients
+        top = jnp.hstack([root, -mean[:, None]])
+        return jnp.vstack([top, jnp.eye(len(mean) + 1)[-1:]])
+
+
+def start_root(system: System) -> Array:
+    """A root of the first state's covariance, given the coefficients.
+
+    Normal noise added to a flat prior leaves it flat, so widening the diffuse directions changes
+    no result, whatever the width. It keeps the first one-step variances positive when the
+    readings have no noise. A width of the noise's own size loses the fewest digits.
+    """
+    width = jnp.sqrt((system.noise_sd**2).mean() + (system.shock_sd**2).sum())
+    width = lax.stop_gradient(jnp.where(width > 0, width, 1.0))
+    return jnp.hstack([system.initial_root, width * system.diffuse])
+
+
+def filter_gains(system: System, observed: Array) -> Gains:
+    shocks = system.selection * system.shock_sd
+    shock_covariance = product(shocks, shocks.T)
+    advance = system.transition.apply
+
+    def step(before: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Gains]:
+        covariance, readings = before, []
+        for design, noise_sd, seen in zip(*inputs, strict=True):
+            shared = product(design, covariance)
+            variance = (shared * design).sum()
+            precision = seen / jnp.where(seen, variance + noise_sd**2, 1.0)
+            covariance = covariance - shared[:, None] * shared * precision
+            readings.append((shared * precision, precision, variance))
+        gain, precision, variance = map(jnp.stack, zip(*readings, strict=True))
+        after = advance(advance(covariance).T) + shock_covariance
+        return after, Gains(gain, precision, variance, before)
+
+    root = start_root(system)
+    return lax.scan(step, product(root, root.T), (system.design, system.noise_sd, observed))[1]
+
+
+def filter_columns(
+    system: System, gains: Gains, start: Array, columns: Array
+) -> tuple[Array, Array]:
+    """One-step errors and state means for `columns` (n, p, c), from the means `start` (m, c)."""
+
+    def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        mean, errors = before, []
+        for design, gain, values in zip(*inputs, strict=True):
+            errors.append(values - product(design, mean))
+            mean = mean + gain[:, None] * errors[-1]
+        return system.transition.apply(mean), (jnp.stack(errors), before)
+
+    return lax.scan(step, start, (system.design, gains.gain, columns))[1]
+
+
+def kalman_filter(system: System, readings: Array) -> Filtered:
+    """Filter `readings` (n, p). The log-likelihood is Durbin and Koopman's diffuse one."""
+    observed = ~jnp.isnan(readings)
+    states, diffuse = system.diffuse.shape
+    weights = system.regressors.shape[-1]
+    gains = filter_gains(system, observed)
+    start = jnp.hstack(
+        [-system.diffuse, jnp.zeros((states, weights)), system.initial_mean[:, None]]
+    )
+    columns = jnp.dstack(
+        [
+            jnp.zeros((*readings.shape, diffuse)),
+            system.regressors,
+            jnp.where(observed, readings, 0.0),  # a gap has zero gain and zero precision
+        ]
+    )
+    errors, means = filter_columns(system, gains, start, columns)
+    precision = jnp.where(observed, gains.precision, 1.0)
+    whitened = errors * (observed * jnp.sqrt(precision))[..., None]
+    log_integral, coefficients = integrate(whitened.reshape(readings.size, -1), system.weight_prior)
+    normaliser = jnp.log(precision).sum() - observed.sum() * math.log(2 * math.pi)
+    return Filtered(0.5 * normaliser + log_integral, coefficients, gains, errors, means)
+
+
+def predicted_signal(filtered: Filtered) -> tuple[Array, Array]:
+    """Mean and variance (n, p) of the noise-free reading, valid at steps after the last reading."""
+    mixed = filtered.errors @ filtered.mixer()
+    return -mixed[..., -1], filtered.gains.signal_variance + (mixed[..., :-1] ** 2).sum(-1)

@@ -1,0 +1,96 @@
+"""Backward passes: what all the readings say about each state, and about each other."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayes_agri.kalman.algebra import product
+from bayes_agri.kalman.filter import Filtered, Gains, kalman_filter
+from bayes_agri.kalman.system import System
+
+# A reading is needed to identify a coefficient if it keeps less of its precision than this.
+_INDISPENSABLE = 1e-9
+
+
+class Smoothed(NamedTuple):
+    """The states followed by the fixed weights, given all readings."""
+
+    mean: Array  # (n, m + k)
+    covariance: Array  # (n, m + k, m + k)
+
+
+def backward_scores(system: System, gains: Gains, errors: Array) -> tuple[Array, Array]:
+    """Durbin and Koopman's u (n, p, c) and r (n, m, c), for one-step errors (n, p, c).
+
+    r[t] is the derivative of the log-likelihood in the mean of state t, before its readings.
+    """
+
+    def step(later: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        score, readings = system.transition.apply_transposed(later), []
+        for design, gain, precision, error in reversed(list(zip(*inputs, strict=True))):
+            readings.append(precision * error - product(gain, score))
+            score = score + design[:, None] * readings[-1]
+        return score, (jnp.stack(readings[::-1]), score)
+
+    last = jnp.zeros((system.transition.size, errors.shape[-1]))
+    inputs = (system.design, gains.gain, gains.precision, errors)
+    return lax.scan(step, last, inputs, reverse=True)[1]
+
+
+def backward_information(system: System, gains: Gains) -> tuple[Array, Array, Array]:
+    """The variances of u and r given the coefficients, D (n, p) and N (n, m, m), and the sum of
+    N over the steps that a shock enters, which spares the gradient from storing N."""
+    retreat = system.transition.apply_transposed
+
+    def step(
+        carry: tuple[Array, Array], inputs: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        later, total = carry
+        information, readings = retreat(retreat(later).T), []
+        for design, gain, precision in reversed(list(zip(*inputs, strict=True))):
+            shared = product(gain, information)
+            readings.append(precision + (shared * gain).sum())
+            half = 0.5 * readings[-1] * design - shared
+            information = information + (design[:, None] * half + half[:, None] * design)
+        return (information, total + later), (jnp.stack(readings[::-1]), information)
+
+    zero = jnp.zeros((system.transition.size,) * 2)
+    inputs = (system.design, gains.gain, gains.precision)
+    (_, total), (readings, states) = lax.scan(step, (zero, zero), inputs, reverse=True)
+    return readings, states, total
+
+
+def mixed_scores(system: System, filtered: Filtered) -> tuple[Array, Array]:
+    """u and r for each direction of doubt about the coefficients, and last at their estimate."""
+    return backward_scores(system, filtered.gains, filtered.errors @ filtered.mixer())
+
+
+def smooth(system: System, readings: Array) -> Smoothed:
+    filtered = kalman_filter(system, readings)
+    before, mixer = filtered.gains.covariance, filtered.mixer()
+    _, scores = mixed_scores(system, filtered)
+    _, information, _ = backward_information(system, filtered.gains)
+    count = system.regressors.shape[-1]
+    weights = -mixer[len(mixer) - 1 - count : -1]
+    columns = jnp.concatenate(
+        [filtered.means @ mixer + before @ scores, jnp.tile(weights, (len(readings), 1, 1))], axis=1
+    )
+    doubt = columns[..., :-1]
+    given = jnp.pad(before - before @ information @ before, ((0, 0), (0, count), (0, count)))
+    return Smoothed(columns[..., -1], given + doubt @ doubt.swapaxes(1, 2))
+
+
+def leave_one_out(system: System, readings: Array) -> Array:
+    """log p(reading | all other readings), (n, p).
+
+    NaN at a gap, and where the others cannot predict the reading because it alone fixes a
+    coefficient.
+    """
+    filtered = kalman_filter(system, readings)
+    scores, _ = mixed_scores(system, filtered)
+    given, _, _ = backward_information(system, filtered.gains)
+    precision = given - (scores[..., :-1] ** 2).sum(-1)
+    density = 0.5 * (jnp.log(precision / (2 * math.pi)) - scores[..., -1] ** 2 / precision)
+    return jnp.where(precision > _INDISPENSABLE * given, density, jnp.nan)

@@ -1,0 +1,124 @@
+"""How JAX is run: fast small loops, 64 bits in a scope, and work on threads that Ctrl-C can leave.
+
+JAX itself is imported late, so that importing the package costs nothing.
+"""
+
+import functools
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_OPTIONS_FLAG = "--xla_backend_extra_options="
+_THRESHOLD_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_THRESHOLD_BYTES = 100_000_000
+_CACHE_BYTES = 200_000_000
+
+_flag_came_late = False
+
+
+def with_loop_flag(flags: str) -> str:
+    """`flags` with the option that compiles a small loop as one kernel, unless they set it."""
+    if _THRESHOLD_OPTION in flags:
+        return flags
+    option = f"{_THRESHOLD_OPTION}={_THRESHOLD_BYTES}"
+    if _OPTIONS_FLAG in flags:
+        return flags.replace(_OPTIONS_FLAG, f"{_OPTIONS_FLAG}{option},")
+    return f"{flags} {_OPTIONS_FLAG}{option}".strip()
+
+
+def speed_up_small_loops() -> None:
+    """Set the loop flag for JAX before 0.12, which otherwise runs a scan one operation at a time."""
+    global _flag_came_late
+    generation = tuple(int(part) for part in version("jax").split(".")[:2])
+    flags = os.environ.get("XLA_FLAGS", "")
+    wanted = with_loop_flag(flags)
+    if generation >= (0, 12) or wanted == flags or os.environ.get("BAYES_AGRI_XLA_FLAGS") == "0":
+        return
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    if bridge and bridge.backends_are_initialized():
+        _flag_came_late = True
+    else:
+        os.environ["XLA_FLAGS"] = wanted
+
+
+def warn_once_if_slow() -> None:
+    global _flag_came_late
+    if _flag_came_late:
+        _flag_came_late = False
+        warnings.warn(
+            "JAX was already running when bayes_agri was imported, so fits will be correct but "
+            "many times slower. Import bayes_agri before your first JAX computation.",
+            stacklevel=4,
+        )
+
+
+def keep_compiled_programs() -> None:
+    """Cache compiled programs on disk. This is process-wide, so only the command asks for it."""
+    import jax
+
+    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "bayes-agri"
+    folder = os.environ.get("BAYES_AGRI_CACHE", str(home))
+    if not folder or jax.config.jax_compilation_cache_dir:
+        return
+    try:
+        path = Path(folder).expanduser()
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return  # no home to write to: compile every time
+    jax.config.update("jax_compilation_cache_dir", str(path))
+    jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    # A damaged or unwritable entry only means compiling again.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def double_precision() -> AbstractContextManager[Any]:
+    """64-bit JAX for this thread and this block alone."""
+    import jax
+
+    return jax.enable_x64(True)
+
+
+@functools.cache
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Sequence[Item], stop: threading.Event | None = None
+) -> list[Result]:
+    """Map `work` over `items` on all cores, in 64 bits.
+
+    The caller's thread only waits, so Ctrl-C reaches it even while XLA compiles. `stop` is set
+    on the way out, for long work to look at.
+    """
+
+    def scoped(item: Item) -> Result:
+        with double_precision():
+            return work(item)
+
+    pool = ThreadPoolExecutor(_cores(), thread_name_prefix="bayes-agri")
+    try:
+        futures = [pool.submit(scoped, item) for item in items]
+        for future in as_completed(futures):
+            future.result()
+        return [future.result() for future in futures]
+    finally:
+        if stop:
+            stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def interruptibly(work: Callable[[], Result]) -> Result:
+    return in_parallel(lambda _: work(), [None])[0]

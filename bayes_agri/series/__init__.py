@@ -1,0 +1,1 @@
+"""Time labels, calendars, and the checked series that every model takes."""

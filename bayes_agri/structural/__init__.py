@@ -1,0 +1,1 @@
+"""Structural models: trend, seasonal and regression, added up."""

@@ -1,0 +1,52 @@
+"""The structural family's part of the report."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.inference.estimate import METHOD_NAMES, Estimate
+from bayes_agri.inference.sections import Band, Chart, Line, Mark, Panel, Points, Role, Rule, Section
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.scales import Scale
+
+_TITLES = {
+    "trend": "Trend, with the readings",
+    "slope": "Slope: the trend's change each {step}",
+    "seasonal": "Seasonal pattern",
+    "irregular": "Irregular: what the other parts leave",
+}
+
+
+def _panel(name: str, rows: pd.DataFrame, readings: Readings, scale: Scale, role: Role) -> Panel:
+    steps, marks = readings.timeline.steps, list[Mark]()
+    mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy().T
+    if name == "trend":
+        mean, lower, upper = scale.back(np.array([mean, lower, upper]))
+        marks.append(Points(steps, readings.values, "data"))
+    else:
+        marks.append(Rule(0.0, "prior", vertical=False))
+    marks += [Band(steps, lower, upper, role), Line(steps, mean, role)]
+    title = _TITLES.get(name, "").format(step=readings.timeline.step_name)
+    title = title or f"Effect of {name.removeprefix('effect[')[:-1]}, against its average"
+    on_model_scale = scale.name and name != "trend"
+    return Panel(title, marks, readings.timeline, f"{scale.name} scale" if on_model_scale else "")
+
+
+def component_section(
+    readings: Readings, scale: Scale, components: pd.DataFrame, estimate: Estimate, level: float
+) -> Section:
+    role: Role = "posterior" if estimate.is_posterior else "mode"
+    panels = [
+        _panel(name, rows, readings, scale, role)
+        for name, rows in components.groupby("component", sort=False)
+        if name != "signal"
+    ]
+    text = (
+        "The model splits each reading into the parts below, using the readings both before "
+        "and after it. "
+    )
+    if scale.name:
+        text += f"They add up on the {scale.name} scale, where 0.01 is a change of about 1%."
+    else:
+        text += f"All are in the units of {readings.name}."
+    caption = f"The parts of the series, from {METHOD_NAMES[estimate.method]}, with {100 * level:g}% bands."
+    return Section("What the series is made of", [text, Chart(caption, panels, panel_height=1.75)])

@@ -1,0 +1,60 @@
+"""Chooses between the two ways to evaluate the likelihood, and sets up the short one."""
+
+import math
+
+import numpy as np
+
+from bayes_agri.kalman.differenced import Differenced
+from bayes_agri.kalman.system import WeightPrior
+
+# Rounding in the short form grows like length⁴ when a linear trend's noises are zero. With this
+# many readings for each state it is about 1e-8 in the log-likelihood.
+_MOST_READINGS_A_STATE = 500
+
+
+def _gap_columns(gaps: int) -> int:
+    """Rounded up, so that series with a similar number of gaps share a compiled program."""
+    return 0 if not gaps else max(4, 2 ** math.ceil(math.log2(gaps)))
+
+
+def _differenced(columns: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
+    result = np.zeros_like(columns)
+    for lag in np.flatnonzero(polynomial):
+        result[lag:] += polynomial[lag] * columns[: len(columns) - lag]
+    return result
+
+
+def short_form(
+    readings: np.ndarray,
+    regressors: np.ndarray,
+    prior: WeightPrior,
+    differences: np.ndarray,
+    start_effects: np.ndarray,
+    selection: np.ndarray,
+) -> Differenced | None:
+    """The differenced series, or None where the general filter is faster or more accurate.
+
+    `start_effects` (n, m) holds the effect of each first state on each reading. A gap gets a
+    pulse regressor with a flat weight, which takes its time out of the likelihood exactly.
+    """
+    observed = np.flatnonzero(~np.isnan(readings))
+    span, states = slice(observed[0], observed[-1] + 1), len(differences) - 1
+    values = readings[span]
+    gaps = np.flatnonzero(np.isnan(values))
+    pulses = _gap_columns(len(gaps))
+    if pulses > max(4, 3 * states) or len(values) > _MOST_READINGS_A_STATE * states:
+        return None
+    columns = np.hstack([np.zeros((len(values), pulses)), regressors[span], values[:, None]])
+    columns[gaps] = np.eye(columns.shape[1])[: len(gaps)]
+    spare = np.arange(pulses) >= len(gaps)  # empty columns with a proper prior change nothing
+
+    # Differenced, each noise is a moving average: its response to one shock, differenced too.
+    responses = _differenced(start_effects[:states] @ selection, differences)
+    averages = [differences, *np.pad(responses, ((0, 1), (0, 0))).T]
+    volume = np.linalg.slogdet(start_effects[span][:states])[1]
+    return Differenced(
+        columns=_differenced(columns, differences)[states:],
+        autocovariances=np.array([np.correlate(a, a, "full")[states:] for a in averages]),
+        prior=WeightPrior(np.append(np.zeros(pulses), prior.mean), np.append(spare, prior.inverse_sd)),
+        constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
+    )
