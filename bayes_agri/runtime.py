@@ -37,7 +37,7 @@ def with_loop_flag(flags: str) -> str:
 
 
 def speed_up_small_loops() -> None:
-    """Set the loop flag for JAX before 0.12, which otherwise runs a scan one operation at a time."""
+    """Set the loop flag for JAX before 0.12, which else runs a scan one operation at a time."""
     global _flag_came_late
     generation = tuple(int(part) for part in version("jax").split(".")[:2])
     flags = os.environ.get("XLA_FLAGS", "")
@@ -68,7 +68,7 @@ def keep_compiled_programs() -> None:
 
     home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "bayes-agri"
     folder = os.environ.get("BAYES_AGRI_CACHE", str(home))
-    if not folder or jax.config.jax_compilation_cache_dir:
+    if not folder or os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         return
     try:
         path = Path(folder).expanduser()

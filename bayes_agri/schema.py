@@ -7,7 +7,7 @@ turns it back into one.
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, TypeVar, cast, dataclass_transform
 
 import pydantic
 
@@ -30,7 +30,9 @@ def _explain(cls: type, error: pydantic.ValidationError) -> InputError:
     if first["type"] == "unexpected_keyword_argument":
         return unknown(f"{cls.__name__} option", place, keys)
     if first["type"] == "unexpected_positional_argument":
-        return InputError(f"{cls.__name__} got too many values. Name the options, such as {keys[-1]}=.")
+        return InputError(
+            f"{cls.__name__} got too many values. Name the options, such as {keys[-1]}=."
+        )
     key = keys[place] if isinstance(place, int) else place.removesuffix("_")
     if first["type"] == "missing":
         return InputError(f"{cls.__name__} needs '{key}'.")
@@ -79,7 +81,7 @@ def build(cls: type[Spec], entries: object, where: str) -> Spec:
 def build_tagged(kinds: Mapping[str, type[Spec]], tag: str, entries: object, where: str) -> Spec:
     """Make whichever spec the table's `tag` key names."""
     if isinstance(entries, tuple(kinds.values())):
-        return entries
+        return cast(Spec, entries)
     table = dict(_as_mapping(entries, where))
     if tag not in table:
         known = {_key(f) for cls in kinds.values() for f in dataclasses.fields(cls)}  # type: ignore[arg-type]

@@ -29,12 +29,14 @@ class Target(NamedTuple):
     acceptance: float
 
     def parameters(self, position: Array) -> tuple[Array, Array]:
-        values, slopes = zip(*(link(u) for link, u in zip(self.links, position, strict=True)), strict=True)
-        return jnp.stack(values), sum(slopes)
+        values, slopes = zip(
+            *(link(u) for link, u in zip(self.links, position, strict=True)), strict=True
+        )
+        return jnp.stack(values), jnp.stack(slopes).sum()
 
     def potential(self, position: Array) -> Array:
         values, log_jacobian = self.parameters(position)
-        return -log_density(self.density, values, with_prior=True) - log_jacobian
+        return -log_density(self.density, values, with_prior=True)[0] - log_jacobian
 
 
 def _kernel(target: Target, start: Any, key: Array, warmup: int) -> tuple[HMCState, Any]:

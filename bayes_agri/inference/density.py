@@ -38,7 +38,7 @@ class Parameter:
 
 
 class Density(Protocol):
-    """A NumPyro model that carries its data as a pytree, so that data of one shape share programs."""
+    """A NumPyro model that carries its data as a pytree, so that equal shapes share programs."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]: ...
@@ -56,11 +56,16 @@ def named(density: Density, free: Array) -> dict[str, Any]:
     return {p.name: next(values) if p.fixed is None else p.fixed for p in density.parameters}
 
 
-def log_density(density: Density, free: Array, *, with_prior: bool) -> Array:
-    """The log-likelihood, plus the log prior if asked, in the user's units and with no Jacobian."""
-    sites = handlers.trace(handlers.substitute(density, named(density, free))).get_trace()
-    total = jnp.zeros(())
-    for site in sites.values():
-        if site["type"] == "sample" and (site["is_observed"] or with_prior):
-            total += site["fn"].log_prob(site["value"]).sum()
-    return total
+def log_density(density: Density, free: Array, *, with_prior: bool) -> tuple[Array, Array]:
+    """The log-likelihood plus the log prior if asked, and the log-likelihood alone.
+
+    Both are in the user's units, with no Jacobian.
+    """
+    sites = handlers.trace(handlers.substitute(density, named(density, free))).get_trace().values()
+
+    def total(observed: bool) -> Array:
+        chosen = [s for s in sites if s["type"] == "sample" and s["is_observed"] == observed]
+        return sum((site["fn"].log_prob(site["value"]).sum() for site in chosen), jnp.zeros(()))
+
+    likelihood = total(observed=True)
+    return likelihood + total(observed=False) if with_prior else likelihood, likelihood

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.nuts import Sampler, draw_priors, sample
 from bayes_agri.inference.optimise import find_mode
+from bayes_agri.inference.priors import Prior
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import interruptibly
 
@@ -32,9 +34,35 @@ class Fitted:
     def health(self) -> Health:
         return check_health(self.estimate, [parameter.name for parameter in self.free])
 
+    @property
+    def priors(self) -> dict[str, Prior | float | None]:
+        """For each row of the summary its prior, or the number it is fixed at, or None if flat."""
+        own = {p.name: p.prior or p.fixed for p in self.problem.density.parameters}
+        return own | {quantity.name: quantity.prior for quantity in self.derived}
+
     @cached_property
     def prior_draws(self) -> dict[str, np.ndarray]:
-        return draw_priors(self.problem.density, self.estimate.seed)
+        return draw_priors(self.priors, self.estimate.seed)
+
+    @property
+    def posterior_draws(self) -> dict[str, np.ndarray]:
+        """Of everything that is not fixed, chain after chain."""
+        sampled = {p.name: self.estimate.draws[:, column] for column, p in enumerate(self.free)}
+        drawn = [quantity for quantity in self.derived if not isinstance(quantity.prior, float)]
+        return sampled | {quantity.name: quantity.marginals.means[:, 0] for quantity in drawn}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        if not self.estimate.is_posterior:
+            return self.estimate.warnings
+        conflicts = [
+            f"The data put {name} far out in the tail of its prior, {self.priors[name]}, which "
+            "therefore holds it back. Give it a wider prior, and see whether the answer changes."
+            for name, draws in self.posterior_draws.items()
+            if name in self.prior_draws
+            and _conflicts(self.priors[name], self.prior_draws[name], draws)
+        ]
+        return (*self.estimate.warnings, *conflicts)
 
     @cached_property
     def derived(self) -> Sequence[Derived]:
@@ -68,6 +96,12 @@ class Fitted:
             for name, marginals in self.components.items()
         ]
         return pd.concat(tables, ignore_index=True)
+
+
+def _conflicts(prior: Any, prior_draws: np.ndarray, draws: np.ndarray) -> bool:
+    below = (prior_draws < np.median(draws)).mean()
+    # Near zero, a prior that is level there holds nothing back.
+    return bool(below > 0.995 or (below < 0.005 and not prior.level_at_zero))
 
 
 def _row(marginals: Marginals, level: float) -> list[float | None]:

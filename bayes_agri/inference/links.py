@@ -48,4 +48,6 @@ def link_for(parameter: Parameter, prior_draws: np.ndarray) -> tuple[Link, float
         return Link("fold", 0.0, typical), 1.0
     if np.isinf(upper):
         return Link("softplus", lower, typical - lower), 1.0
-    return Link("sigmoid", lower, upper - lower), float(np.log((typical - lower) / (upper - typical)))
+    return Link("sigmoid", lower, upper - lower), float(
+        np.log((typical - lower) / (upper - typical))
+    )

@@ -1,6 +1,7 @@
 """The posterior by NUTS: sample, check the chains, and try once more with care if they fail."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated
 
@@ -13,11 +14,12 @@ from bayes_agri.inference.density import Density, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.links import link_for
+from bayes_agri.inference.priors import Prior
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import double_precision, in_parallel, interruptibly
 from bayes_agri.schema import spec
 
-PRIOR_DRAWS = 4000
+_PRIOR_DRAWS = 4000
 _CAREFUL_THINNING = 4
 
 
@@ -32,18 +34,20 @@ class Sampler:
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
 
-def draw_priors(density: Density, seed: int) -> dict[str, np.ndarray]:
+def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray]:
+    """Draws by name. What is fixed or has a flat prior has none."""
     return {
-        p.name: p.prior.draw(random_stream(seed, f"prior {p.name}"), PRIOR_DRAWS)
-        for p in density.parameters
-        if p.prior is not None
+        name: prior.draw(random_stream(seed, f"prior {name}"), _PRIOR_DRAWS)
+        for name, prior in priors.items()
+        if isinstance(prior, Prior)
     }
 
 
 def _attempt(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
-    parameters, priors = free_parameters(density), draw_priors(density, seed)
+    parameters = free_parameters(density)
+    priors = draw_priors({p.name: p.prior for p in parameters}, seed)
     links, centres = zip(*(link_for(p, priors[p.name]) for p in parameters), strict=True)
     with double_precision():
         target = jax.device_put(chains.Target(density, links, settings.target_accept))

@@ -1,7 +1,9 @@
-"""ML and MAP: climb from several starts, settle exactly on a boundary, and measure the curvature."""
+"""ML and MAP: climb from several starts, settle exactly on a boundary, measure the curvature."""
 
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +18,30 @@ _STILL_CLIMBING = 1e-6  # a Newton step that promises more than this has not con
 _OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _value_and_gradient(density: Density, free: jax.Array, with_prior: bool) -> jax.Array:
-    value, gradient = jax.value_and_grad(log_density, 1)(density, free, with_prior=with_prior)
-    return jnp.append(gradient, value)
+@functools.lru_cache(maxsize=256)
+def _program(structure: Any, shapes: tuple[tuple[int, ...], ...], with_prior: bool) -> Any:
+    """Gives the gradient, the log density and the log-likelihood as one vector.
+
+    It takes the density's arrays as one vector too: passing them singly takes longer than the
+    filter does.
+    """
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+
+    def evaluate(packed: jax.Array, free: jax.Array) -> jax.Array:
+        leaves = map(jnp.reshape, jnp.split(packed, ends[:-1]), shapes)
+        density = jax.tree.unflatten(structure, leaves)
+        differentiated = jax.value_and_grad(log_density, 1, has_aux=True)
+        values, gradient = differentiated(density, free, with_prior=with_prior)
+        return jnp.append(gradient, jnp.array(values))
+
+    return jax.jit(evaluate)
+
+
+def _compiled(density: Density, with_prior: bool) -> Callable[[np.ndarray], np.ndarray]:
+    leaves, structure = jax.tree.flatten(density)
+    program = _program(structure, tuple(map(np.shape, leaves)), with_prior)
+    packed = jax.device_put(np.concatenate([np.ravel(leaf) for leaf in leaves], dtype=float))
+    return lambda free: np.asarray(program(packed, free))
 
 
 class _Surface:
@@ -30,20 +52,19 @@ class _Surface:
 
     def __init__(self, density: Density, with_prior: bool) -> None:
         parameters = free_parameters(density)
-        self.density, self.with_prior = jax.device_put(density), with_prior
+        self.evaluate = _compiled(density, with_prior)
         self.units = np.array([p.unit for p in parameters])
         bounds = [p.prior_bounds if with_prior else p.bounds for p in parameters]
         self.lower, self.upper = np.reshape(bounds, (-1, 2)).T / self.units
         self.signed = self.lower == 0
-        self.floor = self.signed * _OFF_ZERO
+        self.floor = self.signed * self.units * _OFF_ZERO
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         scale = np.where(self.signed & (point < 0), -self.units, self.units)
-        values = point * scale + self.floor * self.units
-        result = np.asarray(_value_and_gradient(self.density, values, self.with_prior))
+        result = self.evaluate(point * scale + self.floor)
         if not np.isfinite(result).all():
             return np.inf, np.zeros_like(point)
-        return -result[-1], -result[:-1] * scale
+        return -result[-2], -result[:-2] * scale
 
     def climb(self, start: np.ndarray) -> tuple[float, np.ndarray]:
         start = np.clip(start, self.lower, self.upper)
@@ -60,7 +81,9 @@ class _Surface:
         limited = np.isfinite([lower, self.upper]).any()
         bounds = list(zip(lower, self.upper, strict=True)) if limited else None
         options = {"gtol": 1e-4, "ftol": 1e-11, "maxiter": 500}
-        found = minimize(relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        found = minimize(
+            relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         return found.fun + base, np.where(self.signed, np.abs(found.x), found.x)
 
     def interior(self, point: np.ndarray) -> np.ndarray:
@@ -90,11 +113,11 @@ def _settle(surface: _Surface, height: float, point: np.ndarray) -> np.ndarray:
     the slope just beside it decides.
     """
     for _ in range(len(point) + 1):
-        for axis in np.flatnonzero(surface.signed):
+        for axis in np.flatnonzero(surface.signed).tolist():
             at_zero = surface(_moved(point, axis, 0.0))[0]
             if at_zero <= height + _NEGLIGIBLE:
                 height, point = at_zero, _moved(point, axis, 0.0)
-        zeros = np.flatnonzero(surface.signed & (point == 0))
+        zeros = np.flatnonzero(surface.signed & (point == 0)).tolist()
         rising = [axis for axis in zeros if surface(_moved(point, axis, 1e-7))[1][axis] < 0]
         climbs = [
             surface.climb(_moved(point, axis, size)) for axis in rising for size in (1e-4, 1e-2)
@@ -174,6 +197,6 @@ def find_mode(density: Density, starts: np.ndarray, method: Method, seed: int) -
         values[None, None],
         converged,
         tuple(doubts),
-        log_likelihood=float(np.asarray(_value_and_gradient(surface.density, values, False))[-1]),
+        log_likelihood=float(surface.evaluate(values)[-1]),
         standard_errors=tuple((errors * surface.units).tolist()),
     )

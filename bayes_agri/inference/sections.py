@@ -74,7 +74,7 @@ class Chart:
 class Table:
     caption: str
     frame: pd.DataFrame
-    highlighted: bool = False
+    is_text: bool = False  # words to align left, not numbers to align right
 
 
 @dataclass(frozen=True)

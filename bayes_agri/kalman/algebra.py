@@ -4,8 +4,13 @@ On the CPU, XLA sends `@` and LAPACK routines to a library, and one such call st
 compiling the loop around them as a single kernel. Broadcasting and summing does not.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
+
+# A field that is filled with a NumPy array, and read as a JAX one inside compiled code.
+Tensor = Any
 
 
 def product(left: Array, right: Array) -> Array:

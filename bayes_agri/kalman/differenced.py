@@ -9,15 +9,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients, integrate
 from bayes_agri.kalman.system import WeightPrior
 
 
 class Differenced(NamedTuple):
-    columns: Array  # (n - d, c + 1); differenced regressors, and last the readings
-    autocovariances: Array  # (variances, d + 1); what one unit of each variance contributes
+    columns: Tensor  # (n - d, c + 1); differenced regressors, and last the readings
+    autocovariances: Tensor  # (variances, d + 1); what one unit of each variance contributes
     prior: WeightPrior  # (c,)
-    constant: Array  # what makes the result equal the diffuse log-likelihood
+    constant: Tensor  # what makes the result equal the diffuse log-likelihood
 
 
 def _shift(rows: Array) -> Array:

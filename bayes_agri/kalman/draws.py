@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayes_agri.kalman.algebra import product
+from bayes_agri.kalman.algebra import Tensor, product
 from bayes_agri.kalman.filter import Filtered, filter_columns, start_root
 from bayes_agri.kalman.smoother import backward_scores
 from bayes_agri.kalman.system import System
@@ -14,10 +14,10 @@ from bayes_agri.kalman.system import System
 class Normals(NamedTuple):
     """The independent standard normals behind one draw, which is linear in them."""
 
-    coefficients: Array  # (d + k,)
-    start: Array  # (j + d,)
-    shocks: Array  # (n, g); shocks[t] leads into step t, so the first row is not used
-    noise: Array  # (n, p)
+    coefficients: Tensor  # (d + k,)
+    start: Tensor  # (j + d,)
+    shocks: Tensor  # (n, g); shocks[t] leads into step t, so the first row is not used
+    noise: Tensor  # (n, p)
 
 
 def _propagate(system: System, pushes: Array) -> Array:

@@ -2,16 +2,15 @@
 
 from typing import NamedTuple
 
-from jax import Array
-
+from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.transition import Transition
 
 
 class WeightPrior(NamedTuple):
     """Independent normal priors on fixed weights."""
 
-    mean: Array  # (k,)
-    inverse_sd: Array  # (k,); zero for a flat prior
+    mean: Tensor  # (k,)
+    inverse_sd: Tensor  # (k,); zero for a flat prior
 
 
 class System(NamedTuple):
@@ -25,13 +24,13 @@ class System(NamedTuple):
     (n, p) array in which NaN is a gap. Any entry of the system may depend on parameters.
     """
 
-    design: Array  # (n, p, m)
-    noise_sd: Array  # (n, p)
+    design: Tensor  # (n, p, m)
+    noise_sd: Tensor  # (n, p)
     transition: Transition  # (m, m)
-    selection: Array  # (m, g)
-    shock_sd: Array  # (g,)
-    initial_mean: Array  # (m,)
-    initial_root: Array  # (m, j)
-    diffuse: Array  # (m, d)
-    regressors: Array  # (n, p, k)
+    selection: Tensor  # (m, g)
+    shock_sd: Tensor  # (g,)
+    initial_mean: Tensor  # (m,)
+    initial_root: Tensor  # (m, j)
+    diffuse: Tensor  # (m, d)
+    regressors: Tensor  # (n, p, k)
     weight_prior: WeightPrior

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from scipy.linalg import block_diag
 
-from bayes_agri.kalman.algebra import product
+from bayes_agri.kalman.algebra import Tensor, product
 
 
 class Transition(Protocol):
@@ -27,7 +27,7 @@ class Transition(Protocol):
 
 
 class Dense(NamedTuple):
-    matrix: Array  # (m, m)
+    matrix: Tensor  # (m, m)
 
     @property
     def size(self) -> int:
@@ -46,7 +46,7 @@ class Dense(NamedTuple):
 class Companion(NamedTuple):
     """The first state becomes a weighted sum of all, and the others move down one place."""
 
-    first_row: Array  # (m,)
+    first_row: Tensor  # (m,)
 
     @property
     def size(self) -> int:

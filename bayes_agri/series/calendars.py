@@ -69,7 +69,9 @@ class MonthlyDates:
 
     def index(self, steps: np.ndarray) -> pd.Index:
         months = (steps * self.stride + self.offset).astype("datetime64[M]")
-        last_days = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+        last_days = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(
+            1, "D"
+        )
         days = np.minimum(months + np.timedelta64(self.day - 1, "D"), last_days)
         return pd.DatetimeIndex(days.astype("datetime64[s]"))
 

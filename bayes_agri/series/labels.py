@@ -53,7 +53,9 @@ def time_index(values: pd.Index | pd.Series) -> pd.Index:
         raise InputError("The data have an index of several levels. Keep only the time in it.")
     if index.hasnans:
         row = int(np.argmax(index.isna())) + 1
-        raise InputError(f"Row {row} of the data has no value for {column}. Fill it in or remove it.")
+        raise InputError(
+            f"Row {row} of the data has no value for {column}. Fill it in or remove it."
+        )
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None)
     if isinstance(index, pd.PeriodIndex) or index.dtype == np.int64:
@@ -62,7 +64,9 @@ def time_index(values: pd.Index | pd.Series) -> pd.Index:
     for fits, read in _READERS:
         if all(map(fits, labels)):
             return read(labels).rename(index.name)
-    closest = max((fits for fits, _ in _READERS), key=lambda fits: sum(bool(fits(x)) for x in labels))
+    closest = max(
+        (fits for fits, _ in _READERS), key=lambda fits: sum(bool(fits(x)) for x in labels)
+    )
     odd = next(label for label in labels if not closest(label))
     raise InputError(f"Cannot read '{odd}' in {column}. Write all times in one form: {_FORMS}.")
 

@@ -31,7 +31,11 @@ def _comparable(index: pd.Index, bound: str) -> tuple[np.ndarray, int | str]:
         labels = labels_of(index)
         for text in (bound, *labels_of(time_index(pd.Index([bound])))):
             starts = np.array([label[: len(text)] for label in labels])
-            if len(text) >= 4 and _shape(starts[0]) == _shape(text) and _ends_a_field(labels[0], text):
+            if (
+                len(text) >= 4
+                and _shape(starts[0]) == _shape(text)
+                and _ends_a_field(labels[0], text)
+            ):
                 return starts, text
     raise InputError(f"Cannot place '{bound}' among times such as {labels_of(index)[0]}.")
 

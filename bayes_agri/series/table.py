@@ -77,7 +77,9 @@ def as_table(data: Any) -> pd.DataFrame:
 
 def require_column(table: pd.DataFrame, name: str) -> str:
     if name == table.index.name and name not in table.columns:
-        raise InputError(f"'{name}' is the time column, so it cannot also be a series in the model.")
+        raise InputError(
+            f"'{name}' is the time column, so it cannot also be a series in the model."
+        )
     if name not in table.columns:
         raise unknown("column", name, table.columns)
     return name
@@ -114,8 +116,7 @@ def value_column(table: pd.DataFrame, taken: Iterable[str]) -> str:
     if not numeric:
         raise InputError(f"No column is left to hold the series. The data have {listed(table)}.")
     raise InputError(
-        f"Several columns could be the series: {listed(numeric)}. "
-        "Name one with --y (y= in Python)."
+        f"Several columns could be the series: {listed(numeric)}. Name one with --y (y= in Python)."
     )
 
 

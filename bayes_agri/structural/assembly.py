@@ -48,7 +48,9 @@ def _start_effects(states: States, length: int) -> np.ndarray:
     return effects[:length]
 
 
-def _noises(parts: Sequence[StateComponent], irregular: float | Prior | None, pace: float) -> list[Noise]:
+def _noises(
+    parts: Sequence[StateComponent], irregular: float | Prior | None, pace: float
+) -> list[Noise]:
     meaning = "passing noise in each reading"
     noises = [Noise("sigma_irregular", meaning, irregular, "HalfNormal", 1.0, 0.5)]
     noises += [noise for part in parts for noise in part.noises(pace)]
@@ -65,7 +67,9 @@ def _parameter(noise: Noise, spread: float, unexplained: float) -> Parameter:
     return Parameter(noise.name, noise.meaning, unit, prior=noise.slot or default)
 
 
-def _spreads(values: np.ndarray, residuals: np.ndarray, trend: Trend, lag: int) -> tuple[float, float]:
+def _spreads(
+    values: np.ndarray, residuals: np.ndarray, trend: Trend, lag: int
+) -> tuple[float, float]:
     """The spread that scales the priors, and the part of it that fixed effects do not explain."""
     if not trend.wanders:
         # All the straying from a rigid trend is irregular noise, however slowly it strays.
@@ -76,7 +80,10 @@ def _spreads(values: np.ndarray, residuals: np.ndarray, trend: Trend, lag: int) 
 
 
 def assemble(
-    components: Sequence[Component], irregular: float | Prior | None, readings: Readings, scale: Scale
+    components: Sequence[Component],
+    irregular: float | Prior | None,
+    readings: Readings,
+    scale: Scale,
 ) -> Assembly:
     parts = [part for part in components if isinstance(part, StateComponent)]
     weights = Weights.of([part for part in components if isinstance(part, Regression)], readings)
@@ -115,6 +122,8 @@ def assemble(
         weight_prior=prior,
         unit=spread,
         log_jacobian=float(-spare_readings * np.log(spread) - np.log(flat_units).sum()),
-        short_form=short_form(standardised, regressors, prior, differences, effects, states.selection),
+        short_form=short_form(
+            standardised, regressors, prior, differences, effects, states.selection
+        ),
     )
     return Assembly(density, tuple(o for block in blocks for o in block.outputs), weights, centre)

@@ -44,7 +44,7 @@ def require_variation(readings: Readings) -> None:
 def require_identified(columns: np.ndarray, owners: Sequence[str], states: int) -> None:
     """No column may be a mix of earlier ones. The first `states` belong to components."""
     lengths = np.linalg.norm(columns, axis=0)
-    factor = np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r")
+    factor = np.asarray(np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r"))
     dependent = np.flatnonzero(np.abs(np.diag(factor)) < _COLLINEAR)
     if not len(dependent):
         return
@@ -55,7 +55,7 @@ def require_identified(columns: np.ndarray, owners: Sequence[str], states: int) 
             "none, or none is read twice. Use a shorter period, or leave the seasonal out."
         )
     mix = np.linalg.solve(factor[:first, :first], factor[:first, first])
-    involved = np.flatnonzero(np.abs(mix) > 100 * _COLLINEAR)
+    involved = np.flatnonzero(np.abs(mix) > 100 * _COLLINEAR).tolist()
     others = dict.fromkeys(
         f"the {owners[i]}" if i < states else listed([owners[i]]) for i in involved
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from bayes_agri.inference.density import Parameter
+from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.differenced import Differenced, differenced_likelihood
 from bayes_agri.kalman.filter import kalman_filter
@@ -23,9 +24,9 @@ class States(NamedTuple):
     """The components' blocks, joined."""
 
     transition: Transition
-    design: Any  # (m,)
-    selection: Any  # (m, g)
-    loadings: Any  # (outputs, m)
+    design: Tensor  # (m,)
+    selection: Tensor  # (m, g)
+    loadings: Tensor  # (outputs, m)
 
 
 @jax.tree_util.register_dataclass
@@ -33,8 +34,8 @@ class States(NamedTuple):
 class StructuralDensity:
     parameters: tuple[Parameter, ...]  # the irregular noise, then one for each shock
     states: States
-    readings: Any  # (n,)
-    regressors: Any  # (n, k)
+    readings: Tensor  # (n,)
+    regressors: Tensor  # (n, k)
     weight_prior: WeightPrior
     unit: float  # of the standardised readings, in the user's units
     log_jacobian: float  # takes the log-likelihood to the user's units

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, ClassVar
 
-import jax
+import jax.numpy as jnp
 import pandas as pd
 from pydantic import PlainValidator
 
@@ -76,7 +76,7 @@ class Structural:
 
     def in_words(self) -> str:
         parts = ", ".join(part.in_words() for part in self.components)
-        return f"{parts} and irregular noise{', on the log scale' if self.log else ''}"
+        return f"{parts}, and irregular noise{', on the log scale' if self.log else ''}"
 
     def prepare(self, table: pd.DataFrame) -> StructuralProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
@@ -91,7 +91,7 @@ class Structural:
 
     def numpyro_model(self, data: Any) -> None:
         """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
-        if not jax.config.jax_enable_x64:
+        if jnp.result_type(float) != "float64":
             raise InputError(
                 "The Kalman filter needs 64-bit numbers. Call numpyro.enable_x64() first, "
                 "or run inside `with jax.enable_x64(True):`."

@@ -40,7 +40,7 @@ class StructuralProblem:
         return units * np.vstack([np.ones_like(units), 0.1 + 1.9 * np.eye(len(units))])
 
     def derive(self, estimate: Estimate) -> list[Derived]:
-        meaning = f"change in {self.scale.name} {self.readings.name}".replace("  ", " ")
+        meaning = " ".join(filter(None, ["change in", self.scale.name, self.readings.name]))
         return [
             Derived("weight", "regressor", name, f"{meaning} for one unit of {name}",
                     self.assembly.weights.slots[name], marginals)
@@ -91,6 +91,7 @@ class StructuralProblem:
         def signal_paths() -> np.ndarray:
             return self._paths(extended, estimate)[:, end:, -1] * extended.unit + offset
 
+        @functools.cache
         def reading_paths() -> np.ndarray:
             return self._with_noise(signal_paths(), estimate, "future noise")
 
@@ -98,7 +99,7 @@ class StructuralProblem:
         signal = Marginals(means, sds, self.scale)
         return (
             Prediction(future.timeline, reading, reading_paths),
-            Prediction(future.timeline, signal, lambda: self.scale.back(signal_paths().copy())),
+            Prediction(future.timeline, signal, lambda: self.scale.back(signal_paths())),
         )
 
     def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
@@ -155,6 +156,8 @@ class StructuralProblem:
             # Time comes first, so that a longer horizon only extends the same paths.
             steps = rng.standard_normal((len(density.readings), len(rows), shocks + 1))
             steps = steps.swapaxes(0, 1)
-            return Normals(np.hstack([diffuse, of_weights[rows]]), start, steps[..., 1:], steps[..., :1])
+            return Normals(
+                np.hstack([diffuse, of_weights[rows]]), start, steps[..., 1:], steps[..., :1]
+            )
 
         return over_draws(kernels.output_draw, density, estimate.path_draws, normals)

@@ -1,6 +1,6 @@
 """Regressors with weights that do not change over time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated, ClassVar
 
@@ -13,7 +13,8 @@ from bayes_agri.structural.component import Component
 
 
 def _one_or_many(columns: object) -> object:
-    return (columns,) if isinstance(columns, str | int) else columns
+    several = isinstance(columns, Iterable) and not isinstance(columns, str)
+    return tuple(columns) if several else (columns,)  # type: ignore[arg-type]
 
 
 @spec
@@ -27,7 +28,7 @@ class Regression(Component):
     TAG: ClassVar[Mapping[str, str]] = {"type": "regression"}
     SLOTS: ClassVar[tuple[str, ...]] = ("weight",)
 
-    columns: Annotated[tuple[str, ...], BeforeValidator(_one_or_many), Field(min_length=1)]
+    columns: Annotated[Sequence[str], BeforeValidator(_one_or_many), Field(min_length=1)]
     _: KW_ONLY
     weight: Slot = None
 

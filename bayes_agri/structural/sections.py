@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.inference.estimate import METHOD_NAMES, Estimate
-from bayes_agri.inference.sections import Band, Chart, Line, Mark, Panel, Points, Role, Rule, Section
+from bayes_agri.inference.sections import (
+    Band,
+    Chart,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Role,
+    Rule,
+    Section,
+)
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 
@@ -48,5 +58,6 @@ def component_section(
         text += f"They add up on the {scale.name} scale, where 0.01 is a change of about 1%."
     else:
         text += f"All are in the units of {readings.name}."
-    caption = f"The parts of the series, from {METHOD_NAMES[estimate.method]}, with {100 * level:g}% bands."
+    source = METHOD_NAMES[estimate.method]
+    caption = f"The parts of the series, from {source}, with {100 * level:g}% bands."
     return Section("What the series is made of", [text, Chart(caption, panels, panel_height=1.75)])

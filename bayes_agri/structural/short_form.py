@@ -55,6 +55,8 @@ def short_form(
     return Differenced(
         columns=_differenced(columns, differences)[states:],
         autocovariances=np.array([np.correlate(a, a, "full")[states:] for a in averages]),
-        prior=WeightPrior(np.append(np.zeros(pulses), prior.mean), np.append(spare, prior.inverse_sd)),
+        prior=WeightPrior(
+            np.append(np.zeros(pulses), prior.mean), np.append(spare, prior.inverse_sd)
+        ),
         constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
     )

@@ -24,7 +24,7 @@ _KINDS = {
     "level": _Kind(False, ("level",), "a wandering level"),
     "drift": _Kind(True, ("level",), "a wandering level with a steady slope"),
     "smooth": _Kind(True, ("slope",), "a smooth trend"),
-    "linear": _Kind(True, ("level", "slope"), "a trend whose level and slope can both change"),
+    "linear": _Kind(True, ("level", "slope"), "a trend with a wandering level and slope"),
     "fixed": _Kind(True, (), "a straight line"),
 }
 

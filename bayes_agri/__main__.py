@@ -1,0 +1,3 @@
+from bayes_agri.cli.main import main
+
+main()

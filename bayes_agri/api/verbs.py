@@ -1,0 +1,91 @@
+"""`fit`, `compare` and `load`."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bayes_agri.api.results import Comparison, Fit, warn
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.evaluation.analysis import analyse
+from bayes_agri.inference.estimate import METHOD_NAMES, Method
+from bayes_agri.inference.family import Model
+from bayes_agri.inference.fitted import estimate_by, prepare_for
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.io.model_file import Fitting, Forecasting
+from bayes_agri.progress import showing
+from bayes_agri.runtime import warn_once_if_slow
+from bayes_agri.schema import build
+from bayes_agri.series.table import as_table
+
+
+def _settings(model: object, seed: int, sampler: Sampler | None) -> tuple[int, Sampler]:
+    if not isinstance(model, Model):
+        raise InputError(
+            'The first argument must be a model, such as ba.Structural(ba.Trend("linear")), '
+            f"and not a {type(model).__name__}."
+        )
+    warn_once_if_slow()
+    return Fitting(seed=seed).seed, build(Sampler, sampler or {}, "sampler")
+
+
+def fit(
+    model: Model,
+    data: Any,
+    method: Method = "nuts",
+    *,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit `model` to a DataFrame, Series or array.
+
+    `method` is "nuts" for the posterior, "map" for its mode, or "ml" for maximum likelihood.
+    Progress shows in a terminal or notebook, unless `progress` says otherwise.
+    """
+    seed, sampler = _settings(model, seed, sampler)
+    if method not in METHOD_NAMES:
+        raise unknown("method", method, METHOD_NAMES)
+    problem = prepare_for(model, as_table(data), method)
+    with showing(progress) as reporter:
+        fitted = estimate_by(problem, method, seed, sampler, reporter)
+    warn(fitted.warnings)
+    return Fit(fitted)
+
+
+def compare(
+    model: Model,
+    data: Any,
+    horizon: int | None = None,
+    future: Any = None,
+    *,
+    level: float = 0.95,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit `model` by ML and by NUTS, and forecast `horizon` steps with each."""
+    seed, sampler = _settings(model, seed, sampler)
+    options = Forecasting(horizon=horizon, level=level)
+    with showing(progress) as reporter:
+        analysis = analyse(
+            model,
+            as_table(data),
+            ("ml", "nuts"),
+            horizon=options.horizon,
+            plan=future,
+            level=options.level,
+            seed=seed,
+            sampler=sampler,
+            progress=reporter,
+        )
+    warn(analysis.warnings)
+    return Comparison(analysis)
+
+
+def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
+    """Open a saved fit. `model` is needed only if it had a prior that files cannot hold."""
+    from bayes_agri.io.saved_fits import load_fit
+
+    fitted = load_fit(Path(path), model)
+    warn(fitted.warnings)
+    return Fit(fitted)

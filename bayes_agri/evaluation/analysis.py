@@ -1,0 +1,98 @@
+"""One series fitted in one or more ways, with each fit's forecast, as tidy tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.family import Model, Prediction
+from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.progress import Progress
+from bayes_agri.series.readings import Future, Readings, future_of
+
+
+def prediction_table(prediction: Prediction, level: float) -> pd.DataFrame:
+    return pd.DataFrame(prediction.marginals.columns(level), prediction.timeline.index)
+
+
+def below_zero(readings: Readings, table: pd.DataFrame) -> list[str]:
+    if (table["lower"] >= 0).all() or (readings.values <= 0).any():
+        return []
+    return [
+        f"Every reading of {readings.name} is positive, but a forecast interval reaches below "
+        "zero. If negative values are impossible, model its logarithm (--log)."
+    ]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    fits: Mapping[Method, Fitted]  # the last one leads the report
+    future: Future
+    level: float
+
+    @property
+    def leading(self) -> Fitted:
+        return list(self.fits.values())[-1]
+
+    @property
+    def readings(self) -> Readings:
+        return self.leading.problem.readings
+
+    @property
+    def converged(self) -> bool:
+        return all(fit.estimate.converged for fit in self.fits.values())
+
+    @cached_property
+    def predictions(self) -> dict[Method, tuple[Prediction, Prediction]]:
+        """A new reading and its signal, for each fit. Empty with a horizon of zero."""
+        fits = self.fits.items() if len(self.future.timeline) else ()
+        return {method: fit.problem.predict(fit.estimate, self.future) for method, fit in fits}
+
+    @cached_property
+    def forecasts(self) -> dict[Method, pd.DataFrame]:
+        pairs = self.predictions.items()
+        return {method: prediction_table(reading, self.level) for method, (reading, _) in pairs}
+
+    @cached_property
+    def signals(self) -> dict[Method, pd.DataFrame]:
+        pairs = self.predictions.items()
+        return {method: prediction_table(signal, self.level) for method, (_, signal) in pairs}
+
+    @cached_property
+    def summaries(self) -> dict[Method, pd.DataFrame]:
+        return {method: fit.summary(self.level) for method, fit in self.fits.items()}
+
+    @cached_property
+    def components(self) -> dict[Method, pd.DataFrame]:
+        return {method: fit.component_table(self.level) for method, fit in self.fits.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        doubts = [text for fit in self.fits.values() for text in fit.warnings]
+        doubts += [
+            text for table in self.forecasts.values() for text in below_zero(self.readings, table)
+        ]
+        return list(dict.fromkeys(doubts))
+
+
+def analyse(
+    model: Model,
+    table: pd.DataFrame,
+    methods: Sequence[Method],
+    *,
+    horizon: int | None,
+    plan: Any,
+    level: float,
+    seed: int,
+    sampler: Sampler,
+    progress: Progress,
+) -> Analysis:
+    """Every check on the input comes before the first fit."""
+    problems = {method: prepare_for(model, table, method) for method in methods}
+    future = future_of(problems[methods[0]].readings, horizon, plan)
+    fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}
+    return Analysis(fits, future, level)

@@ -1,0 +1,95 @@
+"""A fit as ArviZ groups, one `xarray.Dataset` each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_agri.inference.chains import MOST_TREE_DEPTH
+from bayes_agri.inference.family import Prediction
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.series.timeline import Timeline
+from bayes_agri.version import __version__
+
+_SAMPLES = ("chain", "draw")
+
+
+def _times(timeline: Timeline, keep: Any = slice(None)) -> dict[str, Any]:
+    """NetCDF holds no periods, so a time is its step number, with its label beside it."""
+    return {"time": timeline.steps[keep], "label": ("time", np.array(timeline.labels)[keep])}
+
+
+def _sampled(variables: dict[str, Any], coords: dict[str, Any] | None = None) -> xr.Dataset | None:
+    dataset = xr.Dataset(variables, coords)
+    if not variables:
+        return None
+    return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in _SAMPLES})
+
+
+def _parameters(fitted: Fitted, draws: Mapping[str, np.ndarray], chains: int) -> xr.Dataset | None:
+    """The parameters that `draws` holds, by their names in the summary."""
+    shaped = {name: values.reshape(chains, -1) for name, values in draws.items()}
+    variables: dict[str, Any] = {p.name: (_SAMPLES, shaped[p.name]) for p in fitted.free}
+    derived, coords = [quantity for quantity in fitted.derived if quantity.name in draws], {}
+    # NetCDF refuses a name such as weight[kg/ha], so the regressor becomes a coordinate.
+    for variable, dimension in dict.fromkeys((q.variable, q.dimension) for q in derived):
+        members = [quantity for quantity in derived if quantity.variable == variable]
+        variables[variable] = ((*_SAMPLES, dimension), np.dstack([shaped[q.name] for q in members]))
+        coords[dimension] = [quantity.label for quantity in members]
+    return _sampled(variables, coords)
+
+
+def _sample_stats(fitted: Fitted) -> xr.Dataset | None:
+    stats = dict(fitted.estimate.sample_stats)
+    if not stats:
+        return None
+    stats["tree_depth"] = np.ceil(np.log2(stats["n_steps"] + 1)).astype(int)
+    stats["reached_max_treedepth"] = stats["tree_depth"] >= MOST_TREE_DEPTH
+    return _sampled({name: (_SAMPLES, values) for name, values in stats.items()})
+
+
+def arviz_groups(
+    fitted: Fitted, forecast: tuple[Prediction, Prediction] | None
+) -> dict[str, xr.Dataset]:
+    """`forecast` is a new reading and its signal. A mode has no draws, so it gets `estimate`."""
+    problem, estimate = fitted.problem, fitted.estimate
+    timeline, seen = problem.readings.timeline, problem.readings.observed
+    observed = xr.Dataset({"y": ("time", problem.readings.values[seen])}, _times(timeline, seen))
+    if not estimate.is_posterior:
+        summary = xr.Dataset.from_dataframe(fitted.summary(0.95))
+        return {"estimate": summary, "observed_data": observed}
+
+    def over_time(times: dict[str, Any], **series: np.ndarray) -> xr.Dataset | None:
+        shape = (*estimate.values.shape[:2], -1)
+        variables = {name: ((*_SAMPLES, "time"), x.reshape(shape)) for name, x in series.items()}
+        return _sampled(variables, times)
+
+    predictable = ~np.isnan(fitted.pointwise).any(axis=0)
+    replicated = problem.replicate(estimate, fitted.components)
+    groups = {
+        "posterior": _parameters(fitted, fitted.posterior_draws, len(estimate.values)),
+        "sample_stats": _sample_stats(fitted),
+        "prior": _parameters(fitted, fitted.prior_draws, 1),
+        "observed_data": observed,
+        "posterior_predictive": over_time(_times(timeline, seen), y=replicated[:, seen]),
+        "log_likelihood": over_time(
+            _times(timeline, predictable), y=fitted.pointwise[:, predictable]
+        ),
+    }
+    if forecast:
+        reading, signal = forecast
+        times = _times(reading.timeline)
+        groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
+    return {name: group.copy(deep=True) for name, group in groups.items() if group is not None}
+
+
+def arviz_attributes(fitted: Fitted) -> dict[str, Any]:
+    return {
+        "inference_library": "bayes-agri",
+        "inference_library_version": __version__,
+        "method": fitted.estimate.method,
+        "series": fitted.problem.readings.name,
+        "converged": int(fitted.estimate.converged),
+        "warnings": "\n".join(fitted.warnings),
+    }

@@ -1,0 +1,139 @@
+"""The model file: everything about one run, as TOML."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import tomli_w
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from bayes_agri.errors import InputError
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.io.files import read_text
+from bayes_agri.schema import build, build_tagged, describe, spec
+from bayes_agri.structural.model import Structural
+
+FORMAT = 1
+FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural,)}
+
+_LONGEST_HORIZON = 2000
+
+
+def build_model(entries: object) -> Any:
+    if isinstance(entries, Mapping):
+        entries = {"family": "structural", **entries}
+    return build_tagged(FAMILIES, "family", entries, "[model]")
+
+
+def _section(cls: type, name: str) -> PlainValidator:
+    return PlainValidator(lambda entries: build(cls, entries, f"[{name}]"))
+
+
+TimeLabel = Annotated[str, BeforeValidator(str)]  # TOML has its own dates and numbers
+
+
+@spec
+class Data:
+    _: KW_ONLY
+    file: str | None = None
+    dataset: str | None = None
+    time: str | None = None
+    where: dict[str, str] = field(default_factory=dict)
+    from_: TimeLabel | None = None
+    to: TimeLabel | None = None
+
+    def __post_init__(self) -> None:
+        if (self.file is None) == (self.dataset is None):
+            raise InputError("[data] needs either 'file', or 'dataset' for a bundled series.")
+
+
+@spec
+class Fitting:
+    _: KW_ONLY
+    method: Literal["ml", "map", "nuts", "both"] = "both"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+@spec
+class Forecasting:
+    _: KW_ONLY
+    horizon: Annotated[int, Field(ge=0, le=_LONGEST_HORIZON)] | None = None
+    level: float = 0.95
+    future: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.level < 1:
+            raise InputError(f"'level' is {self.level:g}, but should be a share such as 0.95.")
+
+
+@spec
+class Output:
+    _: KW_ONLY
+    folder: str | None = None
+    json: bool = False
+
+
+@spec
+class ModelFile:
+    _: KW_ONLY
+    format: int = FORMAT
+    data: Annotated[Data, _section(Data, "data")]
+    model: Annotated[Any, PlainValidator(build_model)] = field(default_factory=Structural)
+    fit: Annotated[Fitting, _section(Fitting, "fit")] = field(default_factory=Fitting)
+    sampler: Annotated[Sampler, _section(Sampler, "sampler")] = field(default_factory=Sampler)
+    forecast: Annotated[Forecasting, _section(Forecasting, "forecast")] = field(
+        default_factory=Forecasting
+    )
+    output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
+
+    def with_paths(self, move: Callable[[str], str]) -> "ModelFile":
+        def moved(path: str | None) -> str | None:
+            return None if path is None else move(path)
+
+        return replace(
+            self,
+            data=replace(self.data, file=moved(self.data.file)),
+            forecast=replace(self.forecast, future=moved(self.forecast.future)),
+            output=replace(self.output, folder=moved(self.output.folder)),
+        )
+
+
+def check_format(found: object, newest: int) -> None:
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError(f"'format' is {found!r}, but should be {newest}.")
+    if found > newest:
+        raise InputError(
+            f"It has format {found}, and this version reads up to {newest}. Upgrade bayes-agri."
+        )
+
+
+def read_model_file(path: Path) -> ModelFile:
+    """Paths in the file count from the file's own folder."""
+    text = read_text(path)
+    try:
+        entries = tomllib.loads(text)
+        check_format(entries.get("format", 1), FORMAT)
+        model_file = build(ModelFile, entries, "top-level")
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not a valid TOML model file: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model_file.with_paths(lambda name: str(path.parent / Path(name).expanduser()))
+
+
+def _seen_from(folder: Path, name: str) -> str:
+    target = Path(name).resolve()
+    try:
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return target.as_posix()
+
+
+def model_file_text(model_file: ModelFile, folder: Path) -> str:
+    """TOML that repeats the run when it is kept in `folder`."""
+    entries = describe(model_file.with_paths(lambda name: _seen_from(folder, name)))
+    del entries["output"]
+    return tomli_w.dumps(entries)

@@ -1,0 +1,29 @@
+"""Numbers as a reader wants them: no more digits than their uncertainty supports."""
+
+import math
+
+
+def rounded(value: float, uncertainty: float = 0.0) -> str:
+    """`value` to the second significant digit of `uncertainty`, or else to three of its own."""
+    if not math.isfinite(value):
+        return "n/a"
+    if value == 0:
+        return "0"
+    known = math.isfinite(uncertainty) and uncertainty > 0
+    place = (
+        math.floor(math.log10(uncertainty)) - 1 if known else math.floor(math.log10(abs(value))) - 2
+    )
+    if -7 <= place <= 9 and abs(value) < 1e15:
+        return f"{value:z,.{max(-place, 0)}f}"
+    return f"{value:.{min(max(math.floor(math.log10(abs(value))) - place, 1), 14)}e}"
+
+
+def between(lower: float, upper: float, uncertainty: float) -> str:
+    if math.isnan(lower):
+        return "n/a"
+    top = "no limit" if upper == math.inf else rounded(upper, uncertainty)
+    return f"{rounded(lower, uncertainty)} to {top}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"

@@ -1,0 +1,36 @@
+"""The report as one HTML page that needs no other file and no network."""
+
+import base64
+from collections.abc import Sequence
+
+import jinja2
+
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.sections import Chart
+from bayes_agri.report import contents, wording
+from bayes_agri.report.plots import svg
+from bayes_agri.version import __version__
+
+
+def _image(chart: Chart) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg(chart)).decode()}"
+
+
+def render(analysis: Analysis, notes: Sequence[str]) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_agri.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("page.html").render(
+        title=wording.title(analysis),
+        alarm="" if analysis.converged else wording.NOT_CONVERGED,
+        answer=wording.answer(analysis),
+        fan=contents.fan_chart(analysis) if analysis.forecasts else None,
+        warnings=analysis.warnings,
+        sections=contents.sections(analysis, notes),
+        image=_image,
+        version=__version__,
+    )

@@ -1,0 +1,112 @@
+"""Draws chart descriptions with matplotlib, leaving its global settings as they were."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayes_agri.inference.sections import Band, Chart, Line, Mark, Panel, Points
+from bayes_agri.series.labels import labels_of
+from bayes_agri.series.timeline import Timeline
+
+_WIDTH = 8.6  # inches
+# Blue and orange stay apart for readers with any common colour blindness.
+_COLOURS = {"data": "#2b2f33", "posterior": "#1668a8", "mode": "#d1600a", "prior": "#7d858c"}
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "text.parse_math": False,  # a column named $x_$ is text
+    "text.usetex": False,
+    "axes.edgecolor": "#9aa1a7",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9eb",
+    "xtick.color": "#555c62",
+    "ytick.color": "#555c62",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayes-agri",
+}
+
+
+def _draw_mark(axes: Axes, mark: Mark) -> None:
+    style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": mark.label or None}
+    if isinstance(mark, Line):
+        width = {"data": 0.9, "chain": 0.5}.get(mark.role, 1.5)
+        axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)
+    elif isinstance(mark, Points):
+        axes.plot(mark.x, mark.y, "o", markersize=3.2 if len(mark.x) < 80 else 2, **style)
+    elif isinstance(mark, Band):
+        # Opaque tints, so that nested bands look as they do in the legend.
+        tint = 1 - mark.strength * (1 - np.array(mpl.colors.to_rgb(style.pop("color"))))
+        axes.fill_between(mark.x, mark.lower, mark.upper, color=tint, linewidth=0, **style)
+    elif mark.vertical:
+        axes.axvline(mark.at, linestyle="--", linewidth=1.5, **style)
+    else:
+        axes.axhline(mark.at, linewidth=0.7, **style)
+
+
+def _label_times(axes: Axes, timeline: Timeline) -> None:
+    year = timeline.calendar.per_year
+    whole_year = int(year) if year == int(year) else 1
+    strides = [
+        stride for stride in (1, 2, 3, 6) if stride < whole_year and whole_year % stride == 0
+    ]
+    strides += [whole_year * first * 10**power for power in range(9) for first in (1, 2, 5)]
+    room = 70 // (len(timeline.labels[0]) + 2)
+    stride = next(stride for stride in strides if len(timeline) / stride <= room)
+    ticks = timeline.steps[timeline.steps % stride == 0]
+    axes.set_xticks(ticks, labels_of(timeline.calendar.index(ticks)))
+    margin = max(0.6, 0.01 * len(timeline))
+    axes.set_xlim(timeline.steps[0] - margin, timeline.steps[-1] + margin)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    for mark in panel.marks:
+        _draw_mark(axes, mark)
+    plain = FuncFormatter(lambda value, _: f"{value:z,.12g}")
+    axes.set_title(panel.title, parse_math=False)
+    axes.set_ylabel(panel.y_label, parse_math=False)
+    if panel.timeline is None:
+        axes.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=plain)
+    else:
+        _label_times(axes, panel.timeline)
+    if panel.is_density:
+        axes.set(yticks=[], ylim=(0, None))
+        axes.spines["left"].set_visible(False)
+    else:
+        axes.yaxis.set_major_formatter(plain)
+        axes.grid(axis="y")
+
+
+def draw(chart: Chart, figure: Figure) -> Figure:
+    rows = math.ceil(len(chart.panels) / chart.columns)
+    with mpl.rc_context(_STYLE):
+        figure.set_layout_engine("constrained")
+        legend: dict[str, Any] = {}
+        for place, panel in enumerate(chart.panels, 1):
+            axes = figure.add_subplot(rows, chart.columns, place)
+            _draw_panel(axes, panel)
+            handles, labels = axes.get_legend_handles_labels()
+            legend |= dict(zip(labels, handles, strict=True))
+        if legend:
+            figure.legend(legend.values(), legend, loc="outside upper left", ncols=len(legend))
+        figure.set_size_inches(_WIDTH, rows * chart.panel_height + 0.3 * bool(legend))
+    return figure
+
+
+def svg(chart: Chart) -> bytes:
+    buffer = io.BytesIO()
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the font
+        draw(chart, Figure()).savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()
