@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.optimize import minimize
 
 from bayes_agri.inference.density import Density, free_parameters, log_density
+from bayes_agri.inference.descent import descend
 from bayes_agri.inference.estimate import METHOD_NAMES, Estimate, Method
 
 _NEGLIGIBLE = 1e-9  # in log-likelihood
@@ -67,24 +67,9 @@ class _Surface:
         return -result[-2], -result[:-2] * scale
 
     def climb(self, start: np.ndarray) -> tuple[float, np.ndarray]:
-        start = np.clip(start, self.lower, self.upper)
-        base = self(start)[0]
-        if not np.isfinite(base):
-            return base, start
-
-        def relative(point: np.ndarray) -> tuple[float, np.ndarray]:
-            # The height depends on the user's units, and the stopping rule must not.
-            value, gradient = self(point)
-            return min(value - base, 1e10), gradient
-
         lower = np.where(self.signed, -self.upper, self.lower)
-        limited = np.isfinite([lower, self.upper]).any()
-        bounds = list(zip(lower, self.upper, strict=True)) if limited else None
-        options = {"gtol": 1e-4, "ftol": 1e-11, "maxiter": 500}
-        found = minimize(
-            relative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        return found.fun + base, np.where(self.signed, np.abs(found.x), found.x)
+        height, point = descend(self, np.clip(start, self.lower, self.upper), lower, self.upper)
+        return height, np.where(self.signed, np.abs(point), point)
 
     def interior(self, point: np.ndarray) -> np.ndarray:
         return np.flatnonzero((point > self.lower) & (point < self.upper))

@@ -37,7 +37,8 @@ class StructuralProblem:
     def starts(self) -> np.ndarray:
         """Every noise at its usual size, then each in turn dominating the others."""
         units = np.array([parameter.unit for parameter in free_parameters(self.density)])
-        return units * np.vstack([np.ones_like(units), 0.1 + 1.9 * np.eye(len(units))])
+        dominant = np.maximum(2 * units, self.density.parameters[0].unit)
+        return np.vstack([units, np.where(np.eye(len(units)), dominant, 0.1 * units)])
 
     def derive(self, estimate: Estimate) -> list[Derived]:
         meaning = " ".join(filter(None, ["change in", self.scale.name, self.readings.name]))

@@ -1,0 +1,41 @@
+import os
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import bayes_agri as ba
+from bayes_agri.runtime import double_precision
+
+os.environ["BAYES_AGRI_CACHE"] = ""
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def x64():
+    with double_precision():
+        yield
+
+
+@pytest.fixture(scope="session")
+def nile():
+    return ba.datasets.load("nile")
+
+
+@pytest.fixture(scope="session")
+def nile_posterior(nile):
+    return ba.fit(ba.Structural(ba.Trend("level")), nile)
+
+
+@pytest.fixture
+def farm():
+    """A made-up yearly yield that rises with rain."""
+    rng = np.random.default_rng(1)
+    rain = rng.normal(600, 80, 30).round()
+    level = 40 + np.cumsum(rng.normal(0.5, 1.0, 30))
+    crop = (level + 0.03 * rain + rng.normal(0, 2, 30)).round(1)
+    return pd.DataFrame({"crop": crop, "rain": rain}, pd.RangeIndex(1991, 2021, name="year"))

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.health import check_health
+
+DRAWS = np.random.default_rng(0).normal(size=(4, 1000, 1))
+
+
+def advice(values, divergences=0):
+    diverging = np.arange(4000).reshape(4, 1000) < divergences
+    estimate = Estimate("nuts", 0, values, False, sample_stats={"diverging": diverging})
+    return " ".join(check_health(estimate, ["sigma"]).advice())
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-20])
+def test_independent_draws_pass(unit):
+    assert advice(DRAWS * unit) == ""
+
+
+def test_each_fault_is_named():
+    assert "1 of its steps diverged" in advice(DRAWS, divergences=1)
+    assert "disagree about sigma" in advice(DRAWS + np.array([0, 0, 0, 0.6])[:, None, None])
+    assert "effective draws" in advice(np.repeat(DRAWS[:, :50], 20, axis=1))
+    assert "did not converge" in advice(np.ones_like(DRAWS))

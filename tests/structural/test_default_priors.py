@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import bayes_agri as ba
+from bayes_agri.series.table import as_table
+from bayes_agri.structural.spread import spread_of_changes
+
+
+def priors(components, values):
+    parameters = ba.Structural(components).prepare(as_table(values)).density.parameters
+    return {p.name: (p.prior.name, *p.prior.arguments) for p in parameters}
+
+
+def test_yearly_defaults(farm):
+    spread = farm["crop"].diff().std()
+    assert priors(ba.Trend(), farm["crop"]) == {
+        "sigma_irregular": ("HalfNormal", pytest.approx(spread)),
+        "sigma_level": ("HalfNormal", pytest.approx(spread)),
+        "sigma_slope": ("HalfNormal", pytest.approx(0.05 * spread)),
+    }
+
+
+def test_a_seasonal_model_is_scaled_to_seasonal_differences():
+    gas = ba.datasets.load("uk_gas")["gas"]
+    found = priors(ba.Trend() + ba.Seasonal(), gas)
+    assert found["sigma_seasonal"] == ("HalfNormal", pytest.approx(0.3 * gas.diff(4).std()))
+
+
+def test_pairs_across_gaps_are_scaled_by_their_distance():
+    rng = np.random.default_rng(0)
+    walk = np.cumsum(rng.normal(3.0, 2.0, 20_000))
+    walk[rng.random(len(walk)) < 0.6] = np.nan
+    assert spread_of_changes(walk, 1, drifts=True) == pytest.approx(2.0, rel=0.03)
+
+
+def test_a_rigid_trend_lets_the_noise_be_as_large_as_the_data_say():
+    rising = np.arange(40.0) + np.random.default_rng(0).normal(0, 0.2, 40)
+    fit = ba.fit(ba.Structural(ba.Trend("none")), rising)
+    assert fit.summary().loc["sigma_irregular", "estimate"] == pytest.approx(rising.std(), rel=0.1)
+
+
+def test_a_smooth_trend_follows_a_series_with_little_noise():
+    rng = np.random.default_rng(0)
+    values = np.cumsum(np.cumsum(rng.normal(0, 1, 40))) + rng.normal(0, 0.05, 40)
+    model = ba.Structural(ba.Trend("smooth"))
+    ml, posterior = (ba.fit(model, values, m).summary().loc["sigma_slope"] for m in ("ml", "nuts"))
+    assert abs(posterior["estimate"] - ml["estimate"]) < ml["sd"]
