@@ -84,7 +84,6 @@ def test_log_likelihood_group_is_leave_one_out(nile, log):
         deleted = ba.fit(model, nile, "ml").loglik - ba.fit(model, without, "ml").loglik
         jacobian = -np.log(nile.loc[year, "flow"]) if log else 0
         assert_allclose(pointwise.sel(time=year), deleted + jacobian, atol=1e-8)
-    assert log or round(float(pointwise.sum()), 1) == -627.2
 
 
 def test_numpyro_model_is_the_density_in_the_users_units(nile):

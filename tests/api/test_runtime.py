@@ -69,6 +69,6 @@ def test_a_backend_that_started_first_gets_one_hint():
     done = python(
         "import warnings, jax; warnings.simplefilter('always'); jax.devices()\n"
         "import bayes_agri as ba\n"
-        "for _ in range(2): ba.fit(ba.Structural(ba.Trend('level')), ba.datasets.load('nile'), 'ml')"
+        "for _ in range(2): ba.fit(ba.Structural(), ba.datasets.load('nile'), 'ml')"
     )
     assert done.stderr.count("Import bayes_agri before") == 1

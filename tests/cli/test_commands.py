@@ -113,7 +113,7 @@ def test_a_fit_that_did_not_converge_says_so_in_every_output(command):
         ("forecast farm.csv --y crop --seasonal 100000", "'period' is 100000"),
         ("forecast farm.csv --y crop --level 95", "such as 0.95"),
         ("forecast farm.csv --y crop --out farm.csv", "is a file"),
-        ("forecast farm.csv --horizon many", "many"),
+        ("forecast farm.csv --horizon many", "Invalid value"),
         ("run farm.csv", "not a valid TOML"),
     ],
 )
