@@ -9,44 +9,71 @@ from bayes_agri.version import __version__
 
 if _TYPE_CHECKING:
     from bayes_agri import datasets
-    from bayes_agri.api.results import Comparison, Fit, Forecast
+    from bayes_agri.api.analyses import effects, em, plan, select
+    from bayes_agri.api.findings import Findings
+    from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.verbs import compare, fit, load
     from bayes_agri.inference.nuts import Sampler
     from bayes_agri.io.tables import read
+    from bayes_agri.structural.components.ar import AR
+    from bayes_agri.structural.components.cycle import Cycle
+    from bayes_agri.structural.components.indicators import Indicators
+    from bayes_agri.structural.components.interventions import Pulse, Ramp, Step
+    from bayes_agri.structural.components.lags import Lags
+    from bayes_agri.structural.components.regression import Horseshoe, Regression
+    from bayes_agri.structural.components.seasonal import Seasonal
+    from bayes_agri.structural.components.trend import Trend
     from bayes_agri.structural.model import Structural
-    from bayes_agri.structural.regression import Regression
-    from bayes_agri.structural.seasonal import Seasonal
-    from bayes_agri.structural.trend import Trend
 
 __all__ = [
+    "AR",
     "Comparison",
+    "Cycle",
+    "Findings",
     "Fit",
     "FitWarning",
     "Forecast",
+    "Horseshoe",
+    "Indicators",
     "InputError",
+    "Lags",
+    "Pulse",
+    "Ramp",
     "Regression",
     "Sampler",
     "Seasonal",
+    "Step",
     "Structural",
     "Trend",
     "__version__",
     "compare",
     "datasets",
+    "effects",
+    "em",
     "fit",
     "load",
+    "plan",
     "read",
+    "select",
 ]
 
 # Names load on first use, so that `bayes-agri --help` does not wait for JAX.
 _HOMES = {
-    "api.results": ("Comparison", "Fit", "Forecast"),
+    "api.analyses": ("effects", "em", "plan", "select"),
+    "api.findings": ("Findings",),
+    "api.fit": ("Comparison", "Fit", "Forecast"),
     "api.verbs": ("compare", "fit", "load"),
     "inference.nuts": ("Sampler",),
     "io.tables": ("read",),
+    "structural.components.ar": ("AR",),
+    "structural.components.cycle": ("Cycle",),
+    "structural.components.indicators": ("Indicators",),
+    "structural.components.interventions": ("Pulse", "Ramp", "Step"),
+    "structural.components.lags": ("Lags",),
+    "structural.components.regression": ("Horseshoe", "Regression"),
+    "structural.components.seasonal": ("Seasonal",),
+    "structural.components.trend": ("Trend",),
     "structural.model": ("Structural",),
-    "structural.regression": ("Regression",),
-    "structural.seasonal": ("Seasonal",),
-    "structural.trend": ("Trend",),
 }
 
 

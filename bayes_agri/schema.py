@@ -100,7 +100,11 @@ def describe(value: Any) -> Any:
         return value.described()
     if dataclasses.is_dataclass(value):
         entries = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
-        kept = {key: describe(entry) for key, entry in entries.items() if entry is not None}
+        kept = {
+            key: describe(entry)
+            for key, entry in entries.items()
+            if entry is not None and entry is not False
+        }
         return dict(getattr(value, "TAG", {})) | {k: v for k, v in kept.items() if v != {}}
     if isinstance(value, tuple):
         return [describe(entry) for entry in value]

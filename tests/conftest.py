@@ -1,4 +1,7 @@
+import atexit
 import os
+import shutil
+import tempfile
 
 import matplotlib
 import numpy as np
@@ -7,9 +10,14 @@ import pytest
 from hypothesis import settings
 
 import bayes_agri as ba
-from bayes_agri.runtime import double_precision
+from bayes_agri.runtime import double_precision, keep_compiled_programs
 
-os.environ["BAYES_AGRI_CACHE"] = ""
+# Many tests compile the same programs, so the workers of one run share them.
+if "BAYES_AGRI_TEST_CACHE" not in os.environ:
+    os.environ["BAYES_AGRI_TEST_CACHE"] = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, os.environ["BAYES_AGRI_TEST_CACHE"], ignore_errors=True)
+os.environ["BAYES_AGRI_CACHE"] = os.environ["BAYES_AGRI_TEST_CACHE"]
+keep_compiled_programs()
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -58,5 +58,5 @@ def test_model_files_run(path, capsys):
 
 @named(sorted(ROOT.glob("examples/*.py")))
 def test_examples_run(path, capsys):
-    runpy.run_path(str(path))
+    runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out

@@ -1,26 +1,36 @@
 """Carries out a model file. Every command ends here."""
 
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from bayes_agri import datasets
 from bayes_agri.evaluation.analysis import Analysis, analyse
+from bayes_agri.evaluation.schedule import BASE, Schedule, schedule_of
 from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Data, ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
 from bayes_agri.io.tables import read_columns, with_time
 from bayes_agri.progress import Progress
 from bayes_agri.report.exports import csv_tables, summary_json
+from bayes_agri.series.future import future_of
+from bayes_agri.series.labels import labels_of
+from bayes_agri.series.readings import Readings
 from bayes_agri.series.selection import rows_between, rows_where
+from bayes_agri.series.table import require_column
+from bayes_agri.structural.em import em_finding, expectation_maximisation
+from bayes_agri.structural.selection import select, selection_finding
 
 
 @dataclass(frozen=True)
 class Outcome:
     analysis: Analysis
     notes: list[str]
-    summary: str  # JSON
 
 
 def _table(data: Data) -> pd.DataFrame:
@@ -32,21 +42,88 @@ def _table(data: Data) -> pd.DataFrame:
     return rows_between(with_time(rows_where(frame, data.where), data.time), data.from_, data.to)
 
 
-def _plan(job: ModelFile, time: str | None) -> pd.DataFrame | None:
-    """The future regressors. The file may share the data's layout, or hold just those columns."""
-    if job.forecast.future is None:
+def _future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
+    """Future regressors. The file may share the data's layout, or hold just those columns."""
+    if path is None:
         return None
-    frame = read_columns(Path(job.forecast.future))
-    frame = rows_where(frame, {k: v for k, v in job.data.where.items() if k in frame.columns})
-    return with_time(frame, time) if time in frame.columns else frame.reset_index(drop=True)
+    frame = read_columns(Path(path))
+    frame = rows_where(frame, {k: v for k, v in data.where.items() if k in frame.columns})
+    time = next((name for name in frame.columns if name.lower() == str(time).lower()), None)
+    return with_time(frame, time) if time else frame.reset_index(drop=True)
+
+
+def _scale(
+    given: float | str | None, tables: Sequence[pd.DataFrame | None]
+) -> float | pd.Series | None:
+    """A number, or a column of the data that the first future file carries on."""
+    if not isinstance(given, str):
+        return given
+    require_column(tables[0], given)
+    parts = [table[given].dropna() for table in tables if table is not None and given in table]
+    joined = pd.concat(part.set_axis(labels_of(part.index)) for part in parts)
+    return joined[~joined.index.duplicated(keep="last")]
+
+
+def _scheduler(
+    job: ModelFile, table: pd.DataFrame, base: pd.DataFrame | None
+) -> Callable[[Readings], Schedule] | None:
+    if (planning := job.plan) is None:
+        return None
+    plans = {BASE: base} if base is not None or not planning.scenarios else {}
+    plans |= {
+        n: _future_table(path, job.data, table.index.name) for n, path in planning.scenarios.items()
+    }
+    scale = _scale(planning.scale_by, [table, next(iter(plans.values()))])
+    horizon = job.forecast.horizon
+
+    def schedule(readings: Readings) -> Schedule:
+        # A future file may be there for the scale alone, or for regressors that selection dropped.
+        used = (
+            plans
+            if readings.regressors or not (job.fit.select or isinstance(planning.scale_by, str))
+            else dict.fromkeys(plans)
+        )
+        return schedule_of(readings, planning, horizon, used, scale)
+
+    return schedule
+
+
+def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analysis:
+    model, procedures, horizon = job.model, [], job.forecast.horizon
+    base = _future_table(job.forecast.future, job.data, table.index.name)
+    scheduler = _scheduler(job, table, base)
+    if job.fit.select:
+        selection = select(model, table, job.fit.threshold, progress)
+        model, procedures = selection.model, [selection_finding(selection)]
+        if base is not None and not model.prepare(table).readings.regressors:
+            base, horizon = (
+                None,
+                len(future_of(job.model.prepare(table).readings, horizon, base).timeline),
+            )
+    analysis = analyse(
+        model,
+        table,
+        ("ml", "nuts") if job.fit.method == "both" else (job.fit.method,),
+        horizon=horizon,
+        plan=base,
+        level=job.forecast.level,
+        seed=job.fit.seed,
+        sampler=job.sampler,
+        progress=progress,
+        scheduler=scheduler,
+    )
+    if job.fit.em:
+        progress("Running EM", None)
+        procedures.append(em_finding(expectation_maximisation(model.classical().prepare(table))))
+    return replace(analysis, procedures=procedures)
 
 
 def _notes(job: ModelFile, analysis: Analysis, time: str | None) -> list[str]:
-    readings, problem = analysis.readings, analysis.leading.problem
+    readings = analysis.readings
     timing = f"the times from '{time}'" if time else "the rows as its times"
     notes = [f"Took the series from column '{readings.name}', and {timing}."]
     notes += [f"Kept the rows where {name} is {value}." for name, value in job.data.where.items()]
-    notes += problem.notes
+    notes += analysis.notes
     if readings.missing:
         first = readings.timeline.labels[int(readings.observed.argmin())]
         notes.append(
@@ -55,20 +132,27 @@ def _notes(job: ModelFile, analysis: Analysis, time: str | None) -> list[str]:
     return notes + ([datasets.credit(job.data.dataset)] if job.data.dataset else [])
 
 
-def _files(job: ModelFile, outcome: Outcome, folder: Path, progress: Progress) -> dict[str, bytes]:
+def _saved_fits(fits: Mapping[Method, Fitted], forecasts: Mapping[Method, Any]) -> dict[str, bytes]:
     from bayes_agri.io.saved_fits import saved_fit
-    from bayes_agri.report.page import render
 
-    analysis = outcome.analysis
-    progress("Estimating the components", None)
-    files = csv_tables(analysis)
-    progress("Drawing the report", None)
-    files["report.html"] = render(analysis, outcome.notes).encode()
-    progress("Saving the fits", None)
-    for method, fit in analysis.fits.items():
-        files[f"{method}.nc"] = saved_fit(fit, analysis.predictions.get(method))
-    files["model.toml"] = model_file_text(job, folder).encode()
-    return files | {"summary.json": outcome.summary.encode()}
+    return {f"{m}.nc": saved_fit(fit, forecasts.get(m)) for m, fit in fits.items()}
+
+
+def _files(analysis: Analysis, notes: list[str], progress: Progress) -> dict[str, bytes]:
+    """Paths for every draw are XLA's work, and the page is Python's, so they share the cores."""
+    forecasts = analysis.predictions  # both threads use them, so they are worked out first
+    with ThreadPoolExecutor(1) as aside:
+        components = aside.submit(lambda: analysis.components)
+        saved = aside.submit(_saved_fits, analysis.fits, forecasts)
+        progress("Checking the fit", None)
+        summary = summary_json(analysis, notes)
+        progress("Drawing the report", None)
+        from bayes_agri.report.page import render
+
+        components.result()
+        files = {"report.html": render(analysis, notes).encode(), "summary.json": summary.encode()}
+        progress("Saving the fits", None)
+        return files | csv_tables(analysis) | saved.result()
 
 
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
@@ -76,23 +160,16 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
     folder = None if job.output.folder is None else Path(job.output.folder)
     table = _table(job.data)
     if folder:
-        inputs = [job.data.file, job.forecast.future, source]
+        inputs = [
+            job.data.file,
+            job.forecast.future,
+            source,
+            *(job.plan.scenarios.values() if job.plan else ()),
+        ]
         check_folder(folder, [Path(path) for path in inputs if path])
-    methods: tuple[Method, ...] = ("ml", "nuts") if job.fit.method == "both" else (job.fit.method,)
-    analysis = analyse(
-        job.model,
-        table,
-        methods,
-        horizon=job.forecast.horizon,
-        plan=_plan(job, table.index.name),
-        level=job.forecast.level,
-        seed=job.fit.seed,
-        sampler=job.sampler,
-        progress=progress,
-    )
+    analysis = _analysis(job, table, progress)
     progress("Forecasting", None)
     notes = _notes(job, analysis, table.index.name)
-    outcome = Outcome(analysis, notes, summary_json(analysis, notes))
     if folder:
         # With every choice written down, the file means the same whatever the defaults become.
         repeat = replace(
@@ -101,5 +178,6 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
             model=job.model.prepare(table).model,
             forecast=replace(job.forecast, horizon=len(analysis.future.timeline)),
         )
-        write_results(folder, _files(repeat, outcome, folder, progress))
-    return outcome
+        files = _files(analysis, notes, progress)
+        write_results(folder, files | {"model.toml": model_file_text(repeat, folder).encode()})
+    return Outcome(analysis, notes)

@@ -4,7 +4,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bayes_agri.api.results import Comparison, Fit, warn
+from bayes_agri.api.fit import Comparison, Fit
+from bayes_agri.api.output import warn
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.evaluation.analysis import analyse
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
@@ -48,7 +49,7 @@ def fit(
     problem = prepare_for(model, as_table(data), method)
     with showing(progress) as reporter:
         fitted = estimate_by(problem, method, seed, sampler, reporter)
-    warn(fitted.warnings)
+    warn(filter(None, [model.counterpart() if method == "ml" else "", *fitted.warnings]))
     return Fit(fitted)
 
 

@@ -1,5 +1,7 @@
 """The entry point: exit status 0 when done, 2 for bad input, and 1 for anything else."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -9,6 +11,7 @@ from typing import NoReturn
 from bayes_agri.errors import InputError
 
 _SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _stop(*_: object) -> NoReturn:
@@ -43,4 +46,8 @@ def main() -> None:
         sys.stdout.reconfigure(
             errors="replace"
         )  # a column's name may not fit the terminal's encoding
+    # Imports and tracing make millions of objects and little garbage, which the collector would
+    # sweep again and again, and once more on the way out.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     invoke()

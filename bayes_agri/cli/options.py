@@ -9,11 +9,16 @@ from typer import Option
 from bayes_agri.errors import InputError
 
 if TYPE_CHECKING:
+    from bayes_agri.evaluation.schedule import Planning
     from bayes_agri.io.model_file import ModelFile
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
     return Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def switch(panel: str, flag: str, text: str) -> Any:
+    return option(panel, None, text, flag)
 
 
 Y = Annotated[str | None, option("Data", "COLUMN", "The column that holds the series.", "--y")]
@@ -45,15 +50,43 @@ Json = Annotated[
 ]
 
 
-def conditions(where: list[str] | None) -> dict[str, str]:
+def pairs(given: list[str] | None, flag: str, form: str) -> dict[str, str]:
     found: dict[str, str] = {}
-    for condition in where or []:
-        name, equals, value = (part.strip() for part in condition.partition("="))
+    for pair in given or []:
+        name, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
-            raise InputError(f"--where takes COLUMN=VALUE, such as state=Iowa, not '{condition}'.")
+            raise InputError(f"{flag} takes {form}, not '{pair}'.")
         if found.setdefault(name, value) != value:
-            raise InputError(f"--where gives '{name}' two values, and no row has both. Keep one.")
+            raise InputError(f"{flag} gives '{name}' two values. Keep one.")
     return found
+
+
+def _figures(given: list[str] | None, flag: str) -> Any:
+    if given and len(given) == 1 and "=" not in given[0]:
+        return given[0]
+    return pairs(given, flag, "one number, or YEAR=NUMBER for each year") or None
+
+
+def planning(
+    total: bool,
+    year_starts: str | None,
+    scale_by: str | None,
+    target: list[str] | None,
+    actual: list[str] | None,
+    scenario: list[str] | None,
+) -> "Planning | None":
+    """Any of the plan's options asks for totals."""
+    from bayes_agri.evaluation.schedule import Planning
+
+    if not any([total, year_starts, scale_by, target, actual, scenario]):
+        return None
+    return Planning(
+        year_starts=year_starts,
+        scale_by=scale_by,
+        target=_figures(target, "--target"),
+        actual=_figures(actual, "--actual"),
+        scenarios=pairs(scenario, "--scenario", "NAME=FILE"),
+    )
 
 
 def _given(section: Any, **flags: object) -> Any:

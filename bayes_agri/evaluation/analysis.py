@@ -1,30 +1,40 @@
 """One series fitted in one or more ways, with each fit's forecast, as tidy tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from bayes_agri.evaluation.plan import production_plan
+from bayes_agri.evaluation.schedule import Schedule
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Prediction
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.progress import Progress
-from bayes_agri.series.readings import Future, Readings, future_of
+from bayes_agri.sections import Finding
+from bayes_agri.series.future import Future, future_of
+from bayes_agri.series.readings import Readings
 
 
 def prediction_table(prediction: Prediction, level: float) -> pd.DataFrame:
     return pd.DataFrame(prediction.marginals.columns(level), prediction.timeline.index)
 
 
-def below_zero(readings: Readings, table: pd.DataFrame) -> list[str]:
-    if (table["lower"] >= 0).all() or (readings.values <= 0).any():
+def forecast_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
+    if table["sd"].isna().any():
+        return [
+            "The forecast is so skewed that its mean or standard deviation does not "
+            "exist or cannot "
+            "be estimated, and is left empty. Use the median and the interval."
+        ]
+    if (table["lower"] >= 0).all() or (readings.values < 0).any():
         return []
     return [
-        f"Every reading of {readings.name} is positive, but a forecast interval reaches below "
-        "zero. If negative values are impossible, model its logarithm (--log)."
+        f"No reading of {readings.name} is negative, but a forecast interval reaches below "
+        "zero. If negative values are impossible, use --sqrt or --log."
     ]
 
 
@@ -33,6 +43,26 @@ class Analysis:
     fits: Mapping[Method, Fitted]  # the last one leads the report
     future: Future
     level: float
+    schedule: Schedule | None = None
+    counterpart: str = ""  # how ML's model differs from the one that was asked for
+    procedures: Sequence[Finding] = ()  # by ML, apart from the fits
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.leading.problem.notes, *filter(None, [self.counterpart])]
+
+    @cached_property
+    def findings(self) -> dict[Method, list[Finding]]:
+        """Each fit's plan and its family's analyses."""
+        found = {m: fit.problem.findings(fit.estimate, self.level) for m, fit in self.fits.items()}
+        if self.schedule:
+            for method, fit in self.fits.items():
+                found[method].insert(0, production_plan(fit, self.schedule, self.level))
+        return found
+
+    @cached_property
+    def diagnosis(self) -> Finding:
+        return self.leading.problem.diagnose(self.leading.estimate, self.level)
 
     @property
     def leading(self) -> Fitted:
@@ -74,7 +104,9 @@ class Analysis:
     def warnings(self) -> list[str]:
         doubts = [text for fit in self.fits.values() for text in fit.warnings]
         doubts += [
-            text for table in self.forecasts.values() for text in below_zero(self.readings, table)
+            text
+            for table in self.forecasts.values()
+            for text in forecast_doubts(self.readings, table)
         ]
         return list(dict.fromkeys(doubts))
 
@@ -90,9 +122,14 @@ def analyse(
     seed: int,
     sampler: Sampler,
     progress: Progress,
+    scheduler: Callable[[Readings], Schedule] | None = None,
 ) -> Analysis:
     """Every check on the input comes before the first fit."""
     problems = {method: prepare_for(model, table, method) for method in methods}
-    future = future_of(problems[methods[0]].readings, horizon, plan)
+    readings = problems[methods[0]].readings
+    schedule = scheduler(readings) if scheduler else None
+    future = (
+        next(iter(schedule.futures.values())) if schedule else future_of(readings, horizon, plan)
+    )
     fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}
-    return Analysis(fits, future, level)
+    return Analysis(fits, future, level, schedule, model.counterpart() if "ml" in fits else "")

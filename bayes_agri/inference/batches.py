@@ -1,6 +1,5 @@
 """Runs a compiled function of one draw over all draws, in batches spread over the cores."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +11,13 @@ from bayes_agri.runtime import in_parallel
 _BATCH = 250
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any:
     return jax.lax.map(lambda row: kernel(shared, *row), batch)
+
+
+_over_many = jax.jit(_map, static_argnums=0)
+# For a single draw, optimising the code would take far longer than running it.
+_over_one = jax.jit(_map, static_argnums=0, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def over_draws(
@@ -28,12 +31,12 @@ def over_draws(
     `extra` makes a third argument, such as random numbers, for the row numbers of one batch.
     Batches have one size, so any number of draws shares a program.
     """
-    size = 1 if len(draws) == 1 else _BATCH
+    size, mapped = (1, _over_one) if len(draws) == 1 else (_BATCH, _over_many)
 
     def run(start: int) -> Any:
         rows = np.minimum(np.arange(start, start + size), len(draws) - 1)
         batch = (draws[rows], extra(rows)) if extra else (draws[rows],)
-        return jax.tree.map(np.asarray, _map(kernel, shared, batch))
+        return jax.tree.map(np.asarray, mapped(kernel, shared, batch))
 
     parts = in_parallel(run, range(0, len(draws), size))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)

@@ -21,6 +21,7 @@ STATS = ("diverging", "energy", "lp", "acceptance_rate", "n_steps", "step_size")
 
 _MOST_ITERATIONS_A_RUN = 500
 _SECONDS_A_RUN = 0.1
+_MOST_DENSE = 20  # warm-up is too short to learn the correlations of more coordinates
 
 
 class Target(NamedTuple):
@@ -29,10 +30,9 @@ class Target(NamedTuple):
     acceptance: float
 
     def parameters(self, position: Array) -> tuple[Array, Array]:
-        values, slopes = zip(
-            *(link(u) for link, u in zip(self.links, position, strict=True)), strict=True
-        )
-        return jnp.stack(values), jnp.stack(slopes).sum()
+        pieces = jnp.split(position, np.cumsum([link.count for link in self.links])[:-1])
+        values, slopes = zip(*map(Link.__call__, self.links, pieces), strict=True)
+        return jnp.concatenate(values), jnp.concatenate(slopes).sum()
 
     def potential(self, position: Array) -> Array:
         values, log_jacobian = self.parameters(position)
@@ -46,7 +46,7 @@ def _kernel(target: Target, start: Any, key: Array, warmup: int) -> tuple[HMCSta
         start,
         warmup,
         step_size=0.1,
-        dense_mass=True,
+        dense_mass=sum(link.count for link in target.links) <= _MOST_DENSE,
         target_accept_prob=target.acceptance,
         max_tree_depth=MOST_TREE_DEPTH,
         rng_key=key,
@@ -64,7 +64,7 @@ def _advance(target: Target, state: HMCState, count: Array, warmup: int) -> tupl
     """Take `count` iterations. Each fills a row with the parameters and then `STATS`."""
     known = ParamInfo(state.z, state.potential_energy, state.z_grad)
     _, step = _kernel(target, known, state.rng_key, warmup)
-    folded = np.array([link.kind == "fold" for link in target.links])
+    folded = np.concatenate([[link.kind == "fold"] * link.count for link in target.links])
 
     def iterate(row: Array, carry: tuple[HMCState, Array]) -> tuple[HMCState, Array]:
         state = step(carry[0])

@@ -13,6 +13,7 @@ from numpyro import handlers
 from bayes_agri.inference.priors import Prior
 
 STATIC = {"static": True}
+POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
 
 
 @jax.tree_util.register_dataclass
@@ -22,10 +23,26 @@ class Parameter:
 
     name: str = field(metadata=STATIC)
     meaning: str = field(metadata=STATIC)
-    unit: float  # a size that the data make plausible, whatever the prior says
+    start: float  # a value that the data make plausible, whatever the prior says
+    unit: float  # the size of a plausible step from there
     prior: Prior | None = None
     fixed: float | None = None
-    bounds: tuple[float, float] = field(default=(0.0, math.inf), metadata=STATIC)
+    bounds: tuple[float, float] = field(default=POSITIVE, metadata=STATIC)
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        meaning: str,
+        slot: float | Prior | None,
+        default: Prior,
+        start: float,
+        unit: float | None = None,
+        bounds: tuple[float, float] = POSITIVE,
+    ) -> "Parameter":
+        """From what the user put in its slot."""
+        prior, fixed = (None, slot) if isinstance(slot, float) else (slot or default, None)
+        return cls(name, meaning, float(start), float(unit or start), prior, fixed, bounds)
 
     def sample(self) -> Any:
         if self.prior is None:
@@ -33,8 +50,23 @@ class Parameter:
         return numpyro.sample(self.name, self.prior.distribution())
 
     @property
+    def is_sd(self) -> bool:
+        return self.bounds == POSITIVE
+
+    @property
     def prior_bounds(self) -> tuple[float, float]:
         return self.prior.bounds if self.prior else self.bounds
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Latent:
+    """Positive scales that the model itself gives a prior. Only NUTS can fit a model with any."""
+
+    name: str = field(metadata=STATIC)
+    owner: str = field(metadata=STATIC)  # the part of the model that needs them, in words
+    size: int = field(metadata=STATIC)
+    unit: float = 1.0
 
 
 class Density(Protocol):
@@ -43,6 +75,9 @@ class Density(Protocol):
     @property
     def parameters(self) -> tuple[Parameter, ...]: ...
 
+    @property
+    def latents(self) -> tuple[Latent, ...]: ...
+
     def __call__(self) -> None: ...
 
 
@@ -50,10 +85,20 @@ def free_parameters(density: Density) -> list[Parameter]:
     return [parameter for parameter in density.parameters if parameter.fixed is None]
 
 
-def named(density: Density, free: Array) -> dict[str, Any]:
-    """Every parameter's value, from a vector of the free ones."""
-    values = iter(free)
-    return {p.name: next(values) if p.fixed is None else p.fixed for p in density.parameters}
+def column_names(density: Density) -> list[str]:
+    """A name for each entry of a draw: the free parameters, and then the latents."""
+    latents = [f"{x.name}[{i + 1}]" for x in density.latents for i in range(x.size)]
+    return [parameter.name for parameter in free_parameters(density)] + latents
+
+
+def named(density: Density, draw: Any) -> dict[str, Any]:
+    """Every parameter and latent by name, from the last axis of `draw`."""
+    values = {p.name: p.fixed for p in density.parameters}
+    values |= {p.name: draw[..., column] for column, p in enumerate(free_parameters(density))}
+    end = len(free_parameters(density))
+    for latent in density.latents:
+        values[latent.name], end = draw[..., end : end + latent.size], end + latent.size
+    return values
 
 
 def log_density(density: Density, free: Array, *, with_prior: bool) -> tuple[Array, Array]:

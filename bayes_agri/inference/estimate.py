@@ -18,13 +18,14 @@ MODE_PATHS = 4000
 class Estimate:
     method: Method
     seed: int
-    values: np.ndarray  # (chains, draws, free parameters); a mode is one draw of one chain
+    values: np.ndarray  # (chains, draws, free parameters and latents); a mode is a single draw
     converged: bool
     warnings: tuple[str, ...] = ()
     log_likelihood: float = np.nan  # at a mode
-    standard_errors: tuple[float, ...] = ()  # at a mode; NaN on a boundary
+    covariance: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # NaN on a boundary
     sample_stats: Mapping[str, np.ndarray] = field(default_factory=dict)  # each (chains, draws)
     attempts: int = 1
+    kept: float = 1.0  # the share of the draws that still count after updates
 
     @property
     def is_posterior(self) -> bool:
@@ -37,9 +38,9 @@ class Estimate:
         return self.values.reshape(chains * draws, size)
 
     @property
-    def path_draws(self) -> np.ndarray:
-        """One row of parameters for each path to be drawn."""
-        return self.draws if self.is_posterior else np.repeat(self.draws, MODE_PATHS, axis=0)
+    def point(self) -> np.ndarray:
+        """(1, free parameters): the mode, or each one's posterior median."""
+        return np.median(self.draws, axis=0, keepdims=True)
 
 
 def random_stream(seed: int, purpose: str, part: int = 0) -> np.random.Generator:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -10,26 +10,24 @@ import pandas as pd
 from bayes_agri.inference.density import Density
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.marginals import Marginals
-from bayes_agri.inference.sections import Section
-from bayes_agri.series.readings import Future, Readings
+from bayes_agri.sections import Finding, Section
+from bayes_agri.series.future import Future
+from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.series.timeline import Timeline
+
+# Stands where a derived quantity's prior would, when other parameters' priors imply it.
+IMPLIED = "implied"
 
 
 @dataclass(frozen=True)
 class Derived:
     """A reported quantity that the sampler does not move, such as a weight integrated out."""
 
-    variable: str
-    dimension: str
-    label: str
+    name: str
     meaning: str
-    prior: Any  # a Prior, a number where fixed, or None where flat
+    prior: Any  # a Prior, None where flat, or words
     marginals: Marginals  # one column
-
-    @property
-    def name(self) -> str:
-        return f"{self.variable}[{self.label}]"
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,16 @@ class Prediction:
     timeline: Timeline
     marginals: Marginals
     paths: Callable[[], np.ndarray]  # joint draws (draws, times), in the user's units
+
+
+class OneStep(NamedTuple):
+    """Each reading against its forecast from earlier ones, (draws, times), on the model's scale.
+
+    NaN at a gap and during start-up.
+    """
+
+    standardised: np.ndarray
+    variance: np.ndarray
 
 
 class Problem(Protocol):
@@ -56,6 +64,10 @@ class Problem(Protocol):
 
     @property
     def density(self) -> Density: ...
+
+    @property
+    def basis(self) -> int:
+        """How many of the first times the default priors are scaled to."""
 
     @property
     def notes(self) -> Sequence[str]:
@@ -77,15 +89,28 @@ class Problem(Protocol):
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         """log p(reading | all others, parameters), (draws, times); NaN where there is none."""
 
+    def one_step(self, draws: np.ndarray) -> OneStep: ...
+
+    def carried_over(self, estimate: Estimate) -> np.ndarray:
+        """The draws of a fit to fewer times, with any latents that the new times need."""
+
+    def diagnose(self, estimate: Estimate, level: float) -> Finding: ...
+
     def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
         """The family's own part of the report."""
+
+    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
+        """The family's own analyses that every report has."""
 
 
 @runtime_checkable
 class Model(Protocol):
-    def prepare(self, table: pd.DataFrame) -> Problem: ...
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> Problem: ...
 
     def classical(self) -> "Model":
-        """The model that ML fits: this one without its priors."""
+        """The model that ML fits: this one without its priors, or what needs one."""
+
+    def counterpart(self) -> str:
+        """A note on how that differs, where it is a simpler model; otherwise empty."""
 
     def in_words(self) -> str: ...

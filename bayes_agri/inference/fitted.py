@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_agri.inference.density import Parameter, free_parameters
+from bayes_agri.errors import InputError
+from bayes_agri.inference.density import Parameter, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
 from bayes_agri.inference.family import Derived, Model, Problem
 from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.nuts import Sampler, draw_priors, sample
 from bayes_agri.inference.optimise import find_mode
-from bayes_agri.inference.priors import Prior
-from bayes_agri.progress import Progress
+from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import interruptibly
 
 
@@ -32,11 +32,11 @@ class Fitted:
 
     @cached_property
     def health(self) -> Health:
-        return check_health(self.estimate, [parameter.name for parameter in self.free])
+        return check_health(self.estimate, column_names(self.problem.density))
 
     @property
-    def priors(self) -> dict[str, Prior | float | None]:
-        """For each row of the summary its prior, or the number it is fixed at, or None if flat."""
+    def priors(self) -> dict[str, Any]:
+        """For each row of the summary: a prior, a fixed number, words, or None if flat."""
         own = {p.name: p.prior or p.fixed for p in self.problem.density.parameters}
         return own | {quantity.name: quantity.prior for quantity in self.derived}
 
@@ -46,15 +46,16 @@ class Fitted:
 
     @property
     def posterior_draws(self) -> dict[str, np.ndarray]:
-        """Of everything that is not fixed, chain after chain."""
+        """Of every row of the summary that varies, chain after chain."""
         sampled = {p.name: self.estimate.draws[:, column] for column, p in enumerate(self.free)}
-        drawn = [quantity for quantity in self.derived if not isinstance(quantity.prior, float)]
-        return sampled | {quantity.name: quantity.marginals.means[:, 0] for quantity in drawn}
+        drawn = {quantity.name: quantity.marginals.means[:, 0] for quantity in self.derived}
+        return sampled | {name: draws for name, draws in drawn.items() if np.ptp(draws) > 0}
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        doubts = (*self.problem.readings.doubts, *self.estimate.warnings)
         if not self.estimate.is_posterior:
-            return self.estimate.warnings
+            return doubts
         conflicts = [
             f"The data put {name} far out in the tail of its prior, {self.priors[name]}, which "
             "therefore holds it back. Give it a wider prior, and see whether the answer changes."
@@ -62,7 +63,7 @@ class Fitted:
             if name in self.prior_draws
             and _conflicts(self.priors[name], self.prior_draws[name], draws)
         ]
-        return (*self.estimate.warnings, *conflicts)
+        return (*doubts, *conflicts)
 
     @cached_property
     def derived(self) -> Sequence[Derived]:
@@ -83,8 +84,12 @@ class Fitted:
             if self.estimate.is_posterior:
                 rows[parameter.name] = _row(Marginals(values[:, None]), level)
             else:
-                error = self.estimate.standard_errors[column]
-                rows[parameter.name] = _wald(parameter, values[0], error, level)
+                error = np.sqrt(self.estimate.covariance[column, column])
+                ends = _wald(parameter, values[0], error * ndtri((1 + level) / 2))
+                bounds = (
+                    parameter.bounds if self.estimate.method == "ml" else parameter.prior_bounds
+                )
+                rows[parameter.name] = [values[0], error, *np.clip(ends, *bounds)]
         rows |= {quantity.name: _row(quantity.marginals, level) for quantity in self.derived}
         index = pd.Index(list(rows), name="parameter")
         return pd.DataFrame(list(rows.values()), index, ["estimate", "sd", "lower", "upper"])
@@ -99,35 +104,50 @@ class Fitted:
 
 
 def _conflicts(prior: Any, prior_draws: np.ndarray, draws: np.ndarray) -> bool:
-    below = (prior_draws < np.median(draws)).mean()
-    # Near zero, a prior that is level there holds nothing back.
-    return bool(below > 0.995 or (below < 0.005 and not prior.level_at_zero))
+    if 0.005 <= (prior_draws < np.median(draws)).mean() <= 0.995:
+        return False
+    # A prior that is still high out there, as a flat one is, holds nothing back.
+    there, usual = prior.pdf(np.array([np.median(draws), np.median(prior_draws)]))
+    return bool(there < 0.2 * usual)
 
 
 def _row(marginals: Marginals, level: float) -> list[float | None]:
     return [float(column[0]) for column in marginals.columns(level).values()]
 
 
-def _wald(parameter: Parameter, value: float, error: float, level: float) -> list[float | None]:
-    """An interval that is symmetric in the log, so that a standard deviation's stays positive."""
-    if np.isnan(error):
-        return [value, np.nan, np.nan, np.nan]
-    with np.errstate(over="ignore"):
-        ends = value * np.exp(np.array([-1, 1]) * ndtri((1 + level) / 2) * error / value)
-    return [value, error, *np.clip(ends, *parameter.prior_bounds)]
+def _wald(parameter: Parameter, value: float, reach: float) -> np.ndarray:
+    """A standard deviation's interval is symmetric in the log, so that it stays positive.
+
+    Very near zero that would explode, and the plain interval, cut off at zero, is used.
+    """
+    both_ways = np.array([-reach, reach])
+    in_logs = parameter.is_sd and reach < 3 * value
+    return value * np.exp(both_ways / value) if in_logs else value + both_ways
 
 
 def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
-    return (model.classical() if method == "ml" else model).prepare(table)
+    problem = (model.classical() if method == "ml" else model).prepare(table)
+    if method == "map" and problem.density.latents:
+        raise InputError(
+            f"MAP cannot fit {problem.density.latents[0].owner}, whose posterior has no useful "
+            "mode. Use the method nuts, or ml for the classical counterpart."
+        )
+    return problem
+
+
+def fit_mode(
+    problem: Problem, method: Method = "ml", seed: int = 0, progress: Progress = silent
+) -> Fitted:
+    progress(f"Fitting by {method.upper()}", None)
+    mode = interruptibly(lambda: find_mode(problem.density, problem.starts(), method, seed))
+    return Fitted(problem, mode)
 
 
 def estimate_by(
     problem: Problem, method: Method, seed: int, sampler: Sampler, progress: Progress
 ) -> Fitted:
     if method != "nuts":
-        progress(f"Fitting by {method.upper()}", None)
-        mode = interruptibly(lambda: find_mode(problem.density, problem.starts(), method, seed))
-        return Fitted(problem, mode)
+        return fit_mode(problem, method, seed, progress)
     estimate, health = sample(problem.density, sampler, seed, progress)
     fitted = Fitted(problem, estimate)
     vars(fitted)["health"] = health  # fills the cache with what the sampler worked out already

@@ -27,16 +27,21 @@ def _sampled(variables: dict[str, Any], coords: dict[str, Any] | None = None) ->
     return dataset.assign_coords({d: np.arange(dataset.sizes[d]) for d in _SAMPLES})
 
 
-def _parameters(fitted: Fitted, draws: Mapping[str, np.ndarray], chains: int) -> xr.Dataset | None:
-    """The parameters that `draws` holds, by their names in the summary."""
-    shaped = {name: values.reshape(chains, -1) for name, values in draws.items()}
-    variables: dict[str, Any] = {p.name: (_SAMPLES, shaped[p.name]) for p in fitted.free}
-    derived, coords = [quantity for quantity in fitted.derived if quantity.name in draws], {}
-    # NetCDF refuses a name such as weight[kg/ha], so the regressor becomes a coordinate.
-    for variable, dimension in dict.fromkeys((q.variable, q.dimension) for q in derived):
-        members = [quantity for quantity in derived if quantity.variable == variable]
-        variables[variable] = ((*_SAMPLES, dimension), np.dstack([shaped[q.name] for q in members]))
-        coords[dimension] = [quantity.label for quantity in members]
+def _parameters(draws: Mapping[str, np.ndarray], chains: int) -> xr.Dataset | None:
+    """NetCDF refuses a name such as weight[kg/ha], so what is in brackets becomes a coordinate."""
+    members: dict[str, dict[str, np.ndarray]] = {}
+    for name, values in draws.items():
+        variable, _, label = name.partition("[")
+        members.setdefault(variable, {})[label[:-1]] = values.reshape(chains, -1)
+    variables: dict[str, Any] = {}
+    coords = {}
+    for variable, labelled in members.items():
+        if "" in labelled:
+            variables[variable] = (_SAMPLES, labelled[""])
+        else:
+            dimension = "regressor" if variable == "weight" else f"{variable}_dim"
+            variables[variable] = ((*_SAMPLES, dimension), np.dstack(list(labelled.values())))
+            coords[dimension] = list(labelled)
     return _sampled(variables, coords)
 
 
@@ -68,9 +73,9 @@ def arviz_groups(
     predictable = ~np.isnan(fitted.pointwise).any(axis=0)
     replicated = problem.replicate(estimate, fitted.components)
     groups = {
-        "posterior": _parameters(fitted, fitted.posterior_draws, len(estimate.values)),
+        "posterior": _parameters(fitted.posterior_draws, len(estimate.values)),
         "sample_stats": _sample_stats(fitted),
-        "prior": _parameters(fitted, fitted.prior_draws, 1),
+        "prior": _parameters(fitted.prior_draws, 1),
         "observed_data": observed,
         "posterior_predictive": over_time(_times(timeline, seen), y=replicated[:, seen]),
         "log_likelihood": over_time(

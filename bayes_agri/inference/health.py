@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_agri.inference.arviz_versions import mixing
 from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.mixing import mixing
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

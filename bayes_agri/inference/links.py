@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.inference.density import STATIC, Parameter
+from bayes_agri.inference.priors import Prior
 
 _SHARPNESS = 3.0
 
@@ -15,39 +16,49 @@ _SHARPNESS = 3.0
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Link:
-    """How one coordinate u gives a parameter.
+    """How coordinates u give `origin + size * f(u)`.
 
     The usual exp(u) gives a standard deviation that may be zero a long left tail, in which NUTS
     diverges. "fold" takes abs(u), which has no tail and needs no Jacobian. It suits a prior that
-    is level at zero; other priors get a softplus above their lower bound, or a sigmoid.
+    is level at zero; other priors get a softplus from one bound, or a sigmoid between two.
     """
 
     kind: str = field(metadata=STATIC)
-    lower: float
+    origin: float
     size: float
+    count: int = field(default=1, metadata=STATIC)
 
     def __call__(self, u: Array) -> tuple[Array, Array]:
-        """The parameter, and the log of the map's slope up to a constant."""
-        if self.kind == "fold":
-            return self.size * jnp.abs(u), jnp.zeros_like(u)
-        if self.kind == "softplus":
-            sharp = _SHARPNESS * u
-            above = jax.nn.softplus(sharp) / _SHARPNESS
-            return self.lower + self.size * above, jax.nn.log_sigmoid(sharp)
-        slope = jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
-        return self.lower + self.size * jax.nn.sigmoid(u), slope
+        """The parameters, and the log of the map's slope up to a constant."""
+        shape, log_slope = {
+            "line": lambda: (u, jnp.zeros_like(u)),
+            "fold": lambda: (jnp.abs(u), jnp.zeros_like(u)),
+            "exp": lambda: (jnp.exp(u), u),
+            "softplus": lambda: (
+                jax.nn.softplus(_SHARPNESS * u) / _SHARPNESS,
+                jax.nn.log_sigmoid(_SHARPNESS * u),
+            ),
+            "sigmoid": lambda: (jax.nn.sigmoid(u), jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)),
+        }[self.kind]()
+        return self.origin + self.size * shape, log_slope
 
 
-def link_for(parameter: Parameter, prior_draws: np.ndarray) -> tuple[Link, float]:
+def link_for(parameter: Parameter, prior: Prior, prior_draws: np.ndarray) -> tuple[Link, float]:
     """A parameter's link, and a coordinate that both its prior and the data make plausible."""
-    lower, upper = parameter.prior_bounds
-    least, most = np.quantile(prior_draws, [0.05, 0.7])
-    folds = parameter.prior is not None and parameter.prior.level_at_zero
-    typical = float(min(parameter.unit, most) if folds else np.clip(parameter.unit, least, most))
-    if folds:
-        return Link("fold", 0.0, typical), 1.0
-    if np.isinf(upper):
-        return Link("softplus", lower, typical - lower), 1.0
-    return Link("sigmoid", lower, upper - lower), float(
-        np.log((typical - lower) / (upper - typical))
-    )
+    lower, upper = prior.bounds
+    least, middle, most = np.quantile(prior_draws, [0.05, 0.7, 0.95], method="nearest").tolist()
+    start, unit = parameter.start, min(parameter.unit, (most - least) / 3)
+    if prior.level_at_zero:
+        return Link("fold", 0.0, min(max(start, parameter.unit), middle)), 1.0
+    nearest = min(max(start, least), most)
+    # A vague prior has most of its draws far out, where its density is nil.
+    if nearest != start and (
+        not lower < start < upper or np.diff(prior.pdf(np.array([start, nearest]))) > 0
+    ):
+        start = nearest
+    if np.isinf(lower) and np.isinf(upper):
+        return Link("line", start, unit), 0.0
+    if np.isinf(lower) or np.isinf(upper):
+        bound = upper if np.isinf(lower) else lower
+        return Link("softplus", bound, start - bound), 1.0
+    return Link("sigmoid", lower, upper - lower), float(np.log((start - lower) / (upper - start)))

@@ -8,6 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from bayes_agri.series.scales import PLAIN, Scale
 
+# Back from a log, one draw in the tail can make up most of an average over many.
+_MANY, _MOST_OF_MEAN, _MOST_OF_VARIANCE = 400, 0.02, 0.25
+
 
 @dataclass(frozen=True)
 class Marginals:
@@ -20,12 +23,21 @@ class Marginals:
     means: np.ndarray  # (draws, n)
     sds: np.ndarray | None = None
     scale: Scale = PLAIN
+    has_mean: bool = True  # the exponential of a Student-t variable has none
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """NaN where the moment does not exist, or where a single draw rules its estimate."""
         sds = np.zeros(1) if self.sds is None else self.sds
         means, sds = self.scale.moments(self.means, sds)
         with np.errstate(over="ignore", invalid="ignore"):
-            return means.mean(0), np.sqrt(means.var(0) + (sds**2).mean(0))
+            mean = means.mean(0)
+            squares = (means - mean) ** 2 + sds**2
+            sd = np.sqrt(squares.mean(0))
+            if self.scale.name and len(means) >= _MANY:
+                mean = np.where(means.max(0) <= _MOST_OF_MEAN * means.sum(0), mean, np.nan)
+                sd = np.where(squares.max(0) <= _MOST_OF_VARIANCE * squares.sum(0), sd, np.nan)
+        mean = np.where(np.isfinite(mean) & self.has_mean, mean, np.nan)
+        return mean, np.where(np.isnan(mean), np.nan, sd)
 
     def quantiles(self, *shares: float) -> np.ndarray:
         """(shares, n)"""

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from bayes_agri.inference import chains
-from bayes_agri.inference.density import Density, free_parameters
+from bayes_agri.inference.density import Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.health import Health, check_health
-from bayes_agri.inference.links import link_for
+from bayes_agri.inference.links import Link, link_for
 from bayes_agri.inference.priors import Prior
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import double_precision, in_parallel, interruptibly
@@ -43,16 +43,25 @@ def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray
     }
 
 
+def _links(density: Density, seed: int) -> tuple[tuple[Link, ...], np.ndarray]:
+    """A link for each free parameter and latent vector, and where each coordinate begins."""
+    parameters = free_parameters(density)
+    priors = draw_priors({p.name: p.prior for p in parameters}, seed)
+    pairs = [link_for(p, p.prior, priors[p.name]) for p in parameters if p.prior]
+    pairs += [(Link("exp", 0.0, latent.unit, latent.size), 0.0) for latent in density.latents]
+    centres = [np.full(link.count, centre) for link, centre in pairs]
+    return tuple(link for link, _ in pairs), np.concatenate(centres)
+
+
 def _attempt(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
-    parameters = free_parameters(density)
-    priors = draw_priors({p.name: p.prior for p in parameters}, seed)
-    links, centres = zip(*(link_for(p, priors[p.name]) for p in parameters), strict=True)
+    links, centres = _links(density, seed)
+    size = len(centres)
     with double_precision():
         target = jax.device_put(chains.Target(density, links, settings.target_accept))
     rng = random_stream(seed, "chains", attempt)
-    positions = np.array(centres) + rng.uniform(-0.9, 0.5, (settings.chains, len(links)))
+    positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, size))
     keys = rng.integers(2**32, size=(settings.chains, 2), dtype=np.uint32)
     starts = zip(positions, keys, strict=True)
     progress("Compiling the sampler", None)
@@ -72,18 +81,18 @@ def _attempt(
         stop,
     )
     blocks = np.reshape(rows, (settings.chains, settings.draws, thinning, -1))
-    stats = dict(zip(chains.STATS, np.moveaxis(blocks[:, :, -1, len(links) :], -1, 0), strict=True))
+    stats = dict(zip(chains.STATS, np.moveaxis(blocks[:, :, -1, size:], -1, 0), strict=True))
     # A divergence counts even if thinning drops its draw.
-    stats["diverging"] = blocks[..., len(links) + chains.STATS.index("diverging")].any(axis=2)
+    stats["diverging"] = blocks[..., size + chains.STATS.index("diverging")].any(axis=2)
     stats["n_steps"] = stats["n_steps"].astype(int)
-    values = blocks[:, :, -1, : len(links)]
+    values = blocks[:, :, -1, :size]
     return Estimate("nuts", seed, values, False, sample_stats=stats, attempts=attempt)
 
 
 def sample(
     density: Density, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, Health]:
-    names = [parameter.name for parameter in free_parameters(density)]
+    names = column_names(density)
     if not names:
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
         return estimate, check_health(estimate, names)

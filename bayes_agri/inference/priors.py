@@ -18,6 +18,11 @@ from bayes_agri.runtime import double_precision
 _POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
 # NumPyro's name: its arguments, and its support. No support means from `low` to `high`.
 _LISTED: dict[str, tuple[tuple[str, ...], tuple[float, float] | None]] = {
+    "Beta": (("concentration1", "concentration0"), (0.0, 1.0)),
+    "Cauchy": (("loc", "scale"), _REAL),
+    "Laplace": (("loc", "scale"), _REAL),
+    "LogUniform": (("low", "high"), None),
+    "StudentT": (("df", "loc", "scale"), _REAL),
     "Exponential": (("rate",), _POSITIVE),
     "Gamma": (("concentration", "rate"), _POSITIVE),
     "HalfCauchy": (("scale",), _POSITIVE),
@@ -38,6 +43,7 @@ class Prior:
     name: str = field(metadata={"static": True})
     arguments: tuple[float, ...] = ()
     unlisted: Any = None  # any other NumPyro distribution, kept whole
+    limits: tuple[float, float] = field(default=_REAL, metadata={"static": True})  # of that one
 
     def distribution(self) -> dist.Distribution:
         if self.unlisted is not None:
@@ -48,9 +54,7 @@ class Prior:
     def bounds(self) -> tuple[float, float]:
         if self.unlisted is None:
             return _LISTED[self.name][1] or (self.arguments[0], self.arguments[1])
-        support = self.unlisted.support
-        lower = getattr(support, "lower_bound", -math.inf)
-        return float(lower), float(getattr(support, "upper_bound", math.inf))
+        return self.limits
 
     @property
     def level_at_zero(self) -> bool:
@@ -103,7 +107,7 @@ def _from_table(table: Mapping[str, Any]) -> Prior:
     for key in arguments.keys() - keys:
         raise unknown(f"{name} argument", key, keys)
     for key in keys:
-        positive = key in ("scale", "rate", "concentration")
+        positive = key not in ("loc", "low", "high") or name == "LogUniform"
         if not _is_number(arguments.get(key)) or (positive and arguments[key] <= 0):
             kind = "a number above zero" if positive else "a finite number"
             raise InputError(f"The prior {name} needs '{key}' to be {kind}.")
@@ -113,18 +117,40 @@ def _from_table(table: Mapping[str, Any]) -> Prior:
     return prior
 
 
+def _limits(distribution: dist.Distribution) -> tuple[float, float]:
+    support = distribution.support
+    found = (
+        float(getattr(support, "lower_bound", -math.inf)),
+        float(getattr(support, "upper_bound", math.inf)),
+    )
+    if not isinstance(distribution, dist.TransformedDistribution) or isinstance(
+        distribution, dist.FoldedDistribution
+    ):
+        return found
+    # An affine transform declares the whole line, whatever it is applied to.
+    with double_precision():
+        ends = functools.reduce(
+            lambda x, f: f(x), distribution.transforms, np.array(_limits(distribution.base_dist))
+        )
+    lower, upper = np.sort(np.asarray(ends)).tolist()
+    return max(found[0], lower), min(found[1], upper)
+
+
 def _from_distribution(distribution: dist.Distribution) -> Prior:
     name = type(distribution).__name__
     if distribution.shape() or distribution.support.is_discrete:
         raise InputError(f"The prior {name} must be for a single, continuous number.")
+    if isinstance(distribution, dist.ImproperUniform):
+        raise InputError("A prior must be proper. Use a wide one, such as HalfCauchy.")
     if name in _LISTED and type(distribution) is getattr(dist, name):
         arguments = {key: float(getattr(distribution, key)) for key in _LISTED[name][0]}
         return _from_table({"prior": name, **arguments})
     # It may hold float32 or integers, which would lose digits or compile a second program.
-    return Prior(name, unlisted=jax.tree.map(lambda x: np.asarray(x, np.float64), distribution))
+    widened = jax.tree.map(lambda x: np.asarray(x, np.float64), distribution)
+    return Prior(name, unlisted=widened, limits=_limits(widened))
 
 
-def _slot(value: object) -> float | Prior | None:
+def checked_slot(value: object) -> float | Prior | None:
     if value is None or isinstance(value, Prior):
         return value
     if isinstance(value, dist.Distribution):
@@ -137,7 +163,7 @@ def _slot(value: object) -> float | Prior | None:
 
 
 def _noise_slot(value: object) -> float | Prior | None:
-    slot = _slot(value)
+    slot = checked_slot(value)
     if isinstance(slot, Prior) and slot.bounds[0] < 0:
         raise InputError(
             f"The prior {slot} allows negative values, but it is for a standard deviation. "
@@ -149,5 +175,13 @@ def _noise_slot(value: object) -> float | Prior | None:
 
 
 # Left out, a parameter gets its default prior. A distribution replaces that; a number fixes it.
-Slot = Annotated[Any, PlainValidator(_slot)]
+Slot = Annotated[Any, PlainValidator(checked_slot)]
 NoiseSlot = Annotated[Any, PlainValidator(_noise_slot)]
+
+
+def require_within(slot: float | Prior | None, name: str, lower: float, upper: float) -> None:
+    least, most = slot.bounds if isinstance(slot, Prior) else (slot, slot)
+    open_ends = isinstance(slot, float) and slot in (lower, upper)
+    if least is not None and most is not None and (least < lower or most > upper or open_ends):
+        span = f"above {lower:g}" if upper == math.inf else f"between {lower:g} and {upper:g}"
+        raise InputError(f"'{name}' is {slot}, but must stay {span}.")

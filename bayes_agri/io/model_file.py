@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import tomli_w
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import Field, PlainValidator
 
 from bayes_agri.errors import InputError
+from bayes_agri.evaluation.schedule import Planning
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.files import read_text
 from bayes_agri.schema import build, build_tagged, describe, spec
+from bayes_agri.series.labels import TimeLabel
 from bayes_agri.structural.model import Structural
 
 FORMAT = 1
@@ -29,10 +31,9 @@ def build_model(entries: object) -> Any:
 
 
 def _section(cls: type, name: str) -> PlainValidator:
-    return PlainValidator(lambda entries: build(cls, entries, f"[{name}]"))
-
-
-TimeLabel = Annotated[str, BeforeValidator(str)]  # TOML has its own dates and numbers
+    return PlainValidator(
+        lambda entries: None if entries is None else build(cls, entries, f"[{name}]")
+    )
 
 
 @spec
@@ -55,6 +56,9 @@ class Fitting:
     _: KW_ONLY
     method: Literal["ml", "map", "nuts", "both"] = "both"
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    select: bool = False
+    threshold: Annotated[float, Field(gt=0, le=1)] = 0.05
+    em: bool = False
 
 
 @spec
@@ -87,6 +91,7 @@ class ModelFile:
     forecast: Annotated[Forecasting, _section(Forecasting, "forecast")] = field(
         default_factory=Forecasting
     )
+    plan: Annotated[Planning | None, _section(Planning, "plan")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
     def with_paths(self, move: Callable[[str], str]) -> "ModelFile":
@@ -97,6 +102,8 @@ class ModelFile:
             self,
             data=replace(self.data, file=moved(self.data.file)),
             forecast=replace(self.forecast, future=moved(self.forecast.future)),
+            plan=self.plan
+            and replace(self.plan, scenarios={n: move(x) for n, x in self.plan.scenarios.items()}),
             output=replace(self.output, folder=moved(self.output.folder)),
         )
 
@@ -135,5 +142,7 @@ def _seen_from(folder: Path, name: str) -> str:
 def model_file_text(model_file: ModelFile, folder: Path) -> str:
     """TOML that repeats the run when it is kept in `folder`."""
     entries = describe(model_file.with_paths(lambda name: _seen_from(folder, name)))
-    del entries["output"]
+    entries.pop("output", None)
+    if model_file.plan:
+        entries.setdefault("plan", {})  # even an empty table asks for totals
     return tomli_w.dumps(entries)

@@ -18,32 +18,36 @@ from bayes_agri.io.files import read_bytes
 from bayes_agri.io.model_file import build_model, check_format
 from bayes_agri.schema import describe
 from bayes_agri.series.labels import time_index
+from bayes_agri.series.table import decoded
 
 FORMAT = 1
 _GROUP = "bayes_agri"
 
 
 def _record(fitted: Fitted) -> xr.Dataset:
-    estimate, table = fitted.estimate, fitted.problem.readings.table()
-    index = table.index
+    estimate, readings = fitted.estimate, fitted.problem.readings
+    index = readings.timeline.index
     record = {
         "model": describe(fitted.problem.model),
         # In full, so that the priors that were used stay known if the defaults change.
         "priors": {parameter.name: describe(parameter.prior) for parameter in fitted.free},
-        "columns": list(table.columns),
-        "times": fitted.problem.readings.timeline.labels,
+        "columns": list(readings.columns),
+        "times": readings.timeline.labels,
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
         "method": estimate.method,
         "seed": estimate.seed,
         "converged": estimate.converged,
         "warnings": estimate.warnings,
         "attempts": estimate.attempts,
+        "kept": estimate.kept,
+        "basis": fitted.problem.basis,
+        "categories": dict(readings.categories),
         "stats": list(estimate.sample_stats),
     }
     arrays = {
-        "data": (("row", "column"), table.to_numpy()),
+        "data": (("row", "column"), np.column_stack(list(readings.columns.values()))),
         "values": (("chain", "draw", "parameter"), estimate.values),
-        "standard_errors": ("estimated", np.array(estimate.standard_errors, float)),
+        "covariance": (("estimated", "estimated_too"), estimate.covariance),
         "log_likelihood": ((), estimate.log_likelihood),
     }
     return xr.Dataset(arrays, attrs={"format": FORMAT, "record": json.dumps(record)})
@@ -75,8 +79,12 @@ def _rebuild(tree: xr.DataTree, model: Model | None) -> Fitted:
     times, period = record["times"], record["period"]
     index = pd.PeriodIndex(times, freq=period) if period else time_index(pd.Index(times))
     table = pd.DataFrame(saved["data"].to_numpy(), index.rename("time"), record["columns"])
+    for name, levels in record["categories"].items():
+        table[name] = decoded(table[name], levels)
     stored = model or build_model(record["model"])
-    problem = (stored.classical() if record["method"] == "ml" else stored).prepare(table)
+    problem = (stored.classical() if record["method"] == "ml" else stored).prepare(
+        table, record["basis"]
+    )
     if model is not None and describe(problem.model) != record["model"]:
         raise InputError(f"It was fitted with another model: {record['model']}.")
     estimate = Estimate(
@@ -86,7 +94,8 @@ def _rebuild(tree: xr.DataTree, model: Model | None) -> Fitted:
         converged=record["converged"],
         warnings=tuple(record["warnings"]),
         log_likelihood=float(saved["log_likelihood"].to_numpy()),
-        standard_errors=tuple(saved["standard_errors"].to_numpy().tolist()),
+        covariance=saved["covariance"].to_numpy(),
+        kept=record["kept"],
         sample_stats={name: tree["sample_stats"][name].to_numpy() for name in record["stats"]},
         attempts=record["attempts"],
     )

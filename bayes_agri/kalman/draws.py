@@ -23,11 +23,11 @@ class Normals(NamedTuple):
 def _propagate(system: System, pushes: Array) -> Array:
     """States (n, m) from what is added at each step; the first push is the first state."""
 
-    def step(state: Array, push: Array) -> tuple[Array, Array]:
-        state = system.transition.apply(state[:, None])[:, 0] + push
-        return state, state
+    def step(carried: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        state = carried + inputs[1]
+        return system.transition.apply(state[:, None], inputs[0])[:, 0], state
 
-    return lax.scan(step, jnp.zeros_like(pushes[0]), pushes)[1]
+    return lax.scan(step, jnp.zeros_like(pushes[0]), (system.times, pushes))[1]
 
 
 def draw_states(system: System, filtered: Filtered, normals: Normals) -> Array:

@@ -59,20 +59,21 @@ def filter_gains(system: System, observed: Array) -> Gains:
     shock_covariance = product(shocks, shocks.T)
     advance = system.transition.apply
 
-    def step(before: Array, inputs: tuple[Array, Array, Array]) -> tuple[Array, Gains]:
-        covariance, readings = before, []
-        for design, noise_sd, seen in zip(*inputs, strict=True):
+    def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, Gains]:
+        covariance, readings, time = before, [], inputs[0]
+        for design, noise_sd, seen in zip(*inputs[1:], strict=True):
             shared = product(design, covariance)
             variance = (shared * design).sum()
             precision = seen / jnp.where(seen, variance + noise_sd**2, 1.0)
             covariance = covariance - shared[:, None] * shared * precision
             readings.append((shared * precision, precision, variance))
         gain, precision, variance = map(jnp.stack, zip(*readings, strict=True))
-        after = advance(advance(covariance).T) + shock_covariance
+        after = advance(advance(covariance, time).T, time) + shock_covariance
         return after, Gains(gain, precision, variance, before)
 
     root = start_root(system)
-    return lax.scan(step, product(root, root.T), (system.design, system.noise_sd, observed))[1]
+    inputs = (system.times, system.design, system.noise_sd, observed)
+    return lax.scan(step, product(root, root.T), inputs)[1]
 
 
 def filter_columns(
@@ -82,12 +83,12 @@ def filter_columns(
 
     def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
         mean, errors = before, []
-        for design, gain, values in zip(*inputs, strict=True):
+        for design, gain, values in zip(*inputs[1:], strict=True):
             errors.append(values - product(design, mean))
             mean = mean + gain[:, None] * errors[-1]
-        return system.transition.apply(mean), (jnp.stack(errors), before)
+        return system.transition.apply(mean, inputs[0]), (jnp.stack(errors), before)
 
-    return lax.scan(step, start, (system.design, gains.gain, columns))[1]
+    return lax.scan(step, start, (system.times, system.design, gains.gain, columns))[1]
 
 
 def kalman_filter(system: System, readings: Array) -> Filtered:

@@ -28,14 +28,14 @@ def backward_scores(system: System, gains: Gains, errors: Array) -> tuple[Array,
     """
 
     def step(later: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-        score, readings = system.transition.apply_transposed(later), []
-        for design, gain, precision, error in reversed(list(zip(*inputs, strict=True))):
+        score, readings = system.transition.apply_transposed(later, inputs[0]), []
+        for design, gain, precision, error in reversed(list(zip(*inputs[1:], strict=True))):
             readings.append(precision * error - product(gain, score))
             score = score + design[:, None] * readings[-1]
         return score, (jnp.stack(readings[::-1]), score)
 
     last = jnp.zeros((system.transition.size, errors.shape[-1]))
-    inputs = (system.design, gains.gain, gains.precision, errors)
+    inputs = (system.times, system.design, gains.gain, gains.precision, errors)
     return lax.scan(step, last, inputs, reverse=True)[1]
 
 
@@ -48,8 +48,8 @@ def backward_information(system: System, gains: Gains) -> tuple[Array, Array, Ar
         carry: tuple[Array, Array], inputs: tuple[Array, ...]
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         later, total = carry
-        information, readings = retreat(retreat(later).T), []
-        for design, gain, precision in reversed(list(zip(*inputs, strict=True))):
+        information, readings = retreat(retreat(later, inputs[0]).T, inputs[0]), []
+        for design, gain, precision in reversed(list(zip(*inputs[1:], strict=True))):
             shared = product(gain, information)
             readings.append(precision + (shared * gain).sum())
             half = 0.5 * readings[-1] * design - shared
@@ -57,7 +57,7 @@ def backward_information(system: System, gains: Gains) -> tuple[Array, Array, Ar
         return (information, total + later), (jnp.stack(readings[::-1]), information)
 
     zero = jnp.zeros((system.transition.size,) * 2)
-    inputs = (system.design, gains.gain, gains.precision)
+    inputs = (system.times, system.design, gains.gain, gains.precision)
     (_, total), (readings, states) = lax.scan(step, (zero, zero), inputs, reverse=True)
     return readings, states, total
 
@@ -94,3 +94,24 @@ def leave_one_out(system: System, readings: Array) -> Array:
     precision = given - (scores[..., :-1] ** 2).sum(-1)
     density = 0.5 * (jnp.log(precision / (2 * math.pi)) - scores[..., -1] ** 2 / precision)
     return jnp.where(precision > _INDISPENSABLE * given, density, jnp.nan)
+
+
+def auxiliary_residuals(system: System, readings: Array) -> tuple[Array, Array]:
+    """Smoothed reading noises (n, p) and shocks (n, g), each over its own standard deviation.
+
+    Row t holds the shock that leads into step t. NaN where the readings say nothing of one.
+    """
+    filtered = kalman_filter(system, readings)
+    reading_scores, state_scores = mixed_scores(system, filtered)
+    of_readings, of_states, _ = backward_information(system, filtered.gains)
+    selection = system.selection
+
+    def standardised(scores: Array, given: Array) -> Array:
+        variance = given - (scores[..., :-1] ** 2).sum(-1)
+        known = variance > _INDISPENSABLE * given.max(0)
+        return jnp.where(known, scores[..., -1] / jnp.sqrt(variance), jnp.nan)
+
+    of_shocks = ((of_states @ selection) * selection).sum(1)
+    return standardised(reading_scores, of_readings), standardised(
+        selection.T @ state_scores, of_shocks
+    )

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.transition import Transition
 
@@ -17,7 +19,7 @@ class System(NamedTuple):
     """n steps of p readings, from m states, g shocks and k fixed weights.
 
         reading[t] = design[t] @ state[t] + regressors[t] @ weights + noise_sd[t] * e[t]
-        state[t+1] = transition @ state[t] + selection @ (shock_sd * u[t])
+        state[t+1] = transition[t] @ state[t] + selection @ (shock_sd * u[t])
         state[0]   = initial_mean + initial_root @ z + diffuse @ delta
 
     e, u and z are independent standard normals, and delta has a flat prior. Readings are an
@@ -34,3 +36,7 @@ class System(NamedTuple):
     diffuse: Tensor  # (m, d)
     regressors: Tensor  # (n, p, k)
     weight_prior: WeightPrior
+
+    @property
+    def times(self) -> Tensor:
+        return np.arange(len(self.design))

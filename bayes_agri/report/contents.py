@@ -1,20 +1,22 @@
 """What the report says, section by section, for any family."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.formatting import percent
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import METHOD_NAMES
 from bayes_agri.inference.family import Derived
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.health import LEAST_ESS, MOST_RHAT
-from bayes_agri.inference.sections import Chart, Section, Table
 from bayes_agri.report import wording
 from bayes_agri.report.fan import fan_panel
-from bayes_agri.report.numbers import percent
 from bayes_agri.report.parameter_charts import prior_and_posterior, traces
+from bayes_agri.sections import Chart, Section, Table
+from bayes_agri.series.future import extended
 
 
 def fan_chart(analysis: Analysis) -> Chart:
@@ -31,7 +33,17 @@ def _forecast(analysis: Analysis) -> Section:
         "An interval is for a new reading. The signal is what lies beneath that reading's passing "
         "noise, so its interval is narrower."
     )
-    return Section("The forecast", [Table(caption, wording.forecast_table(analysis, True))])
+    items = [Table(caption, wording.forecast_table(analysis, True))]
+    if analysis.readings.regressors:
+        ahead = extended(analysis.readings, analysis.future).table()[analysis.readings.span.stop :]
+        cells = ahead[list(analysis.readings.regressors)].astype(object).map(_cell)
+        cells.insert(0, "Time", analysis.future.timeline.labels, allow_duplicates=True)
+        items.append(Table("The future values that the forecast rests on.", cells))
+    return Section("The forecast", items)
+
+
+def _cell(value: float | str) -> str:
+    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
 def _prior_in_words(prior: object) -> str:
@@ -83,6 +95,15 @@ def _health(fit: Fitted) -> Section:
     )
     if fit.estimate.attempts > 1:
         text += " A first run failed these checks, so this is a second one with smaller steps."
+    latents = health.table[len(fit.free) :]
+    if len(latents):  # too many to list, so the worst of them stand for all
+        worst = latents.min().mask(latents.columns == "rhat", latents["rhat"].max())
+        health = replace(
+            health,
+            table=pd.concat(
+                [health.table[: len(fit.free)], worst.to_frame("latent scales, the worst").T]
+            ),
+        )
     table = pd.DataFrame(
         {
             "Parameter": health.table.index,
@@ -91,7 +112,10 @@ def _health(fit: Fitted) -> Section:
             "ESS, tails": health.table["ess_tail"].map("{:,.0f}".format),
         }
     )
-    return Section("The sampler's health", [text, Table("The checks.", table), traces(fit)])
+    return Section(
+        "The sampler's health",
+        [text, Table("The checks.", table), *([traces(fit)] if fit.free else [])],
+    )
 
 
 def _methods(analysis: Analysis, notes: Sequence[str]) -> Section:
@@ -119,8 +143,11 @@ def sections(analysis: Analysis, notes: Sequence[str]) -> list[Section]:
     components = analysis.components[fit.estimate.method]
     return [
         *([_forecast(analysis)] if analysis.forecasts else []),
+        *(finding.section for finding in analysis.findings[fit.estimate.method]),
         *fit.problem.sections(components, fit.estimate, analysis.level),
         _parameters(analysis),
+        analysis.diagnosis.section,
+        *(finding.section for finding in analysis.procedures),
         *([_health(fit)] if fit.estimate.sample_stats else []),
         _methods(analysis, notes),
     ]

@@ -10,8 +10,10 @@ import pandas as pd
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.estimate import Method
 from bayes_agri.schema import describe
+from bayes_agri.sections import Finding
 
 FORMAT = 1
+_ONLY_AS_CSV = ("residuals",)
 
 
 def _without_nan(value: Any) -> Any:
@@ -43,6 +45,20 @@ def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
     return entries
 
 
+def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
+    """The findings' tables, by name and then by method."""
+    sources: list[tuple[Method, Finding]] = [
+        (m, x) for m, found in analysis.findings.items() for x in found
+    ]
+    sources.append((analysis.leading.estimate.method, analysis.diagnosis))
+    sources += [("ml", finding) for finding in analysis.procedures]
+    tables: dict[str, dict[Method, pd.DataFrame]] = {}
+    for method, finding in sources:
+        for name, table in finding.tables.items():
+            tables.setdefault(name, {})[method] = table.reset_index(drop=table.index.name is None)
+    return tables
+
+
 def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
     summary = {
         "format": FORMAT,
@@ -54,21 +70,33 @@ def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
         "warnings": analysis.warnings,
         "fits": {method: _fit_summary(analysis, method) for method in analysis.fits},
     }
+    for name, tables in _found_tables(analysis).items():
+        if name not in _ONLY_AS_CSV:
+            summary[name] = [
+                {"method": m, **row} for m, t in tables.items() for row in t.to_dict("records")
+            ]
     return json.dumps(_without_nan(summary), indent=2, allow_nan=False) + "\n"
 
 
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would take some text for a formula, unless an apostrophe comes first."""
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
 def _csv(analysis: Analysis, tables: Mapping[Method, pd.DataFrame]) -> bytes:
-    stacked = pd.concat(
-        table.assign(converged=analysis.fits[method].estimate.converged).set_axis(
-            [method] * len(table)
-        )
+    marked = (
+        table if "converged" in table or method not in analysis.fits
+        else table.assign(converged=analysis.fits[method].estimate.converged)
         for method, table in tables.items()
-    )
+    )  # fmt: skip
+    stacked = pd.concat(marked, keys=list(tables)).droplevel(1)
+    for name in stacked.columns[[dtype.kind == "O" for dtype in stacked.dtypes]]:
+        stacked[name] = stacked[name].map(_as_text)
     return stacked.to_csv(index_label="method", lineterminator="\n").encode()
 
 
 def csv_tables(analysis: Analysis) -> dict[str, bytes]:
-    """No cell starts with a user's text, so a spreadsheet can take none for a formula."""
     parameters = {method: table.reset_index() for method, table in analysis.summaries.items()}
     files = {
         "parameters.csv": _csv(analysis, parameters),
@@ -78,4 +106,5 @@ def csv_tables(analysis: Analysis) -> dict[str, bytes]:
         method: table.join(analysis.signals[method].add_prefix("signal_")).reset_index()
         for method, table in analysis.forecasts.items()
     }
+    files |= {f"{name}.csv": _csv(analysis, x) for name, x in _found_tables(analysis).items()}
     return files | ({"forecast.csv": _csv(analysis, forecasts)} if forecasts else {})

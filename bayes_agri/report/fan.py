@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayes_agri.formatting import percent
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Prediction
-from bayes_agri.inference.sections import Band, Line, Mark, Panel, Points, Role
-from bayes_agri.report.numbers import percent
 from bayes_agri.report.wording import NOT_CONVERGED, SHORT_NAMES
+from bayes_agri.sections import Band, Line, Mark, Panel, Points, Role
 from bayes_agri.series.readings import Readings
 
 

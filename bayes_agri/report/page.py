@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import jinja2
 
 from bayes_agri.evaluation.analysis import Analysis
-from bayes_agri.inference.sections import Chart
 from bayes_agri.report import contents, wording
 from bayes_agri.report.plots import svg
+from bayes_agri.sections import Chart
 from bayes_agri.version import __version__
 
 

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.priors import Prior
-from bayes_agri.inference.sections import Band, Chart, Line, Mark, Panel, Rule
+from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Rule
 
 _GRID = 256
 _MOST_TRACE_POINTS = 250
@@ -35,7 +35,7 @@ def _density_panel(name: str, draws: np.ndarray, prior: object, ml: float | None
         marks.append(Line(grid, np.minimum(prior.pdf(grid), 3 * density.max()), "prior", "Prior"))
     if ml is not None:
         marks.append(Rule(ml, "mode", "ML estimate"))
-    return Panel(name if prior else f"{name} (flat prior)", marks, is_density=True)
+    return Panel(name, marks, is_density=True)
 
 
 def _columns(panels: int) -> int:
@@ -51,7 +51,8 @@ def prior_and_posterior(analysis: Analysis) -> Chart:
     ]
     caption = (
         "What was assumed before the data (the prior) and what is known after them (the "
-        "posterior). Where the two look alike, the data say little about that parameter."
+        "posterior). Where the two look alike, the data say little about that parameter. "
+        "A flat prior is not drawn."
     )
     return Chart(caption, panels, _columns(len(panels)))
 

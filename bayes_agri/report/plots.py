@@ -11,13 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bayes_agri.inference.sections import Band, Chart, Line, Mark, Panel, Points
+from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points, Stems
 from bayes_agri.series.labels import labels_of
 from bayes_agri.series.timeline import Timeline
 
 _WIDTH = 8.6  # inches
 # Blue and orange stay apart for readers with any common colour blindness.
-_COLOURS = {"data": "#2b2f33", "posterior": "#1668a8", "mode": "#d1600a", "prior": "#7d858c"}
+_COLOURS = {
+    "data": "#2b2f33",
+    "posterior": "#1668a8",
+    "mode": "#d1600a",
+    "prior": "#7d858c",
+    "alarm": "#b3160c",
+}
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.parse_math": False,  # a column named $x_$ is text
@@ -45,6 +51,16 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)
     elif isinstance(mark, Points):
         axes.plot(mark.x, mark.y, "o", markersize=3.2 if len(mark.x) < 80 else 2, **style)
+    elif isinstance(mark, Stems):
+        # One broken line draws many times faster than a line for each.
+        heights = np.outer(mark.y, [0.0, 1.0, np.nan]).ravel()
+        axes.plot(
+            np.repeat(mark.x, 3),
+            heights,
+            linewidth=min(2.5, 150 / len(mark.x)),
+            solid_capstyle="butt",
+            **style,
+        )
     elif isinstance(mark, Band):
         # Opaque tints, so that nested bands look as they do in the legend.
         tint = 1 - mark.strength * (1 - np.array(mpl.colors.to_rgb(style.pop("color"))))
@@ -55,14 +71,14 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
         axes.axhline(mark.at, linewidth=0.7, **style)
 
 
-def _label_times(axes: Axes, timeline: Timeline) -> None:
+def _label_times(axes: Axes, timeline: Timeline, columns: int) -> None:
     year = timeline.calendar.per_year
     whole_year = int(year) if year == int(year) else 1
     strides = [
         stride for stride in (1, 2, 3, 6) if stride < whole_year and whole_year % stride == 0
     ]
     strides += [whole_year * first * 10**power for power in range(9) for first in (1, 2, 5)]
-    room = 70 // (len(timeline.labels[0]) + 2)
+    room = 70 // columns // (len(timeline.labels[0]) + 2)
     stride = next(stride for stride in strides if len(timeline) / stride <= room)
     ticks = timeline.steps[timeline.steps % stride == 0]
     axes.set_xticks(ticks, labels_of(timeline.calendar.index(ticks)))
@@ -70,7 +86,7 @@ def _label_times(axes: Axes, timeline: Timeline) -> None:
     axes.set_xlim(timeline.steps[0] - margin, timeline.steps[-1] + margin)
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     for mark in panel.marks:
         _draw_mark(axes, mark)
     plain = FuncFormatter(lambda value, _: f"{value:z,.12g}")
@@ -79,12 +95,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     if panel.timeline is None:
         axes.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=plain)
     else:
-        _label_times(axes, panel.timeline)
-    if panel.is_density:
-        axes.set(yticks=[], ylim=(0, None))
+        _label_times(axes, panel.timeline, columns)
+    if panel.is_density or panel.y_range:
+        axes.set(yticks=[], ylim=panel.y_range or (0, None))
         axes.spines["left"].set_visible(False)
     else:
-        axes.yaxis.set_major_formatter(plain)
+        axes.yaxis.set(
+            major_locator=MaxNLocator("auto", steps=[1, 2, 5, 10]), major_formatter=plain
+        )
         axes.grid(axis="y")
 
 
@@ -95,7 +113,7 @@ def draw(chart: Chart, figure: Figure) -> Figure:
         legend: dict[str, Any] = {}
         for place, panel in enumerate(chart.panels, 1):
             axes = figure.add_subplot(rows, chart.columns, place)
-            _draw_panel(axes, panel)
+            _draw_panel(axes, panel, chart.columns)
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
         if legend:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.formatting import between, percent, rounded
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
-from bayes_agri.report.numbers import between, percent, rounded
 
 SHORT_NAMES: dict[Method, str] = {"ml": "ML", "map": "MAP", "nuts": "Posterior"}
 NOT_CONVERGED = "The fit did not converge: do not rely on these figures."
@@ -18,7 +18,9 @@ def centre_column(forecast: pd.DataFrame) -> str:
 
 def _precision(forecast: pd.DataFrame) -> float:
     """One rounding for a whole table, so that its columns line up."""
-    return float((forecast["upper"] - forecast["lower"]).min() / 4)
+    step = float((forecast["upper"] - forecast["lower"]).min() / 4)
+    # A skewed interval's lower end is far nearer its centre than the upper one is.
+    return min(step, forecast["lower"].min() or step) if "median" in forecast else step
 
 
 def title(analysis: Analysis) -> str:
@@ -78,8 +80,10 @@ def answer(analysis: Analysis) -> list[str]:
         )
     lead += (
         f" The last reading, for {readings.timeline.labels[last]}, "
-        f"was {rounded(readings.values[last], step)}."
+        f"was {rounded(readings.values[last], min(step, 100.0))}."
     )
+    if readings.regressors:
+        lead += f" This takes the future values of {', '.join(readings.regressors)} as given."
     return [lead, _against_ml(analysis)] if analysis.fits.keys() >= {"ml", "nuts"} else [lead]
 
 
@@ -96,7 +100,11 @@ def forecast_table(analysis: Analysis, with_signal: bool) -> pd.DataFrame:
     for method, forecast in reversed(analysis.forecasts.items()):
         name = SHORT_NAMES[method]
         for centre in ("median", "mean"):
-            if centre in forecast and (method == leading or centre == centre_column(forecast)):
+            if (
+                centre in forecast
+                and forecast[centre].notna().any()
+                and (method == leading or centre == centre_column(forecast))
+            ):
                 columns[f"{name} {centre}"] = [rounded(value, step) for value in forecast[centre]]
         columns[f"{name} {level} interval"] = intervals(forecast)
         if with_signal and method == leading:
@@ -107,7 +115,8 @@ def forecast_table(analysis: Analysis, with_signal: bool) -> pd.DataFrame:
 def parameter_table(analysis: Analysis) -> pd.DataFrame:
     leading = analysis.summaries[analysis.leading.estimate.method]
     columns = {"Parameter": list(leading.index)}
-    for method, summary in reversed(analysis.summaries.items()):
+    for method, own in reversed(analysis.summaries.items()):
+        summary = own.reindex(leading.index)  # ML's counterpart may lack a parameter
         name, rows = (
             SHORT_NAMES[method],
             list(zip(summary.itertuples(), leading["sd"], strict=True)),
@@ -119,3 +128,9 @@ def parameter_table(analysis: Analysis) -> pd.DataFrame:
             "fixed" if row.sd == 0 else between(row.lower, row.upper, step) for row, step in rows
         ]
     return pd.DataFrame(columns)
+
+
+def doubts(analysis: Analysis) -> str:
+    """The verdicts of the diagnostics that failed."""
+    table = analysis.diagnosis.tables["diagnostics"]
+    return " ".join(table["verdict"][table["doubt"]].unique())

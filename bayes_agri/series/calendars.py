@@ -105,6 +105,8 @@ def _of_periods(index: pd.PeriodIndex) -> tuple[Calendar, np.ndarray]:
 
 def _of_dates(index: pd.DatetimeIndex) -> tuple[Calendar, np.ndarray]:
     moments = index.to_numpy().astype("datetime64[s]")
+    if index.normalize().is_unique:  # then the time of day says nothing of the spacing
+        moments = moments.astype("datetime64[D]").astype("datetime64[s]")
     stride, offset, steps = _stride(moments.astype("datetime64[M]").astype(np.int64), 12)
     for day in (31, int(index.day.max())):
         monthly = MonthlyDates(stride, offset, day)

@@ -3,16 +3,21 @@
 import datetime
 import re
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import BeforeValidator
 
 from bayes_agri.errors import InputError
+
+TimeLabel = Annotated[str, BeforeValidator(str)]  # a year or a date may come as itself
 
 CROP_YEAR = re.compile(r"(\d{4})([-/])(\d{2}|\d{4})")
 _WHOLE = re.compile(r"(-?\d{1,15})(?:\.0*)?")
 _QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
 _MONTH = re.compile(r"(\d{4})[-/Mm](0?[1-9]|1[0-2])")
+_PACKED_MONTH = re.compile(r"((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
 _FORMS = "1987, 1987-88, 1987Q3, 1987-09 or 1987-09-30"
 
@@ -29,6 +34,11 @@ def _is_date(label: str) -> bool:
         return False
 
 
+def _is_packed_date(label: str) -> bool:
+    is_packed = len(label) == 8 and _PACKED_MONTH.match(label)
+    return bool(is_packed and _is_date(f"{label[:4]}-{label[4:6]}-{label[6:]}"))
+
+
 def _periods(pattern: re.Pattern[str], per_year: int, labels: list[str]) -> pd.Index:
     parts = np.array([match.groups() for match in map(pattern.fullmatch, labels) if match], int)
     ordinals = (parts[:, 0] - 1970) * per_year + parts[:, 1] - 1
@@ -37,6 +47,8 @@ def _periods(pattern: re.Pattern[str], per_year: int, labels: list[str]) -> pd.I
 
 # Crop years come before months: 2001-02 is a crop year if all the other labels are too.
 _READERS: list[tuple[Callable[[str], object], Callable[[list[str]], pd.Index]]] = [
+    (_PACKED_MONTH.fullmatch, lambda labels: _periods(_PACKED_MONTH, 12, labels)),
+    (_is_packed_date, lambda labels: pd.DatetimeIndex(pd.to_datetime(labels, format="%Y%m%d"))),
     (_WHOLE.fullmatch, lambda labels: pd.Index([int(float(label)) for label in labels])),
     (_is_crop_year, pd.Index),
     (_QUARTER.fullmatch, lambda labels: _periods(_QUARTER, 4, labels)),
@@ -58,7 +70,7 @@ def time_index(values: pd.Index | pd.Series) -> pd.Index:
         )
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None)
-    if isinstance(index, pd.PeriodIndex) or index.dtype == np.int64:
+    if isinstance(index, pd.PeriodIndex) or (index.dtype == np.int64 and index.max() < 100_000):
         return index
     labels = [str(value).strip() for value in index]
     for fits, read in _READERS:

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayes_agri.errors import InputError
 from bayes_agri.series.readings import Readings
@@ -63,5 +64,38 @@ class Log:
         return -np.log(readings.values)
 
 
+class SquareRoot:
+    """A root below zero stands for a reading of zero, so no forecast is negative."""
+
+    name = "square-root"
+
+    def forward(self, readings: Readings) -> np.ndarray:
+        if (outside := readings.values < 0).any():
+            at = int(outside.argmax())
+            raise InputError(
+                f"Cannot take the square root of '{readings.name}': it is {readings.values[at]:g} "
+                f"at {readings.timeline.labels[at]}. Model it on its own scale."
+            )
+        return np.sqrt(readings.values)
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(values, 0.0) ** 2
+
+    def moments(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = mean / np.maximum(sd, 1e-150)
+        above, edge = ndtr(z), sd * np.exp(-0.5 * np.minimum(abs(z), 40) ** 2) / np.sqrt(2 * np.pi)
+        second = (mean**2 + sd**2) * above + mean * edge
+        fourth = (mean**4 + 6 * (mean * sd) ** 2 + 3 * sd**4) * above
+        fourth = fourth + (mean**3 + 5 * mean * sd**2) * edge
+        # Far from zero, the difference below would lose its digits.
+        variance = np.where(z > 8, 4 * (mean * sd) ** 2 + 2 * sd**4, fourth - second**2)
+        return np.maximum(second, 0.0), np.sqrt(np.maximum(variance, 0.0))
+
+    def log_jacobian(self, readings: Readings) -> np.ndarray:
+        """NaN at zero, where there is no density."""
+        return -np.log(2 * np.sqrt(np.where(readings.values > 0, readings.values, np.nan)))
+
+
+SQUARE_ROOT: Scale = SquareRoot()
 PLAIN: Scale = Plain()
 LOG: Scale = Log()

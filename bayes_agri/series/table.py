@@ -1,6 +1,7 @@
 """Any data a user passes, as a DataFrame on a time index, and its columns as checked numbers."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -10,7 +11,8 @@ import pandas as pd
 from bayes_agri.errors import InputError, listed, unknown
 from bayes_agri.series.labels import labels_of, time_index
 
-_TIME_NAMES = ("time", "date", "year", "month", "quarter", "week", "day", "period", "yr", "t")
+_TIME_NAMES = ("time", "date", "year", "yr", "month", "quarter")
+_POSSIBLE_TIME_NAMES = ("week", "day", "period", "step")
 
 
 def _times_or_none(column: pd.Series) -> pd.Index | None:
@@ -20,43 +22,68 @@ def _times_or_none(column: pd.Series) -> pd.Index | None:
         return None
 
 
+def _mostly_steps_by_one(numbers: pd.Index) -> bool:
+    return bool(2 * (np.abs(np.diff(numbers)) == 1).sum() >= len(numbers) - 1)
+
+
+def _could_be_years(numbers: pd.Index) -> bool:
+    return bool(numbers.min() >= 1500 and numbers.max() <= 2200)
+
+
 def _looks_like_time(column: pd.Series) -> bool:
     times = _times_or_none(column)
     if times is None or times.dtype != np.int64:
         return times is not None
-    # Whole numbers may as well be readings: take them for years only if most go up or down by one.
-    neighbours = np.abs(np.diff(times)) == 1
-    return bool(len(times) > 2 and 1000 <= times.min() < 3000 and neighbours.mean() > 0.5)
+    # Whole numbers may as well be readings.
+    return len(times) > 1 and _could_be_years(times) and _mostly_steps_by_one(times)
 
 
-def find_time_column(frame: pd.DataFrame) -> str | None:
-    """The column that is named like a time, or else the first that reads like one."""
+def find_time_column(frame: pd.DataFrame, guess: bool = True) -> str | None:
+    """The column that is named like a time, or reads like one, or with `guess` might be one."""
     named = [name for name in frame.columns if name.lower() in _TIME_NAMES]
     readable = [name for name in named if _times_or_none(frame[name]) is not None]
     unique = [name for name in readable if frame[name].is_unique]
+    # Of a year and a harvest date, the year is the one that is evenly spaced.
+    unique.sort(key=lambda name: name.lower() not in ("year", "yr"))
     by_look = (name for name in frame.columns if _looks_like_time(frame[name]))
-    return next(iter(unique or readable), None) or next(by_look, None) or next(iter(named), None)
+    possible = [
+        name for name in frame.columns if name == "t" or name.lower() in _POSSIBLE_TIME_NAMES
+    ]
+    return next(itertools.chain(unique, readable, by_look, named, possible * guess), None)
 
 
 def on_time(frame: pd.DataFrame, time: str) -> pd.DataFrame:
     return frame.drop(columns=require_column(frame, time)).set_axis(time_index(frame[time]))
 
 
+def _framed(data: Any) -> pd.DataFrame:
+    if isinstance(data, Mapping) and all(map(np.isscalar, data.values())):
+        by_name = all(isinstance(key, str) and not key[:1].isdigit() for key in data)
+        data = (
+            {key: [value] for key, value in data.items()}
+            if by_name
+            else pd.Series(data).rename_axis("time")
+        )
+    if isinstance(data, pd.Series):
+        return data.to_frame("y" if data.name is None else data.name)
+    if isinstance(data, pd.DataFrame | Mapping):
+        return pd.DataFrame(data)
+    # A masked array keeps its gaps only if pandas sees it as it is.
+    values = data if isinstance(data, np.ndarray) else np.asarray(data)
+    if values.ndim != 1:
+        raise ValueError(f"they are an array of shape {values.shape}")
+    return pd.Series(values).to_frame("y")
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | PathLike):
         raise InputError(f"The data must be a table or an array. Use ba.read({str(data)!r}).")
-    if isinstance(data, pd.Series):
-        frame = data.to_frame("y" if data.name is None else data.name)
-    elif isinstance(data, pd.DataFrame | Mapping):
-        frame = pd.DataFrame(data)
-    else:
-        # A masked array keeps its gaps only if pandas sees it as it is.
-        values = data if isinstance(data, np.ndarray) else np.asarray(data)
-        if values.ndim != 1:
-            raise InputError(
-                f"The data are an array of shape {values.shape}. Pass one series, or a DataFrame."
-            )
-        frame = pd.Series(values).to_frame("y")
+    try:
+        frame = _framed(data)
+    except ValueError as error:
+        raise InputError(
+            f"The data make no table ({error}). Pass one series, or a DataFrame."
+        ) from None
     frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
@@ -66,13 +93,22 @@ def as_frame(data: Any) -> pd.DataFrame:
     return frame
 
 
-def as_table(data: Any) -> pd.DataFrame:
+def as_table(data: Any, not_time: Iterable[str] = ()) -> pd.DataFrame:
     """A DataFrame on a time index. Where the index only numbers rows, a time column replaces it."""
     frame = as_frame(data)
-    only_rows = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
-    if only_rows and len(frame.columns) > 1 and (time := find_time_column(frame)):
-        return on_time(frame, time)
-    return frame.set_axis(time_index(frame.index))
+    index = frame.index
+    if index.name is None and pd.api.types.is_integer_dtype(index):
+        others = frame.drop(columns=list(not_time), errors="ignore")
+        if len(frame.columns) > 1 and (time := find_time_column(others, guess=False)):
+            return on_time(frame, time)
+        in_order = index.is_monotonic_increasing and _mostly_steps_by_one(index)
+        if not (in_order or _could_be_years(index)):
+            raise InputError(
+                f"The index runs {listed(index, 3)}, like row numbers left over from sorting or "
+                "filtering. Make the time the index, as in data.set_index('year'). If these are "
+                "the times, name the index: data.rename_axis('time')."
+            )
+    return frame.set_axis(time_index(index))
 
 
 def require_column(table: pd.DataFrame, name: str) -> str:
@@ -104,6 +140,45 @@ def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
             "which is not a number. Write numbers as 1234.5, and leave a missing one empty."
         )
     return values
+
+
+def _category_names(column: pd.Series) -> pd.Series:
+    """Text, in which 2 and 2.0 are one category."""
+    return pd.Series(
+        [None if pd.isna(x) else str(x).removesuffix(".0").strip() for x in column], dtype=object
+    )
+
+
+def levels_of(table: pd.DataFrame, name: str) -> tuple[str, ...]:
+    """A column's categories in the order in which they first occur in time."""
+    column = table[require_column(table, name)].sort_index(kind="stable")
+    return tuple(_category_names(column).dropna().unique())
+
+
+def coded(table: pd.DataFrame, name: str, levels: tuple[str, ...] | None) -> np.ndarray:
+    """Each cell's place in `levels`, or without levels its number. NaN for an empty cell."""
+    if levels is None:
+        return numbers(table, name)
+    names = _category_names(table[name])
+    for odd in names.dropna()[~names.dropna().isin(levels)]:
+        raise unknown(f"category of '{name}' called", odd, levels)
+    return names.map({level: place for place, level in enumerate(levels)}).to_numpy(float)
+
+
+def decoded(codes: pd.Series, levels: Sequence[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes.fillna(-1).astype(int), levels)
+
+
+def holds_categories(table: pd.DataFrame, name: str) -> bool:
+    """Words throughout. A column with any number in it may be numbers with a typing error."""
+    column = table[require_column(table, name)]
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    return is_declared or bool(
+        column.dtype.kind == "O"
+        and column.notna().any()
+        and np.isnan(_coerced(column)).all()
+        and not _holds_numbers(column)
+    )
 
 
 def value_column(table: pd.DataFrame, taken: Iterable[str]) -> str:

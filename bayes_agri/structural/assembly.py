@@ -1,8 +1,10 @@
 """Puts components and readings together: checks them, standardises them, and sets the priors."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,120 +12,222 @@ from scipy.linalg import block_diag
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior
-from bayes_agri.kalman.transition import BlockDiagonal
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.structural import checks
-from bayes_agri.structural.component import Block, Component, Noise, Output, StateComponent
-from bayes_agri.structural.density import States, StructuralDensity
-from bayes_agri.structural.regression import Regression
-from bayes_agri.structural.short_form import short_form
-from bayes_agri.structural.spread import spread_of_changes
-from bayes_agri.structural.trend import Trend
+from bayes_agri.structural.components.base import (
+    Component,
+    Formula,
+    Planned,
+    Setting,
+    StateComponent,
+)
+from bayes_agri.structural.components.indicators import Indicators
+from bayes_agri.structural.components.lags import Lags
+from bayes_agri.structural.components.regression import Regressors
+from bayes_agri.structural.components.trend import Trend
+from bayes_agri.structural.density import Past, StructuralDensity
+from bayes_agri.structural.fixed_part import residuals_of, spreads_of, start_effects
+from bayes_agri.structural.latents import Irregular, shrinkage_for
+from bayes_agri.structural.measurement import Measurement
+from bayes_agri.structural.short_form import ShortForm, short_form
+from bayes_agri.structural.standardiser import Standardiser
 from bayes_agri.structural.weights import Weights
+
+Kind = TypeVar("Kind")
+
+
+class NoiseOptions(NamedTuple):
+    slot: Any
+    by_season: bool
+    heavy_tailed: bool
+    df: Any
 
 
 @dataclass(frozen=True)
 class Assembly:
     density: StructuralDensity
-    outputs: tuple[Output, ...]
-    weights: Weights
-    centre: float  # reading = centre + known effects + density.unit * standardised reading
+    standardiser: Standardiser
+    planned: Sequence[Planned]
+    formulas: Sequence[Formula]
+    periods: Sequence[int]  # of each component's block; 1 for all but seasonals
+    diffuse: int  # the coefficients that have a flat prior
+
+    def over(self, readings: Readings) -> StructuralDensity:
+        """The general filter's density over other times. Its shape does not depend on the gaps."""
+        irregular = replace(self.density.irregular, seasons=self.standardiser.seasons(readings))
+        columns = self.standardiser.columns(readings)
+        return replace(self.density, columns=columns, irregular=irregular, short_form=None)
 
 
-def _joined(blocks: Sequence[Block]) -> States:
-    return States(
-        transition=BlockDiagonal(tuple(block.transition for block in blocks)),
-        design=np.concatenate([block.design for block in blocks]),
-        selection=block_diag(*(block.selection for block in blocks)),
-        loadings=block_diag(*([output.loading for output in block.outputs] for block in blocks)),
+def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
+    return [part for part in components if isinstance(part, kind)]
+
+
+def _tagged(components: Sequence[Component]) -> list[tuple[StateComponent, str]]:
+    parts = of_kind(components, StateComponent)
+    totals, seen, tagged = Counter(map(type, parts)), Counter[type](), []
+    for part in parts:
+        seen[type(part)] += 1
+        tagged.append((part, part.tag(seen[type(part)]) if totals[type(part)] > 1 else ""))
+    return tagged
+
+
+def _noise_period(options: NoiseOptions, period: int, readings: Readings) -> int:
+    if not options.by_season:
+        return 1
+    period = period if period > 1 else round(readings.timeline.calendar.per_year)
+    if not 2 <= period <= 12:
+        raise InputError(
+            "Noise by season needs quarterly or monthly data, or a seasonal period up to 12."
+        )
+    return period
+
+
+def _irregular_parameters(
+    options: NoiseOptions, seasons: Sequence[str], setting: Setting
+) -> list[Planned]:
+    meanings = {"sigma_irregular": "passing noise in each reading"}
+    if len(seasons) > 1:
+        meanings = {f"sigma_irregular[{s}]": f"passing noise in season {s}" for s in seasons}
+    planned = [setting.noise(name, meaning, options.slot) for name, meaning in meanings.items()]
+    if options.heavy_tailed:
+        slot = 4.0 if options.df is None else options.df
+        meaning = "degrees of freedom of the noise: the fewer, the wilder its outliers"
+        planned.append(
+            Planned(Parameter.of("df", meaning, slot, Prior(""), 5.0, 2.0, (1.0, np.inf)))
+        )
+    return planned
+
+
+def _past(lags: Lags, values: np.ndarray, start: int, sd: float, is_latent: bool) -> Past:
+    """A reading is taken as given. A gap or a latent value gets a prior of the series' spread."""
+    latest_first = values[start - lags.order : start][::-1]
+    return Past(np.nan_to_num(latest_first), sd * (np.isnan(latest_first) | is_latent), lags.names)
+
+
+def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> ShortForm | None:
+    polynomials = [part.differences() for part in parts]
+    readings, integrated, explicit, moving = density.columns
+    varying = density.irregular.heavy_tailed or len(density.irregular.names) > 1 or moving.size
+    if varying or density.irregular_is_state or any(p is None for p in polynomials):
+        return None
+    return short_form(
+        readings[:, 0],
+        integrated,
+        explicit,
+        density.weight_prior,
+        functools.reduce(np.convolve, polynomials),  # type: ignore[arg-type]
+        start_effects(density.blocks, len(readings)),
+        block_diag(*(block.selection for block in density.blocks)),
     )
 
 
-def _start_effects(states: States, length: int) -> np.ndarray:
-    """The effect (length, m) of each first state on each reading."""
-    effects, power = states.design[None], states.transition.dense()
-    while len(effects) < length:
-        effects, power = np.vstack([effects, effects @ power]), power @ power
-    return effects[:length]
-
-
-def _noises(
-    parts: Sequence[StateComponent], irregular: float | Prior | None, pace: float
-) -> list[Noise]:
-    meaning = "passing noise in each reading"
-    noises = [Noise("sigma_irregular", meaning, irregular, "HalfNormal", 1.0, 0.5)]
-    noises += [noise for part in parts for noise in part.noises(pace)]
-    if all(noise.slot == 0.0 for noise in noises):
+def _require_distinct(planned: Sequence[Planned]) -> None:
+    for name, count in Counter(plan.parameter.name for plan in planned).items():
+        if count > 1:
+            raise InputError(
+                f"Two parts of the model are the same, and both have '{name}'. Keep one."
+            )
+    if all(plan.parameter.fixed == 0.0 for plan in planned if plan.parameter.is_sd):
         raise InputError("Every noise in the model is fixed at zero. Leave 'irregular' free.")
-    return noises
-
-
-def _parameter(noise: Noise, spread: float, unexplained: float) -> Parameter:
-    unit = noise.typical_share * unexplained
-    if isinstance(noise.slot, float):
-        return Parameter(noise.name, noise.meaning, unit, fixed=noise.slot)
-    default = Prior(noise.prior_family, (noise.prior_share * spread,))
-    return Parameter(noise.name, noise.meaning, unit, prior=noise.slot or default)
-
-
-def _spreads(
-    values: np.ndarray, residuals: np.ndarray, trend: Trend, lag: int
-) -> tuple[float, float]:
-    """The spread that scales the priors, and the part of it that fixed effects do not explain."""
-    if not trend.wanders:
-        # All the straying from a rigid trend is irregular noise, however slowly it strays.
-        straying = float(np.nanstd(residuals))
-        return max(spread_of_changes(values, lag, trend.has_slope), straying), straying
-    spread = spread_of_changes(values, lag, trend.has_slope)
-    return spread, min(spread, spread_of_changes(residuals, lag, trend.has_slope))
 
 
 def assemble(
     components: Sequence[Component],
-    irregular: float | Prior | None,
+    options: NoiseOptions,
     readings: Readings,
     scale: Scale,
+    basis: int,
 ) -> Assembly:
-    parts = [part for part in components if isinstance(part, StateComponent)]
-    weights = Weights.of([part for part in components if isinstance(part, Regression)], readings)
-    lag = max(part.repeats_after for part in parts)
-    noises = _noises(parts, irregular, max(lag, readings.timeline.calendar.per_year))
-    owners = [part.TAG["type"] for part in parts for _ in range(part.size)]
-    free = sum(not isinstance(noise.slot, float) for noise in noises)
-    checks.require_enough(readings, len(owners) + len(weights.units), free)
+    """Priors and units are scaled to the first `basis` times, so an update leaves them alone."""
+    parts, lags = _tagged(components), of_kind(components, Lags)
+    indicators, blocks = of_kind(components, Indicators), [part.block(tag) for part, tag in parts]
+    terms = [term for part in of_kind(components, Regressors) for term in part.terms(readings)]
+    start, times = (
+        max(part.first_step(readings) for part in components),
+        np.arange(len(readings.timeline)),
+    )
+    states = sum(len(block.design) for block in blocks if block.diffuse)
+    enough = functools.partial(
+        checks.require_enough,
+        readings.name,
+        readings.count,
+        int(readings.observed[:start].sum()),
+        states + sum(term.slot is None or term.moving for term in terms),
+    )
+    enough(sum(len(block.shocks) > 0 for block in blocks))
     checks.require_variation(readings)
 
-    length, seen = len(readings.timeline), readings.observed
-    values = scale.forward(readings) - weights.known_effect(readings.regressors, length)
-    centre = float(np.nanmean(values))
-    regressors = np.nan_to_num(weights.standardised(readings.regressors, length))
-    blocks = [part.block() for part in parts]
-    states = _joined(blocks)
-    effects = _start_effects(states, length)
-    fixed_part = np.hstack([effects, regressors])
-    checks.require_identified(fixed_part[seen], [*owners, *weights.units], len(owners))
-    basis = np.linalg.qr(fixed_part[seen])[0]
-    residuals = values - centre
-    residuals[seen] -= basis @ (basis.T @ residuals[seen])
-    checks.require_noise(readings.name, values[seen], residuals[seen])
-
-    trend = next(part for part in parts if isinstance(part, Trend))
-    spread, unexplained = _spreads(values, residuals, trend, lag)
-    standardised, prior = (values - centre) / spread, weights.prior(spread)
-    flat_units = np.array(list(weights.units.values()))[prior.inverse_sd == 0]
-    spare_readings = readings.count - len(owners) - len(flat_units)
-    differences = functools.reduce(np.convolve, [block.differences for block in blocks])
-    density = StructuralDensity(
-        parameters=tuple(_parameter(noise, spread, unexplained) for noise in noises),
-        states=states,
-        readings=standardised,
-        regressors=regressors,
-        weight_prior=prior,
-        unit=spread,
-        log_jacobian=float(-spare_readings * np.log(spread) - np.log(flat_units).sum()),
-        short_form=short_form(
-            standardised, regressors, prior, differences, effects, states.selection
-        ),
+    read = np.any([~np.isnan(x) for x in (readings.values, *readings.indicators.values())], axis=0)
+    needed = (times >= start) & (times <= times[read][-1] if lags else read)
+    in_basis = (times >= start) & (times < basis) & readings.observed
+    weights = Weights.of(terms, readings, needed, in_basis)
+    fixed = [
+        t.slot * weights.deviations(t, readings)
+        for t in weights.explicit
+        if isinstance(t.slot, float)
+    ]
+    values = np.where(in_basis, scale.forward(readings) - sum(fixed), np.nan)
+    period = max(part.repeats_after for part, _ in parts)
+    spreads = spreads_of(
+        values,
+        residuals_of(values, blocks, weights, readings),
+        of_kind(components, Trend)[0],
+        period,
     )
-    return Assembly(density, tuple(o for block in blocks for o in block.outputs), weights, centre)
+    setting = Setting(*spreads, max(period, readings.timeline.calendar.per_year), basis - start)
+
+    others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
+    standardiser = Standardiser(
+        scale,
+        start,
+        centres=np.array([np.nanmean(x) for x in (values, *others.values())]),
+        units=np.array([setting.spread, *map(np.nanstd, others.values())]),
+        weights=weights,
+        noise_period=_noise_period(options, period, readings),
+    )
+    seasons = readings.timeline.seasons(standardiser.noise_period)[0]
+    planned = _irregular_parameters(options, seasons, setting)
+    irregular_names = tuple(plan.parameter.name for plan in planned[: len(seasons)])
+    planned += [plan for part, tag in parts for plan in part.parameters(tag, setting)]
+    planned += [plan for part in lags for plan in part.parameters()]
+    planned += [
+        p for part in indicators for p in part.parameters(readings.name, values, others, setting)
+    ]
+    counted = sum(plan.parameter.fixed is None for plan in planned) + len(weights.moving)
+    planned += weights.parameters(setting, f"{scale.name} {readings.name}".strip())
+    _require_distinct(planned)
+    enough(counted)
+
+    columns, series_sd = standardiser.columns(readings), float(np.nanstd(values)) / setting.spread
+    whole = (scale.forward(readings) - standardiser.centres[0]) / setting.spread
+    shrunk = weights.shrunk
+    density = StructuralDensity(
+        parameters=tuple(plan.parameter for plan in planned),
+        blocks=(*blocks, *weights.moving_blocks()),
+        columns=columns,
+        irregular=Irregular(standardiser.seasons(readings), irregular_names, options.heavy_tailed),
+        weight_prior=weights.prior(setting.spread),
+        unit=setting.spread,
+        log_jacobian=standardiser.log_jacobian(columns.readings, states),
+        explicit_weights=tuple(f"weight[{term.name}]" for term in weights.explicit),
+        shrinkage=shrinkage_for(
+            shrunk[0].slot.expected, len(shrunk), int(in_basis.sum()), series_sd
+        )
+        if shrunk
+        else None,
+        past=_past(lags[0], whole, start, series_sd, bool(indicators)) if lags else None,
+        measurement=Measurement(
+            standardiser.units, (readings.name, *others), indicators[0].partial_names(readings.name)
+        )
+        if indicators
+        else None,
+        short_form=None,
+    )
+    formulas = [formula for part, tag in parts for formula in part.formulas(tag)]
+    formulas += [formula for part in indicators for formula in part.formulas(readings.name)]
+    density = replace(density, short_form=_short_form(density, [part for part, _ in parts]))
+    diffuse = states + len(weights.flat) + len(weights.moving) + len(others)
+    periods = [part.repeats_after for part, _ in parts]
+    return Assembly(density, standardiser, planned, formulas, periods, diffuse)

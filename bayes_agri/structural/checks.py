@@ -9,16 +9,19 @@ from bayes_agri.series.readings import Readings
 
 # A column is taken for a mix of others if less than this share of it is left over.
 _COLLINEAR = 1e-6
+_LEAST_OF_A_COLUMN = 4
 _ROUNDING = 16 * np.finfo(float).eps
 
 
-def require_enough(readings: Readings, unknowns: int, noises: int) -> None:
-    needed = unknowns + max(3, noises + 1)
-    if readings.count < needed:
+def require_enough(name: str, count: int, given: int, unknowns: int, parameters: int) -> None:
+    """`given` of the `count` readings come before the first time that the model can describe."""
+    spare = max(3, parameters + 1)
+    if count < given + unknowns + spare:
         raise InputError(
-            f"Too few readings: '{readings.name}' has {readings.count}, and this model needs at "
-            f"least {needed} ({unknowns} to fix its starting values and weights, and "
-            f"{needed - unknowns} more to measure its noise). Use a simpler model or more data."
+            f"Too few readings: '{name}' has {count}, and this model needs at least "
+            f"{given + unknowns + spare} ({given + unknowns} to fix its starting values and "
+            f"weights, and {spare} more for its other parameters). Use a simpler model "
+            "or more data."
         )
 
 
@@ -27,17 +30,14 @@ def is_constant(values: np.ndarray) -> bool:
 
 
 def require_variation(readings: Readings) -> None:
-    values = readings.values[readings.observed]
-    if is_constant(values):
-        raise InputError(
-            f"'{readings.name}' is constant: every reading is {values[0]:g}, so there is nothing "
-            "to model. Check that it is the right column."
-        )
-    for name, regressor in readings.regressors.items():
-        if is_constant(regressor[readings.observed]):
+    for name, column in {readings.name: readings.values, **readings.indicators}.items():
+        values = column[~np.isnan(column)]
+        if len(values) < _LEAST_OF_A_COLUMN:
+            require_enough(name, len(values), 0, 1, 1)
+        if is_constant(values):
             raise InputError(
-                f"The regressor '{name}' is constant wherever '{readings.name}' has a reading, so "
-                "it is collinear with the level and its effect cannot be measured. Remove it."
+                f"'{name}' is constant: every reading is {values[0]:g}, so there is nothing "
+                "to model. Check that it is the right column."
             )
 
 
@@ -51,8 +51,8 @@ def require_identified(columns: np.ndarray, owners: Sequence[str], states: int) 
     first = int(dependent[0])
     if first < states:
         raise InputError(
-            f"The gaps leave too few readings to estimate the {owners[first]}: some season has "
-            "none, or none is read twice. Use a shorter period, or leave the seasonal out."
+            f"The {owners[first]} cannot be estimated: some season has no reading, or the period "
+            "shares a wave with another seasonal's. Use a shorter period, or fewer harmonics."
         )
     mix = np.linalg.solve(factor[:first, :first], factor[:first, first])
     involved = np.flatnonzero(np.abs(mix) > 100 * _COLLINEAR).tolist()

@@ -1,78 +1,142 @@
 """The structural family's NumPyro model, on standardised arrays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpyro
 from jax import Array
-from jax.typing import ArrayLike
 
-from bayes_agri.inference.density import Parameter
+from bayes_agri.inference.density import STATIC, Latent, Parameter
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
-from bayes_agri.kalman.differenced import Differenced, differenced_likelihood
+from bayes_agri.kalman.differenced import differenced_likelihood
 from bayes_agri.kalman.filter import kalman_filter
 from bayes_agri.kalman.gradient import log_likelihood
 from bayes_agri.kalman.system import System, WeightPrior
-from bayes_agri.kalman.transition import Transition
+from bayes_agri.structural.block import Block
+from bayes_agri.structural.latents import Irregular, Shrinkage
+from bayes_agri.structural.layout import Linear, Values, joined, with_irregular_state, with_lags
+from bayes_agri.structural.measurement import Measurement, measured
+from bayes_agri.structural.short_form import ShortForm
 
 
-class States(NamedTuple):
-    """The components' blocks, joined."""
+class Columns(NamedTuple):
+    readings: Tensor  # (n, p); the series, then its indicators
+    integrated: Tensor  # (n, k); regressors whose weights the filter integrates out
+    explicit: Tensor  # (n, j); regressors whose weights are parameters, over the series' unit
+    moving: Tensor  # (n, q); regressors whose weights are states
 
-    transition: Transition
-    design: Tensor  # (m,)
-    selection: Tensor  # (m, g)
-    loadings: Tensor  # (outputs, m)
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Past:
+    """The values before the first modelled time, the latest first."""
+
+    mean: Tensor
+    sd: Tensor
+    names: tuple[str, ...] = field(metadata=STATIC)
+
+
+class Built(NamedTuple):
+    system: System
+    readings: Array  # less what the explicit weights explain
+    outputs: dict[str, Linear]  # the components, "signal", and "reading" without its own noise
+    passing_sd: Array  # (n,); of everything by which a reading differs from the signal
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StructuralDensity:
-    parameters: tuple[Parameter, ...]  # the irregular noise, then one for each shock
-    states: States
-    readings: Tensor  # (n,)
-    regressors: Tensor  # (n, k)
+    parameters: tuple[Parameter, ...]
+    blocks: tuple[Block, ...]
+    columns: Columns
+    irregular: Irregular
     weight_prior: WeightPrior
     unit: float  # of the standardised readings, in the user's units
     log_jacobian: float  # takes the log-likelihood to the user's units
-    short_form: Differenced | None
+    explicit_weights: tuple[str, ...] = field(metadata=STATIC)
+    shrinkage: Shrinkage | None
+    past: Past | None
+    measurement: Measurement | None
+    short_form: ShortForm | None
 
     def __call__(self) -> None:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
+        values |= self.shrinkage.sample() if self.shrinkage else {}
+        values |= self.irregular.sample(values)
         numpyro.factor("readings", self._log_likelihood(values) + self.log_jacobian)
 
-    def _noise_levels(self, values: Mapping[str, ArrayLike]) -> Array:
-        return jnp.array([values[parameter.name] for parameter in self.parameters]) / self.unit
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        return (self.shrinkage.latents if self.shrinkage else ()) + self.irregular.latents
 
-    def _log_likelihood(self, values: Mapping[str, ArrayLike]) -> Array:
-        if self.short_form is None:
-            return log_likelihood(self.system(values), self.readings[:, None])
-        return differenced_likelihood(self.short_form, self._noise_levels(values) ** 2)[0]
+    @property
+    def irregular_is_state(self) -> bool:
+        return bool(self.past or self.measurement)
 
-    def weights(self, values: Mapping[str, ArrayLike]) -> Coefficients:
-        """The distribution of the weights that the likelihood integrates out."""
+    def _log_likelihood(self, values: Values) -> Array:
         if self.short_form is None:
-            found = kalman_filter(self.system(values), self.readings[:, None]).coefficients
+            return log_likelihood(*self.build(values)[:2])
+        return self._differenced(self.short_form, values)[0]
+
+    def weights(self, values: Values) -> Coefficients:
+        """The distribution of the indicators' baselines and the integrated weights."""
+        if self.short_form is None:
+            found = kalman_filter(*self.build(values)[:2]).coefficients
         else:
-            found = differenced_likelihood(self.short_form, self._noise_levels(values) ** 2)[1]
-        return found.last(self.regressors.shape[1])
+            found = self._differenced(self.short_form, values)[1]
+        return found.last(self.columns.readings.shape[1] - 1 + self.columns.integrated.shape[1])
 
-    def system(self, values: Mapping[str, ArrayLike]) -> System:
-        levels = self._noise_levels(values)
-        steps, size = len(self.readings), self.states.transition.size
-        return System(
-            design=jnp.broadcast_to(self.states.design, (steps, 1, size)),
-            noise_sd=jnp.full((steps, 1), levels[0]),
-            transition=self.states.transition,
-            selection=self.states.selection,
-            shock_sd=levels[1:],
-            initial_mean=jnp.zeros(size),
-            initial_root=jnp.zeros((size, 0)),
-            diffuse=jnp.eye(size),
-            regressors=self.regressors[:, None],
-            weight_prior=self.weight_prior,
+    def _explained(self, columns: Array, values: Values) -> Array:
+        return (columns * jnp.array([values[name] for name in self.explicit_weights], float)).sum(1)
+
+    def _shrunk(self, prior: WeightPrior, values: Values) -> WeightPrior:
+        return self.shrinkage.applied(prior, values) if self.shrinkage else prior
+
+    def _differenced(self, short: ShortForm, values: Values) -> tuple[Array, Coefficients]:
+        names = [*self.irregular.names, *(name for block in self.blocks for name in block.shocks)]
+        form = short.form._replace(prior=self._shrunk(short.form.prior, values))
+        if self.explicit_weights:
+            form = form._replace(
+                columns=jnp.asarray(form.columns)
+                .at[:, -1]
+                .add(-self._explained(short.explicit, values))
+            )
+        return differenced_likelihood(
+            form, (jnp.array([values[name] for name in names]) / self.unit) ** 2
+        )
+
+    def build(self, values: Values) -> Built:
+        readings, integrated, explicit, moving = self.columns
+        regression = Linear(moving, integrated, self._explained(explicit, values))
+        layout = joined(self.blocks, values, self.unit, moving, regression)
+        levels = self.irregular.levels(values) / self.unit
+        if self.irregular_is_state:
+            layout = with_irregular_state(layout, levels)
+        if self.past:
+            coefficients = jnp.array([values[name] for name in self.past.names])
+            layout = with_lags(layout, coefficients, self.past.mean, self.past.sd)
+        own = jnp.zeros_like(levels) if self.irregular_is_state else levels
+        layout, rows, noise_sd, error = measured(layout, self.measurement, values, own)
+        baselines = (len(rows) - 1, 0)
+        prior = self._shrunk(self.weight_prior, values)
+        system = System(
+            design=jnp.stack([row.states for row in rows], 1),
+            noise_sd=noise_sd,
+            transition=layout.transition,
+            selection=layout.selection,
+            shock_sd=layout.shock_sd,
+            initial_mean=layout.initial_mean,
+            initial_root=layout.initial_root,
+            diffuse=layout.diffuse,
+            regressors=jnp.stack([row.weights for row in rows], 1),
+            weight_prior=WeightPrior(
+                jnp.pad(prior.mean, baselines), jnp.pad(prior.inverse_sd, baselines)
+            ),
+        )
+        readings = readings - jnp.stack([row.offset for row in rows], 1)
+        return Built(
+            system, readings, layout.outputs | {"reading": rows[0]}, jnp.hypot(levels, error)
         )

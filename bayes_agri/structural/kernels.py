@@ -6,48 +6,93 @@ from jax import Array
 from bayes_agri.inference.density import named
 from bayes_agri.kalman.draws import Normals, draw_states
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
-from bayes_agri.kalman.smoother import leave_one_out, smooth
-from bayes_agri.structural.density import StructuralDensity
+from bayes_agri.kalman.one_step import one_step_errors
+from bayes_agri.kalman.smoother import Smoothed, auxiliary_residuals, leave_one_out, smooth
+from bayes_agri.structural.density import Built, StructuralDensity
+from bayes_agri.structural.layout import Linear
+
+Moments = tuple[Array, Array]  # a mean and a standard deviation
 
 
-def _loadings(density: StructuralDensity) -> Array:
-    """(n, outputs + 1, m + k): from states and weights to each output, and last to the signal."""
-    steps, weights = density.regressors.shape
-    signal = jnp.hstack([jnp.tile(density.states.design, (steps, 1)), density.regressors])
-    outputs = jnp.pad(density.states.loadings, ((0, 0), (0, weights)))
-    return jnp.concatenate([jnp.tile(outputs, (steps, 1, 1)), signal[:, None]], axis=1)
+def _built(density: StructuralDensity, draw: Array) -> Built:
+    return density.build(named(density, draw))
 
 
-def weight_moments(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
-    mean, root = density.weights(named(density, draw))
-    return mean, jnp.sqrt((root**2).sum(1))
+def _value(output: Linear, states: Array) -> Array:
+    return (jnp.hstack([output.states, output.weights]) * states).sum(1) + output.offset
 
 
-def weight_draw(density: StructuralDensity, draw: Array, normals: Array) -> Array:
-    return density.weights(named(density, draw)).draw(normals)
+def _moments(output: Linear, smoothed: Smoothed) -> Moments:
+    loading = jnp.hstack([output.states, output.weights])
+    variance = jnp.einsum("ti,tij,tj->t", loading, smoothed.covariance, loading)
+    return _value(output, smoothed.mean), jnp.sqrt(jnp.maximum(variance, 0.0))
 
 
-def output_moments(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
-    """Smoothed means and standard deviations, (n, outputs + 1)."""
-    mean, covariance = smooth(density.system(named(density, draw)), density.readings[:, None])
-    loadings = _loadings(density)
-    variance = ((loadings @ covariance) * loadings).sum(-1)
-    return (loadings * mean[:, None]).sum(-1), jnp.sqrt(jnp.maximum(variance, 0.0))
+def _components(density: StructuralDensity, built: Built) -> dict[str, Linear]:
+    hidden = ("reading",) if density.measurement else ("reading", "latent")
+    return {name: output for name, output in built.outputs.items() if name not in hidden}
 
 
-def output_draw(density: StructuralDensity, draw: Array, normals: Normals) -> Array:
-    """One joint path of every output, (n, outputs + 1)."""
-    system = density.system(named(density, draw))
-    states = draw_states(system, kalman_filter(system, density.readings[:, None]), normals)
-    return (_loadings(density) * states[:, None]).sum(-1)
+def weight_distribution(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
+    return density.weights(named(density, draw))
 
 
-def signal_moments(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
-    """The signal's mean and standard deviation (n,), valid after the last reading."""
-    filtered = kalman_filter(density.system(named(density, draw)), density.readings[:, None])
-    mean, variance = predicted_signal(filtered)
-    return mean[:, 0], jnp.sqrt(variance[:, 0])
+def component_moments(density: StructuralDensity, draw: Array) -> dict[str, Moments]:
+    built = _built(density, draw)
+    smoothed = smooth(built.system, built.readings)
+    return {
+        name: _moments(output, smoothed) for name, output in _components(density, built).items()
+    }
+
+
+def paths(density: StructuralDensity, draw: Array, normals: Normals) -> dict[str, Array]:
+    """One joint path of every component, and of the readings where they are not known."""
+    built = _built(density, draw)
+    states = draw_states(built.system, kalman_filter(built.system, built.readings), normals)
+    # The normals of a gap have no say in the states, so they are free to be its noise.
+    reading = (
+        _value(built.outputs["reading"], states) + (built.system.noise_sd * normals.noise)[:, 0]
+    )
+    found = {name: _value(output, states) for name, output in _components(density, built).items()}
+    return found | {"reading": reading}
+
+
+def forecast_moments(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
+    """Means and spreads (2, n) of the signal and the reading, valid after the last reading."""
+    built = _built(density, draw)
+    noise = built.system.noise_sd[:, 0]
+    if density.measurement:  # indicators may be known further ahead than the series
+        smoothed = smooth(built.system, built.readings)
+        signal, reading = (
+            _moments(built.outputs[name], smoothed) for name in ("signal", "reading")
+        )
+        return jnp.stack([signal[0], reading[0]]), jnp.stack(
+            [signal[1], jnp.hypot(reading[1], noise)]
+        )
+    mean, variance = predicted_signal(kalman_filter(built.system, built.readings))
+    mean, variance = mean[:, 0] + built.outputs["reading"].offset, variance[:, 0]
+    of_signal = variance - density.irregular_is_state * built.passing_sd**2
+    return jnp.stack([mean, mean]), jnp.sqrt(
+        jnp.stack([jnp.maximum(of_signal, 0.0), variance + noise**2])
+    )
+
+
+def passing_noise(density: StructuralDensity, draw: Array) -> Array:
+    return _built(density, draw).passing_sd
 
 
 def left_out(density: StructuralDensity, draw: Array) -> Array:
-    return leave_one_out(density.system(named(density, draw)), density.readings[:, None])[:, 0]
+    return leave_one_out(*_built(density, draw)[:2])[:, 0]
+
+
+def one_step(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
+    errors, variances = one_step_errors(*_built(density, draw)[:2])
+    return errors[:, 0], variances[:, 0]
+
+
+def disturbances(density: StructuralDensity, draw: Array) -> tuple[Array, Array, Array, Array]:
+    """The auxiliary residuals of readings and shocks, and the last state's mean and covariance."""
+    system, readings = _built(density, draw)[:2]
+    of_readings, of_shocks = auxiliary_residuals(system, readings)
+    mean, covariance = smooth(system, readings)
+    return of_readings[:, 0], of_shocks, mean[-1], covariance[-1]

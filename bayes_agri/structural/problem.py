@@ -2,163 +2,162 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.inference.batches import over_draws
-from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.density import column_names, named
 from bayes_agri.inference.estimate import Estimate, random_stream
-from bayes_agri.inference.family import Derived, Model, Prediction
+from bayes_agri.inference.family import Derived, OneStep, Prediction
 from bayes_agri.inference.marginals import Marginals
-from bayes_agri.inference.sections import Section
-from bayes_agri.kalman.draws import Normals
-from bayes_agri.series.readings import Future, Readings
-from bayes_agri.series.scales import Scale
-from bayes_agri.structural import kernels
+from bayes_agri.sections import Finding, Section
+from bayes_agri.series.future import Future, extended
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.scales import LOG, Scale
+from bayes_agri.structural import derived, kernels
 from bayes_agri.structural.assembly import Assembly
 from bayes_agri.structural.density import StructuralDensity
+from bayes_agri.structural.diagnosis import diagnose
+from bayes_agri.structural.effects import effects
+from bayes_agri.structural.paths import draw_paths
 from bayes_agri.structural.sections import component_section
 
 
 @dataclass(frozen=True)
 class StructuralProblem:
-    model: Model
+    model: Any
     readings: Readings
     scale: Scale
     assembly: Assembly
+    basis: int
     notes: tuple[str, ...]
 
     @property
     def density(self) -> StructuralDensity:
         return self.assembly.density
 
+    @functools.cached_property
+    def general(self) -> StructuralDensity:
+        return self.assembly.over(self.readings)
+
     def starts(self) -> np.ndarray:
-        """Every noise at its usual size, then each in turn dominating the others."""
-        units = np.array([parameter.unit for parameter in free_parameters(self.density)])
-        dominant = np.maximum(2 * units, self.density.parameters[0].unit)
-        return np.vstack([units, np.where(np.eye(len(units)), dominant, 0.1 * units)])
+        """Everything at its usual value; each noise in turn dominating; and each alternative."""
+        free = [plan for plan in self.assembly.planned if plan.parameter.fixed is None]
+        usual = np.array([plan.parameter.start for plan in free])
+        quiet = np.where([plan.dominant is not None for plan in free], 0.1 * usual, usual)
+        rows = [usual]
+        for place, plan in zip(np.eye(len(free), dtype=bool), free, strict=True):
+            rows += [] if plan.dominant is None else [np.where(place, plan.dominant, quiet)]
+            rows += [np.where(place, value, usual) for value in plan.alternatives]
+        return np.array(rows)
 
     def derive(self, estimate: Estimate) -> list[Derived]:
-        meaning = " ".join(filter(None, ["change in", self.scale.name, self.readings.name]))
-        return [
-            Derived("weight", "regressor", name, f"{meaning} for one unit of {name}",
-                    self.assembly.weights.slots[name], marginals)
-            for name, marginals in self._weights(estimate).items()
-        ]  # fmt: skip
+        return derived.derive(self.assembly, self.readings, estimate)
 
     def components(self, estimate: Estimate) -> dict[str, Marginals]:
-        """On the model's scale. A regressor's effect is measured from its average value."""
-        density, weights, centre = self._general(), self.assembly.weights, self.assembly.centre
+        """On the model's scale. A fixed weight's effect counts from the regressor's average."""
         if estimate.is_posterior:
-            means, sds = self._paths(density, estimate), None
+            paths = draw_paths(self.general, estimate.draws, estimate)
+            moments = {name: (path, None) for name, path in paths.items()}
         else:
-            means, sds = over_draws(kernels.output_moments, density, estimate.draws)
-
-        def output(column: int, offset: np.ndarray | float) -> Marginals:
-            standardised = Marginals(means[..., column], None if sds is None else sds[..., column])
-            return standardised.times(density.unit, offset)
-
+            moments = over_draws(kernels.component_moments, self.general, estimate.draws)
         found = {
-            part.name: output(column, centre * part.carries_level)
-            for column, part in enumerate(self.assembly.outputs)
+            name: self._marginals(*moments[name], name in ("trend", "signal", "latent"))
+            for name in (
+                *(x for block in self.density.blocks for x in block.outputs),
+                "lags",
+                "latent",
+                "signal",
+            )
+            if name in moments
         }
-        for name, weight in self._weights(estimate).items():
-            deviations = self.readings.regressors[name] - weights.centres[name]
-            found[f"effect[{name}]"] = weight.times(deviations)
-        # Where a regressor is not known, the signal is not either.
-        unknown = sum(0 * values for values in self.readings.regressors.values())
-        known = weights.known_effect(self.readings.regressors, len(density.readings))
-        signal = output(-1, centre + known + unknown)
+        signal, weights = found.pop("signal"), self.assembly.standardiser.weights
+        known = found | derived.weights(self.assembly, estimate)
+        for term in weights.terms:
+            deviations = weights.deviations(term, self.readings)
+            found[f"effect[{term.name}]"] = known[f"weight[{term.name}]"].times(deviations)
+            signal = signal.times(1 + 0 * deviations)  # unknown where a regressor is
         values = self.scale.forward(self.readings)
         irregular = signal.times(np.where(self.readings.observed, -1.0, np.nan), values)
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
-        end, horizon, weights = self.readings.span.stop, len(future.timeline), self.assembly.weights
-        extended = replace(
-            self._general(),
-            readings=np.append(self.density.readings[:end], np.full(horizon, np.nan)),
-            regressors=np.vstack(
-                [self.density.regressors[:end], weights.standardised(future.regressors, horizon)]
-            ),
-        )
-        offset = self.assembly.centre + weights.known_effect(future.regressors, horizon)
-        means, sds = over_draws(kernels.signal_moments, extended, estimate.draws)
-        means, sds = means[:, end:] * extended.unit + offset, sds[:, end:] * extended.unit
+        density, horizon = self.assembly.over(extended(self.readings, future)), len(future.timeline)
+        draws = self._with_scales(estimate, density, len(density.columns.readings) - horizon)
+        centre, unit = self.assembly.standardiser.centres[0], density.unit
+        means, sds = over_draws(kernels.forecast_moments, density, draws)
+        # Under a log, Student-t noise leaves a reading without a mean; with lags, the signal too.
+        wild = self.scale is LOG and density.irregular.heavy_tailed
 
         @functools.cache
-        def signal_paths() -> np.ndarray:
-            return self._paths(extended, estimate)[:, end:, -1] * extended.unit + offset
+        def paths() -> dict[str, np.ndarray]:
+            found = draw_paths(density, draws, estimate)
+            return {
+                name: found[name][:, -horizon:] * unit + centre for name in ("signal", "reading")
+            }
 
-        @functools.cache
-        def reading_paths() -> np.ndarray:
-            return self._with_noise(signal_paths(), estimate, "future noise")
+        def prediction(row: int, name: str, has_mean: bool) -> Prediction:
+            mean, sd = means[:, row, -horizon:] * unit + centre, sds[:, row, -horizon:] * unit
+            marginals = Marginals(mean, sd, self.scale, has_mean)
+            return Prediction(future.timeline, marginals, lambda: self.scale.back(paths()[name]))
 
-        reading = Marginals(means, np.hypot(sds, self._irregular(estimate.draws)), self.scale)
-        signal = Marginals(means, sds, self.scale)
-        return (
-            Prediction(future.timeline, reading, reading_paths),
-            Prediction(future.timeline, signal, lambda: self.scale.back(signal_paths())),
+        return prediction(1, "reading", not wild), prediction(
+            0, "signal", not (wild and density.past)
         )
 
     def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
-        return self._with_noise(components["signal"].means, estimate, "replicated noise")
+        levels = self.padded(over_draws(kernels.passing_noise, self.general, estimate.draws))
+        normals = random_stream(estimate.seed, "replicated noise").standard_normal(levels.shape)
+        return self.scale.back(components["signal"].means + self.density.unit * levels * normals)
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
-        standardised = over_draws(kernels.left_out, self._general(), estimate.draws)
+        standardised = self.padded(over_draws(kernels.left_out, self.general, estimate.draws))
         return standardised - np.log(self.density.unit) + self.scale.log_jacobian(self.readings)
+
+    def one_step(self, draws: np.ndarray) -> OneStep:
+        errors, variances = map(self.padded, over_draws(kernels.one_step, self.general, draws))
+        return OneStep(errors, variances * self.density.unit**2)
+
+    def carried_over(self, estimate: Estimate) -> np.ndarray:
+        return self._with_scales(estimate, self.density, None)
+
+    def diagnose(self, estimate: Estimate, level: float) -> Finding:
+        return diagnose(self, estimate, level)
 
     def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
         return [component_section(self.readings, self.scale, components, estimate, level)]
 
-    def _general(self) -> StructuralDensity:
-        """Without the short form, whose shape would make series with other gaps compile again."""
-        return replace(self.density, short_form=None)
+    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
+        return (
+            [effects(self, estimate, None, level)]
+            if self.assembly.standardiser.weights.terms
+            else []
+        )
 
-    def _irregular(self, draws: np.ndarray) -> np.ndarray:
-        fixed = self.density.parameters[0].fixed
-        return draws[:, :1] if fixed is None else np.full((len(draws), 1), fixed)
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """From the modelled times to all times, along the second axis."""
+        before = np.full((len(values), self.assembly.standardiser.start, *values.shape[2:]), np.nan)
+        return np.concatenate([before, values], axis=1) if before.size else values
 
-    def _with_noise(self, signal: np.ndarray, estimate: Estimate, purpose: str) -> np.ndarray:
-        normals = random_stream(estimate.seed, purpose).standard_normal(signal.shape[::-1]).T
-        return self.scale.back(signal + self._irregular(estimate.path_draws) * normals)
+    def _marginals(self, means: np.ndarray, sds: np.ndarray | None, has_level: bool) -> Marginals:
+        standardised = Marginals(self.padded(means), None if sds is None else self.padded(sds))
+        return standardised.times(
+            self.density.unit, has_level * self.assembly.standardiser.centres[0]
+        )
 
-    def _weight_normals(self, estimate: Estimate) -> np.ndarray:
-        """Shared by the weights and the paths, so that draw i of each is one joint draw."""
-        shape = (len(estimate.path_draws), len(self.assembly.weights.units))
-        return random_stream(estimate.seed, "weights").standard_normal(shape)
-
-    def _weights(self, estimate: Estimate) -> dict[str, Marginals]:
-        weights, draws, sds = self.assembly.weights, estimate.draws, None
-        found = {
-            name: Marginals(np.full((len(draws), 1), slot))
-            for name, slot in weights.slots.items()
-            if isinstance(slot, float)
-        }
-        if weights.units and estimate.is_posterior:
-            normals = self._weight_normals(estimate)
-            means = over_draws(kernels.weight_draw, self.density, draws, lambda rows: normals[rows])
-        elif weights.units:
-            means, sds = over_draws(kernels.weight_moments, self.density, draws)
-        for column, (name, unit) in enumerate(weights.units.items()):
-            standardised = Marginals(means[:, [column]], None if sds is None else sds[:, [column]])
-            found[name] = standardised.times(self.density.unit / unit)
-        return {name: found[name] for name in weights.slots}
-
-    def _paths(self, density: StructuralDensity, estimate: Estimate) -> np.ndarray:
-        states, shocks = density.states.selection.shape
-        of_weights = self._weight_normals(estimate)
-
-        def normals(rows: np.ndarray) -> Normals:
-            rng = random_stream(estimate.seed, "paths", int(rows[0]))
-            diffuse, start = rng.standard_normal((2, len(rows), states))
-            # Time comes first, so that a longer horizon only extends the same paths.
-            steps = rng.standard_normal((len(density.readings), len(rows), shocks + 1))
-            steps = steps.swapaxes(0, 1)
-            return Normals(
-                np.hstack([diffuse, of_weights[rows]]), start, steps[..., 1:], steps[..., :1]
-            )
-
-        return over_draws(kernels.output_draw, density, estimate.path_draws, normals)
+    def _with_scales(
+        self, estimate: Estimate, density: StructuralDensity, keep: int | None
+    ) -> np.ndarray:
+        """The draws with `keep` of their Student-t scales, and the rest drawn from their prior."""
+        if not density.irregular.heavy_tailed:
+            return estimate.draws
+        wanted, times = len(column_names(density)), len(density.columns.readings)
+        draws = estimate.draws if keep is None else estimate.draws[:, : wanted - times + keep]
+        half = named(density, draws)["df"] / 2
+        fresh = random_stream(estimate.seed, "scales", draws.shape[1]).gamma(
+            half, 1 / half, (wanted - draws.shape[1], len(draws))
+        )
+        return np.hstack([draws, 1 / fresh.T])

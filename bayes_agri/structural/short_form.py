@@ -1,15 +1,22 @@
 """Chooses between the two ways to evaluate the likelihood, and sets up the short one."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.differenced import Differenced
 from bayes_agri.kalman.system import WeightPrior
 
 # Rounding in the short form grows like length⁴ when a linear trend's noises are zero. With this
 # many readings for each state it is about 1e-8 in the log-likelihood.
 _MOST_READINGS_A_STATE = 500
+
+
+class ShortForm(NamedTuple):
+    form: Differenced
+    explicit: Tensor  # (n - d, j); the differenced regressors whose weights are parameters
 
 
 def _gap_columns(gaps: int) -> int:
@@ -27,11 +34,12 @@ def _differenced(columns: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
 def short_form(
     readings: np.ndarray,
     regressors: np.ndarray,
+    explicit: np.ndarray,
     prior: WeightPrior,
     differences: np.ndarray,
     start_effects: np.ndarray,
     selection: np.ndarray,
-) -> Differenced | None:
+) -> ShortForm | None:
     """The differenced series, or None where the general filter is faster or more accurate.
 
     `start_effects` (n, m) holds the effect of each first state on each reading. A gap gets a
@@ -52,7 +60,7 @@ def short_form(
     responses = _differenced(start_effects[:states] @ selection, differences)
     averages = [differences, *np.pad(responses, ((0, 1), (0, 0))).T]
     volume = np.linalg.slogdet(start_effects[span][:states])[1]
-    return Differenced(
+    form = Differenced(
         columns=_differenced(columns, differences)[states:],
         autocovariances=np.array([np.correlate(a, a, "full")[states:] for a in averages]),
         prior=WeightPrior(
@@ -60,3 +68,4 @@ def short_form(
         ),
         constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
     )
+    return ShortForm(form, _differenced(explicit[span], differences)[states:])

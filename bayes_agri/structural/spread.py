@@ -12,6 +12,8 @@ def spread_of_changes(values: np.ndarray, lag: int, drifts: bool) -> float:
     times = np.flatnonzero(~np.isnan(values))
     times = times[np.argsort(times % lag, kind="stable")]
     paired = np.diff(times % lag) == 0
+    if paired.sum() < 2:  # the series is shorter than a long trigonometric period
+        return spread_of_changes(values, 1, drifts)
     changes, distances = np.diff(values[times])[paired], np.diff(times)[paired] / lag
     about_drift = changes - distances * changes.sum() / distances.sum()
     variance = (about_drift**2 / distances).sum() / (len(changes) - 1)

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.io.results_folder import FILES
+
+TABLES = ("parameters", "components", "diagnostics", "residuals", "box_plot")
+ALWAYS = {"report.html", "summary.json", "model.toml", *(f"{name}.csv" for name in TABLES)}
 
 
 def names(folder):
@@ -24,7 +26,7 @@ def test_demo_writes_everything_and_its_model_file_repeats_it(command):
     assert done.status == 0
     assert "For 2003-04, expect yield_kg_ha" in done.out
     assert "Compiling" in done.err
-    assert names("demo-results") == set(FILES) - {"map.nc"}
+    assert names("demo-results") == ALWAYS | {"forecast.csv", "ml.nc", "nuts.nc"}
     again = command("run demo-results/model.toml --json")
     assert again.out == Path("demo-results/summary.json").read_text()
     assert ba.load("demo-results/nuts.nc").converged
@@ -56,7 +58,7 @@ def test_the_model_is_chosen_from_the_frequency(command):
         "lower": None,
         "upper": None,
     }
-    assert "seasonal" not in command("forecast gas.csv --seasonal 0 --method ml --json").out
+    assert "sigma_seasonal" not in command("forecast gas.csv --seasonal 0 --method ml --json").out
 
 
 def test_flags_reach_the_fit_and_the_model_file(command, farm):
@@ -82,7 +84,7 @@ def test_a_rerun_leaves_no_stale_file(command):
     command("forecast farm.csv --y crop --method map --out out")
     Path("out/notes.txt").write_text("mine")
     assert command("forecast farm.csv --y crop --method ml --horizon 0 --out out").status == 0
-    assert names("out") == set(FILES) - {"map.nc", "nuts.nc", "forecast.csv"} | {"notes.txt"}
+    assert names("out") == ALWAYS | {"ml.nc", "notes.txt"}
 
 
 def test_a_fit_that_did_not_converge_says_so_in_every_output(command):
@@ -93,10 +95,8 @@ def test_a_fit_that_did_not_converge_says_so_in_every_output(command):
     assert not strict_json(Path("out/summary.json").read_text())["fits"]["nuts"]["converged"]
     assert not ba.load("out/nuts.nc").converged
     for table in Path("out").glob("*.csv"):
-        assert pd.read_csv(table).groupby("method")["converged"].any().to_dict() == {
-            "ml": True,
-            "nuts": False,
-        }
+        rows = pd.read_csv(table)
+        assert (rows["converged"] == (rows["method"] == "ml")).all()
 
 
 @pytest.mark.parametrize(
@@ -111,6 +111,12 @@ def test_a_fit_that_did_not_converge_says_so_in_every_output(command):
         ("forecast farm.csv --y crop --from 2030", "No rows lie between"),
         ("forecast farm.csv --y crop --where rain", "COLUMN=VALUE"),
         ("forecast farm.csv --y crop --seasonal 100000", "'period' is 100000"),
+        ("forecast farm.csv --y crop --student-t --method map", "MAP cannot fit Student-t"),
+        ("forecast farm.csv --x rain --horseshoe --method map", "MAP cannot fit a horseshoe"),
+        ("forecast farm.csv --y crop --target lots", "'target' is 'lots'"),
+        ("forecast farm.csv --y crop --target 2040=5", "complete year"),
+        ("forecast farm.csv --y crop --scale-by rain", "'rain' at 2021"),
+        ("forecast farm.csv --y crop --total --horizon 0", "need a forecast"),
         ("forecast farm.csv --y crop --level 95", "such as 0.95"),
         ("forecast farm.csv --y crop --out farm.csv", "is a file"),
         ("forecast farm.csv --horizon many", "Invalid value"),
@@ -143,3 +149,22 @@ def test_ctrl_c_stops_a_long_run_and_leaves_nothing(tmp_path, stage):
         assert process.stderr.read().endswith("Stopped.\n")
     assert process.returncode == 130
     assert names(tmp_path) == {"m.toml"}
+
+
+def test_the_toolkits_flags_reach_the_model_and_repeat(command):
+    Path("wet.csv").write_text("Year,rain\n2022,700\n2021,800\n")
+    Path("dry.csv").write_text("rain\n800\n400\n")
+    done = command(
+        "forecast farm.csv --trend level --lags 1 --x rain --pulse 2001 --step 2008 --ramp 2012 "
+        "--sqrt --em --scenario wet=wet.csv --scenario @dry=dry.csv --scale-by 10 --target 700 "
+        "--actual 2021=690 --method ml --json --out out"
+    )
+    summary = strict_json(done.out)
+    events = {f"weight[{name}]" for name in ("rain", "pulse 2001", "step 2008", "ramp 2012")}
+    assert events < summary["fits"]["ml"]["parameters"].keys()
+    assert summary["em"][-1]["loglik"] == pytest.approx(summary["fits"]["ml"]["loglik"], abs=0.01)
+    first, second = summary["scenarios"]
+    assert (first["mean"], second["upper"] < 0) == (0, True)
+    assert summary["plan"][0]["planner_gap_percent"] == pytest.approx(100 * 10 / 690)
+    assert pd.read_csv("out/scenarios.csv")["scenario"].tolist() == ["'@dry"] * 2
+    assert command("run out/model.toml --json").out == done.out

@@ -1,8 +1,11 @@
+import arviz as az
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.health import check_health
+from bayes_agri.inference.mixing import mixing
 
 DRAWS = np.random.default_rng(0).normal(size=(4, 1000, 1))
 
@@ -23,3 +26,11 @@ def test_each_fault_is_named():
     assert "disagree about sigma" in advice(DRAWS + np.array([0, 0, 0, 0.6])[:, None, None])
     assert "effective draws" in advice(np.repeat(DRAWS[:, :50], 20, axis=1))
     assert "did not converge" in advice(np.ones_like(DRAWS))
+
+
+@pytest.mark.parametrize("memory", [-0.5, 0.0, 0.7, 0.99])
+@pytest.mark.parametrize("length", [101, 1000])
+def test_mixing_equals_arviz(memory, length):
+    draws = np.exp(0.1 * lfilter([1], [1, -memory], DRAWS[:, :length, 0])).round(3)
+    tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
+    assert mixing(draws) == pytest.approx([az.rhat(draws), az.ess(draws), tail], rel=1e-6)

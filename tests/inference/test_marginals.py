@@ -1,11 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from bayes_agri.inference.marginals import Marginals
-from bayes_agri.series.scales import LOG
+from bayes_agri.series.scales import LOG, SQUARE_ROOT
 
 
 @given(st.integers(0, 10**6), st.floats(0.001, 0.999), st.sampled_from([1e-9, 1.0, 1e9]))
@@ -21,3 +22,22 @@ def test_the_log_scale_gives_a_lognormal():
     peer = stats.lognorm(0.5, scale=np.e)
     expected = [peer.mean(), peer.median(), peer.std(), *peer.interval(0.9)]
     assert_allclose(np.ravel(list(found.values())), expected)
+
+
+def test_a_mean_that_one_draw_rules_is_left_empty():
+    sds = np.full((4000, 2), 0.5)
+    sds[0, 1] = 8.0
+    found = Marginals(np.zeros((4000, 2)), sds, LOG).columns(0.95)
+    assert np.isnan([found["mean"], found["sd"]]).tolist() == [[False, True]] * 2
+    assert_allclose(found["median"], 1)
+
+
+@pytest.mark.parametrize("mean", [-1.0, 0.3, 4.0, 1e4])
+def test_the_square_root_scale_agrees_with_quadrature(mean):
+    grid = np.linspace(-9, 9, 200_001)
+    weights, values = stats.norm.pdf(grid) * (grid[1] - grid[0]), np.maximum(mean + grid, 0) ** 2
+    expected = weights @ values
+    found = Marginals(np.array([[mean]]), np.ones((1, 1)), SQUARE_ROOT).moments()
+    assert_allclose(
+        np.ravel(found), [expected, np.sqrt(weights @ (values - expected) ** 2)], rtol=1e-6
+    )

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayes_agri as ba
-from bayes_agri.inference import optimise
+from bayes_agri.inference import optimise, surface
 from bayes_agri.inference.descent import descend
 from bayes_agri.series.table import as_table
 
@@ -98,8 +98,8 @@ def test_the_usual_starts_find_what_many_random_ones_do():
 
 
 def test_a_search_that_fails_says_so(nile, monkeypatch):
-    monkeypatch.setattr(optimise, "descend", lambda f, start, *_: (f(50 * start)[0], 50 * start))
-    monkeypatch.setattr(optimise, "_settle", lambda surface, height, point: point)
+    monkeypatch.setattr(surface, "descend", lambda f, start, *_: (f(50 * start)[0], 50 * start))
+    monkeypatch.setattr(optimise, "_settle", lambda _, height, point: point)
     fit = ba.fit(ba.Structural(ba.Trend("level")), nile, "ml")
     assert not fit.converged
     assert "did not converge" in fit.warnings[-1]

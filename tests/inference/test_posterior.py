@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from numpyro.distributions.transforms import AffineTransform
 from scipy import stats
 from scipy.linalg import toeplitz
 
@@ -89,6 +90,11 @@ def test_quarterly_agrees_with_importance_sampling_on_its_second_mode():
     [
         (dist.HalfNormal(0.4), stats.halfnorm(scale=0.4)),
         (dist.InverseGamma(3.0, 4.0), stats.invgamma(3, scale=4)),
+        (dist.InverseGamma(0.001, 0.001), stats.invgamma(0.001, scale=0.001)),
+        (
+            dist.TransformedDistribution(dist.Beta(2, 2), AffineTransform(1, 4)),
+            stats.beta(2, 2, 1, 4),
+        ),
         (dist.Uniform(1.0, 2.0), stats.uniform(1, 1)),
         (dist.FoldedDistribution(dist.StudentT(3, 0, 1)), stats.t(3)),
     ],
@@ -134,3 +140,5 @@ def test_a_prior_that_fights_the_data_is_named(nile, nile_posterior):
     )
     assert any("far out in the tail of its prior, HalfNormal(5)" in text for text in fit.warnings)
     assert nile_posterior.warnings == []
+    flat = ba.Structural(ba.Trend("level", level=dist.Uniform(0, 1e5)))
+    assert ba.fit(flat, nile).warnings == []

@@ -5,6 +5,7 @@ import numpyro.distributions as dist
 import pytest
 
 import bayes_agri as ba
+from bayes_agri.evaluation.schedule import Planning
 from bayes_agri.io import model_file
 from bayes_agri.io.model_file import model_file_text, read_model_file
 from bayes_agri.structural.model import COMPONENTS
@@ -106,6 +107,13 @@ def test_a_wrong_value_is_explained(tmp_path, right, wrong, message):
 def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "model-files.md").read_text()
     sections = (model_file.Data, model_file.Fitting, model_file.Forecasting, model_file.Output)
-    for spec in (*sections, ba.Sampler, *model_file.FAMILIES.values(), *COMPONENTS.values()):
+    for spec in (
+        *sections,
+        Planning,
+        ba.Horseshoe,
+        ba.Sampler,
+        *model_file.FAMILIES.values(),
+        *COMPONENTS.values(),
+    ):
         for field in dataclasses.fields(spec):
             assert f"`{field.name.removesuffix('_')}`" in page

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from bayes_agri.kalman.draws import Normals, draw_states
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.gradient import log_likelihood
+from bayes_agri.kalman.one_step import one_step_errors
 from bayes_agri.kalman.smoother import leave_one_out, smooth
 from tests.dense import Gaussian, random_system
 
@@ -119,3 +120,18 @@ def test_gaps_stay_out_whatever_the_regressors_hold_there():
     wild = np.where(np.isnan(readings)[..., None], 1e12, system.regressors)
     changed = compiled_filter(system._replace(regressors=wild), readings)
     assert changed.log_likelihood == compiled_filter(system, readings).log_likelihood
+
+
+def test_one_step_errors_equal_adding_each_reading_in_turn(systems):
+    system, readings = systems[0]
+    readings[-5:-3] = np.nan
+    errors, variances = jax.jit(one_step_errors)(system, readings)
+    start_up = np.isnan(errors) & ~np.isnan(readings)
+    assert start_up.sum() == 6  # four diffuse states and two flat weights
+    assert np.argwhere(start_up)[-1].tolist() == [len(readings) - 3, 0]
+    last = np.flatnonzero(~np.isnan(readings))[-1]
+    without = readings.copy()
+    without.flat[last] = np.nan
+    gain = Gaussian(system, readings).log_likelihood() - Gaussian(system, without).log_likelihood()
+    error, variance = errors.ravel()[last], variances.ravel()[last]
+    assert_allclose(-0.5 * (np.log(2 * np.pi * variance) + error**2), gain, **CLOSE)

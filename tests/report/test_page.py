@@ -4,7 +4,7 @@ import re
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.report.numbers import rounded
+from bayes_agri.formatting import rounded
 
 
 def pictures(page):
@@ -14,10 +14,17 @@ def pictures(page):
 def test_the_page_is_self_contained_and_in_order(nile, tmp_path):
     ba.compare(ba.Structural(ba.Trend("level")), nile, horizon=3).report(tmp_path / "nile.html")
     page = (tmp_path / "nile.html").read_text()
-    order = ["For 1971, expect flow", "<img", "made of", "The parameters", "sampler&#39;s health"]
+    order = [
+        "For 1971, expect flow",
+        "<img",
+        "made of",
+        "The parameters",
+        "Does the model fit",
+        "sampler&#39;s health",
+    ]
     assert sorted(order, key=page.index) == order
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    fan, _, parameters, _ = pictures(page)
+    fan, _, parameters, *_ = pictures(page)
     assert "ML 95% interval" in fan
     assert all(label in parameters for label in ("Prior", "Posterior", "ML estimate"))
 
@@ -36,6 +43,7 @@ def test_users_text_stays_text(farm, tmp_path):
     ("value", "uncertainty", "text"),
     [
         (2841.37, 102, "2,841"),
+        (203_220_714, 2e6, "203,200,000"),
         (0.00199, 0.0012, "0.0020"),
         (-0.001, 5, "0.0"),
         (1e9 + 0.26, 2, "1,000,000,000.3"),

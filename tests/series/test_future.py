@@ -3,12 +3,13 @@ import pandas as pd
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.series.readings import future_of, regular_readings
+from bayes_agri.series.future import future_of
+from bayes_agri.series.readings import regular_readings
 
 
 @pytest.fixture
 def readings(farm):
-    return regular_readings(farm, "crop", ["rain"])
+    return regular_readings(farm, "crop", {"rain": 0})
 
 
 def test_values_are_matched_by_name_and_time(readings):
@@ -19,7 +20,7 @@ def test_values_are_matched_by_name_and_time(readings):
 
 def test_rows_after_the_last_reading_supply_the_future(farm):
     farm.loc[2019:, "crop"] = np.nan
-    future = future_of(regular_readings(farm, "crop", ["rain"]), None)
+    future = future_of(regular_readings(farm, "crop", {"rain": 0}), None)
     assert future.timeline.labels == ["2019", "2020"]
     assert future.regressors["rain"].tolist() == farm.loc[2019:, "rain"].tolist()
 
@@ -29,7 +30,8 @@ def test_rows_after_the_last_reading_supply_the_future(farm):
     [
         (None, "'rain' at 2021"),
         ({"year": [2021, 2023], "rain": [1, 2]}, "'rain' at 2022"),
-        ({"year": [2021, 2022], "rian": [1, 2]}, "'rain' at 2021"),
+        ({"year": [2021, 2022], "rian": [1, 2]}, "'rain'. Did you mean 'rian'"),
+        ({"harvest": [22, 21], "rain": [1, 2]}, "no time column"),
         ({"year": [2021, 2021], "rain": [1, 2]}, "2021 is repeated"),
         ({"rain": [1, 2, 3]}, "3 rows and no times"),
     ],

@@ -5,9 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_agri as ba
-from bayes_agri.series.readings import future_of, regular_readings
+from bayes_agri.series.future import future_of
+from bayes_agri.series.readings import regular_readings
 from bayes_agri.series.selection import rows_between
-from bayes_agri.series.table import as_table
+from bayes_agri.series.table import as_table, find_time_column
 
 
 def table(times):
@@ -23,6 +24,9 @@ def table(times):
         (["1998/1999", "1999/2000", "2001/2002"], "2000/2001", "2002/2003"),
         (["2010Q3", "2010 Q4", "2011-q2"], "2011Q1", "2011Q3"),
         (["2001-01", "2001-02", "2001-04"], "2001-03", "2001-05"),
+        ([200111, 200112, 200202], "2002-01", "2002-03"),
+        ([20010115, 20010215, 20010415], "2001-03-15", "2001-05-15"),
+        (["2001-01-01 09:00", "2001-02-01 09:30", "2001-04-01 09:00"], "2001-03-01", "2001-05-01"),
         (["2001-01", "2001-04", "2001-10"], "2001-07", "2002-01"),
         (["2019-11-30", "2019-12-31", "2020-02-29"], "2020-01-31", "2020-03-31"),
         (["2001-07-01", "2002-07-01", "2004-07-01"], "2003-07-01", "2005-07-01"),
@@ -58,6 +62,7 @@ def test_rows_in_any_order_land_on_their_own_year(years):
         ([1990, None, 1992], "Row 2 .* has no value"),
         ([2017, 2018, 20019], "gap from 2018 to 20019"),
         (["2001-09-14", "2002-09-20", "2003-09-03"], "evenly spaced"),
+        (["2024-01-01", "2024-01-08", "2024-01-16", "2024-01-22"], "evenly spaced"),
     ],
 )
 def test_times_that_cannot_be_placed_are_refused(times, message):
@@ -87,3 +92,29 @@ def test_a_bound_in_another_calendar_is_refused():
 def test_a_masked_value_is_a_gap():
     masked = np.ma.masked_equal([1.0, -99.0, 3.0], -99)
     np.testing.assert_array_equal(regular_readings(as_table(masked), "y").values, [1, np.nan, 3])
+
+
+def test_row_numbers_left_over_are_not_taken_for_times(farm):
+    newest_first = farm[::-1].reset_index()
+    for series in (newest_first.sort_values("year")["crop"], newest_first["crop"][::5]):
+        with pytest.raises(ba.InputError, match="row numbers left over"):
+            as_table(series)
+    assert as_table(newest_first.sort_values("year")).equals(farm)
+
+
+def test_a_column_that_only_might_be_the_time_does_not_displace_a_better_one(farm):
+    counted = farm.rename_axis(None).assign(day=range(30), t=range(30), serial=range(1200, 1230))
+    assert as_table(counted).index.equals(farm.index)
+    seasons = pd.DataFrame({"T": [21, 19, 20], "season": ["1990-91", "1991-92", "1992-93"]})
+    assert find_time_column(seasons) == "season"
+
+
+def test_a_likely_typing_error_in_a_year_is_warned_of(farm):
+    fit = ba.fit(ba.Structural(), farm["crop"].rename({2019: 2109}), "ml")
+    assert "from 2020 to 2109" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("data", [[[1, 2], [3]], {"a": [1, 2], "b": [1]}, np.ones((2, 2))])
+def test_what_makes_no_table_is_an_input_error(data):
+    with pytest.raises(ba.InputError, match="no table"):
+        as_table(data)

@@ -45,6 +45,10 @@ def test_collinear_regressors(farm):
         (LEVEL + ba.Regression(["rain", "inches"]), "'inches' is collinear with 'rain',"),
         (ba.Trend() + ba.Regression(["rain", "age"]), "'age' is collinear with the trend,"),
         (LEVEL + ba.Seasonal(2) + ba.Regression("even"), "'even' is collinear with the seasonal"),
+        (LEVEL + ba.Regression("rain") + ba.Regression("rain"), "twice"),
+        (LEVEL + ba.Step(1991), "'step 1991' is constant"),
+        (LEVEL + ba.Pulse(2030), "pulse is at 2030, which is not among"),
+        (LEVEL + ba.Seasonal(2) + ba.Seasonal(4), "shares a wave"),
         (LEVEL + ba.Regression("one"), "'one' is constant"),
         (LEVEL + ba.Regression("crop"), "the series itself"),
     ]:
@@ -52,12 +56,14 @@ def test_collinear_regressors(farm):
 
 
 def test_a_season_that_is_never_read(farm):
-    refused("some season has none", LEVEL + ba.Seasonal(3), farm["crop"][farm.index % 3 > 0])
+    refused("some season has no reading", LEVEL + ba.Seasonal(3), farm["crop"][farm.index % 3 > 0])
 
 
 def test_a_regressor_with_a_hole(farm):
     farm.loc[2000, "rain"] = np.nan
     refused("'rain' has no value at 2000", LEVEL + ba.Regression("rain"), farm)
+    refused("'rain' has no value at 2000.*for 2002", LEVEL + ba.Regression("rain", lag=2), farm)
+    refused("'rain' has no value at 2000", ba.Lags(1) + ba.Regression("rain"), farm.drop(2000))
 
 
 def test_zero_under_log(farm):
@@ -82,10 +88,18 @@ def test_columns(farm):
         (lambda: ba.Trend(level=dist.Normal(0, 1)), "allows negative"),
         (lambda: ba.Trend(level=dist.Poisson(3.0)), "continuous"),
         (lambda: ba.Seasonal(1), "'period' is 1"),
-        (lambda: ba.Seasonal(4.5), "'period' is 4.5"),
         (lambda: ba.Regression(), "needs 'columns'"),
         (lambda: ba.Structural(ba.Trend() + ba.Trend()), "one Trend"),
-        (lambda: ba.Structural(ba.Regression("a") + ba.Regression("a")), "twice"),
+        (lambda: ba.Trend("level", damped=True), "no slope to damp"),
+        (lambda: ba.Trend(damping=1.2), "between 0 and 1"),
+        (lambda: ba.Seasonal(12, harmonics=7), "at most 6 harmonics"),
+        (lambda: ba.Seasonal(52.18, kind="dummy"), "whole period"),
+        (lambda: ba.Cycle(2), "above 2"),
+        (lambda: ba.AR(2, coefficients=[0.6, 0.5]), "not stationary"),
+        (lambda: ba.Lags(2, coefficients=[0.5]), "needs 2"),
+        (lambda: ba.Regression("a", moving=True, weight=1), "moves"),
+        (lambda: ba.Structural(log=True, sqrt=True), "either the log"),
+        (lambda: ba.Structural(df=3), "student_t"),
         (lambda: ba.Structural("linear"), "must be a sum"),
         (lambda: ba.Trend() + 4, "Only components"),
         (lambda: ba.fit(ba.Trend(), [1.0]), "must be a model"),

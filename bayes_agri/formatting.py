@@ -6,7 +6,7 @@ import math
 def rounded(value: float, uncertainty: float = 0.0) -> str:
     """`value` to the second significant digit of `uncertainty`, or else to three of its own."""
     if not math.isfinite(value):
-        return "n/a"
+        return "n/a" if math.isnan(value) else "no limit"
     if value == 0:
         return "0"
     known = math.isfinite(uncertainty) and uncertainty > 0
@@ -14,6 +14,7 @@ def rounded(value: float, uncertainty: float = 0.0) -> str:
         math.floor(math.log10(uncertainty)) - 1 if known else math.floor(math.log10(abs(value))) - 2
     )
     if -7 <= place <= 9 and abs(value) < 1e15:
+        value = round(value, -place) if place > 1 else value
         return f"{value:z,.{max(-place, 0)}f}"
     return f"{value:.{min(max(math.floor(math.log10(abs(value))) - place, 1), 14)}e}"
 
@@ -21,8 +22,7 @@ def rounded(value: float, uncertainty: float = 0.0) -> str:
 def between(lower: float, upper: float, uncertainty: float) -> str:
     if math.isnan(lower):
         return "n/a"
-    top = "no limit" if upper == math.inf else rounded(upper, uncertainty)
-    return f"{rounded(lower, uncertainty)} to {top}"
+    return f"{rounded(lower, uncertainty)} to {rounded(upper, uncertainty)}"
 
 
 def percent(share: float) -> str:

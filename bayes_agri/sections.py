@@ -1,6 +1,6 @@
 """Neutral descriptions of tables and charts, from which the page and the CSV files are made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_agri.series.timeline import Timeline
 
 # What a mark stands for. The report chooses the look, so that it is the same on every chart.
-Role = Literal["data", "posterior", "mode", "prior", "chain"]
+Role = Literal["data", "posterior", "mode", "prior", "chain", "alarm"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,17 @@ class Rule:
     vertical: bool = True
 
 
-Mark = Line | Points | Band | Rule
+@dataclass(frozen=True)
+class Stems:
+    """A bar from zero to each value."""
+
+    x: np.ndarray
+    y: np.ndarray
+    role: Role
+    label: str = ""
+
+
+Mark = Line | Points | Band | Rule | Stems
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,7 @@ class Panel:
     timeline: Timeline | None = None  # where given, x holds its step numbers
     y_label: str = ""
     is_density: bool = False
+    y_range: tuple[float, float] | None = None  # where given, height has no meaning
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,18 @@ class Table:
     is_text: bool = False  # words to align left, not numbers to align right
 
 
+Item = str | Chart | Table
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    items: Sequence[str | Chart | Table]
+    items: Sequence[Item]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An analysis of a fit: its part of the page, and its raw tables, the main one first."""
+
+    section: Section
+    tables: Mapping[str, pd.DataFrame]

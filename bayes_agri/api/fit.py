@@ -1,6 +1,5 @@
 """What `fit` and `compare` return."""
 
-import warnings
 from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -8,53 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_agri.errors import FitWarning, InputError
-from bayes_agri.evaluation.analysis import Analysis, below_zero, prediction_table
-from bayes_agri.inference.arviz_versions import container
+from bayes_agri.api.findings import Findings
+from bayes_agri.api.output import checked_level, marked, plot, warn, write_report
+from bayes_agri.errors import InputError
+from bayes_agri.evaluation.analysis import Analysis, forecast_doubts, prediction_table
 from bayes_agri.inference.family import Prediction
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.inference.sections import Chart
+from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
 from bayes_agri.io.model_file import Forecasting
 from bayes_agri.report import wording
 from bayes_agri.report.fan import fan_panel
-from bayes_agri.series.readings import future_of
+from bayes_agri.sections import Chart
+from bayes_agri.series.future import future_of
+from bayes_agri.series.table import as_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def warn(doubts: Iterable[str], depth: int = 3) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, FitWarning, stacklevel=depth)
-
-
-def _marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
-    table.attrs["converged"] = converged
-    warn([] if converged else [wording.NOT_CONVERGED], depth=4)
-    return table
-
-
 def _text(table: pd.DataFrame, doubts: Iterable[str]) -> str:
     return "\n".join([table.to_string(), *(f"Warning: {doubt}" for doubt in doubts)])
-
-
-def _plot(chart: Chart) -> "Figure":
-    from matplotlib import pyplot
-
-    from bayes_agri.report.plots import draw
-
-    return draw(chart, pyplot.figure())
-
-
-def _write_report(path: str | PathLike[str], analysis: Analysis) -> None:
-    from bayes_agri.report.page import render
-
-    write_file(path, render(analysis, analysis.leading.problem.notes).encode())
-
-
-def _checked(level: float) -> float:
-    return Forecasting(level=level).level
 
 
 class Forecast:
@@ -74,14 +47,16 @@ class Forecast:
 
     def table(self, level: float | None = None) -> pd.DataFrame:
         """A row a time: mean, sd, lower and upper, and under `log` the median."""
-        table = prediction_table(self._shown, self._level if level is None else _checked(level))
-        return _marked(table, self._fitted.estimate.converged)
+        table = prediction_table(
+            self._shown, self._level if level is None else checked_level(level)
+        )
+        return marked(table, self._fitted.estimate.converged)
 
     def plot(self) -> "Figure":
         """A fan chart."""
         readings, estimate = self._fitted.problem.readings, self._fitted.estimate
         panel = fan_panel(readings, {estimate.method: self._shown}, self._level, estimate.converged)
-        return _plot(Chart("", [panel], panel_height=4.0))
+        return plot(Chart("", [panel], panel_height=4.0))
 
     def __repr__(self) -> str:
         doubts = [] if self._fitted.estimate.converged else [wording.NOT_CONVERGED]
@@ -120,11 +95,11 @@ class Fit:
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: estimate, sd, lower and upper. A posterior's estimate is its mean."""
-        return _marked(self._fitted.summary(_checked(level)), self.converged)
+        return marked(self._fitted.summary(checked_level(level)), self.converged)
 
     def components(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each time and component: mean, sd, lower and upper, given all readings."""
-        return _marked(self._fitted.component_table(_checked(level)), self.converged)
+        return marked(self._fitted.component_table(checked_level(level)), self.converged)
 
     def forecast(
         self, horizon: int | None = None, future: Any = None, *, level: float = 0.95
@@ -133,14 +108,32 @@ class Fit:
         pair = self._predict(horizon, future)
         if pair is None:
             raise InputError("The horizon is 0, so there is nothing to forecast. Use 1 or more.")
-        warn(below_zero(self._fitted.problem.readings, prediction_table(pair[0], _checked(level))))
+        warn(
+            forecast_doubts(
+                self._fitted.problem.readings, prediction_table(pair[0], checked_level(level))
+            )
+        )
         return Forecast(self._fitted, *pair, level)
+
+    def diagnostics(self, level: float = 0.95) -> Findings:
+        """Tests of the one-step errors, each with a verdict, and their charts."""
+        return Findings(
+            self._fitted.problem.diagnose(self._fitted.estimate, checked_level(level)),
+            self.converged,
+        )
+
+    def update(self, new_rows: Any) -> "Fit":
+        """This fit carried on to later readings, without sampling. Warns when a refit is due."""
+        updated = update(self._fitted, as_table(new_rows, self._fitted.problem.readings.columns))
+        warn(doubt for doubt in updated.warnings if doubt not in self._fitted.warnings)
+        return Fit(updated)
 
     def to_arviz(self, horizon: int | None = None, future: Any = None) -> Any:
         """An `InferenceData` (ArviZ 0.x) or a `DataTree` (1.x).
 
         `predictions` holds the forecast, which with regressors needs `future`.
         """
+        from bayes_agri.inference.arviz_versions import container
         from bayes_agri.inference.groups import arviz_attributes, arviz_groups
 
         groups = arviz_groups(self._fitted, self._predict(self._or_none(horizon, future), future))
@@ -157,7 +150,7 @@ class Fit:
         """Write a self-contained HTML report."""
         options = Forecasting(horizon=self._or_none(horizon, future), level=level)
         ahead = future_of(self._fitted.problem.readings, options.horizon, future)
-        _write_report(path, Analysis({self._fitted.estimate.method: self._fitted}, ahead, level))
+        write_report(path, Analysis({self._fitted.estimate.method: self._fitted}, ahead, level))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `load` and ArviZ both open."""
@@ -201,23 +194,23 @@ class Comparison:
 
     def summary(self) -> pd.DataFrame:
         """Both fits' parameters, under the columns "ml" and "nuts"."""
-        return _marked(pd.concat(self._analysis.summaries, axis=1), self._analysis.converged)
+        return marked(pd.concat(self._analysis.summaries, axis=1), self._analysis.converged)
 
     def table(self) -> pd.DataFrame:
         """Both forecasts, under the columns "ml" and "nuts"."""
         self._require_forecast()
-        return _marked(pd.concat(self._analysis.forecasts, axis=1), self._analysis.converged)
+        return marked(pd.concat(self._analysis.forecasts, axis=1), self._analysis.converged)
 
     def plot(self) -> "Figure":
         """The posterior's fan chart, with ML's interval over it."""
         from bayes_agri.report.contents import fan_chart
 
         self._require_forecast()
-        return _plot(fan_chart(self._analysis))
+        return plot(fan_chart(self._analysis))
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained HTML report."""
-        _write_report(path, self._analysis)
+        write_report(path, self._analysis)
 
     def _require_forecast(self) -> None:
         if not self._analysis.forecasts:

@@ -1,0 +1,109 @@
+"""`effects`, `plan`, `select` and `em`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayes_agri.api.findings import Findings
+from bayes_agri.api.fit import Fit
+from bayes_agri.api.output import checked_level, warn
+from bayes_agri.errors import InputError
+from bayes_agri.evaluation.plan import production_plan
+from bayes_agri.evaluation.schedule import BASE, Planning, schedule_of
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.io.model_file import Fitting, Forecasting
+from bayes_agri.progress import showing
+from bayes_agri.series.table import as_table
+from bayes_agri.structural import effects as structural_effects
+from bayes_agri.structural import selection
+from bayes_agri.structural.em import MOST_ITERATIONS, TOLERANCE, EMResult, expectation_maximisation
+from bayes_agri.structural.model import Structural
+from bayes_agri.structural.problem import StructuralProblem
+
+
+def _fitted(fit: Fit) -> Fitted:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Pass the result of ba.fit, or a comparison's .posterior, not a {type(fit).__name__}."
+        )
+    return fit._fitted
+
+
+def _structural(model: object) -> Structural:
+    if not isinstance(model, Structural):
+        raise InputError(f"This needs a ba.Structural model, not a {type(model).__name__}.")
+    return model
+
+
+def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
+    """Each regressor's immediate and long-run effect, and its "responses" over `periods` steps."""
+    problem, estimate = _fitted(fit).problem, _fitted(fit).estimate
+    if not isinstance(problem, StructuralProblem):
+        raise InputError("Effects need a fit of a ba.Structural model.")
+    steps = Forecasting(horizon=periods).horizon
+    return Findings(
+        structural_effects.effects(problem, estimate, steps, checked_level(level)), fit.converged
+    )
+
+
+def plan(
+    fit: Fit,
+    horizon: int | None = None,
+    future: Any = None,
+    *,
+    year_starts: int | str | None = None,
+    scale_by: float | pd.Series | None = None,
+    target: float | Mapping[Any, float] | None = None,
+    actual: float | Mapping[Any, float] | None = None,
+    scenarios: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+) -> Findings:
+    """Totals by year or crop year, with the part of a year already observed added in.
+
+    `scale_by` is the number of trees or hectares, or a Series of them over time. `target` and
+    `actual` are for the first complete year, or map years to figures. `scenarios` maps names to
+    future regressors; each is set against `future`, or without it against the first.
+    """
+    if isinstance(scale_by, str):
+        raise InputError(
+            f"scale_by takes a number, or a Series such as data['{scale_by}'] that "
+            "runs into the future."
+        )
+    options: dict[str, Any] = {"year_starts": year_starts, "target": target, "actual": actual}
+    planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
+    plans = ({BASE: future} if future is not None or not scenarios else {}) | dict(scenarios or {})
+    readings, steps = _fitted(fit).problem.readings, Forecasting(horizon=horizon).horizon
+    schedule = schedule_of(readings, planning, steps, plans, scale_by)
+    return Findings(production_plan(_fitted(fit), schedule, checked_level(level)), fit.converged)
+
+
+class Selection(Findings):
+    """The steps of a selection, and in `model` what they chose."""
+
+    def __init__(self, found: selection.Selection) -> None:
+        super().__init__(selection.selection_finding(found), bool(found.table["converged"].all()))
+        self.model = found.model
+
+
+def select(
+    model: Structural, data: Any, *, threshold: float = 0.05, progress: bool | None = None
+) -> Selection:
+    """Choose by ML the noises, the number of lags, and the regressors with p below `threshold`."""
+    threshold = Fitting(threshold=threshold).threshold
+    with showing(progress) as reporter:
+        return Selection(selection.select(_structural(model), as_table(data), threshold, reporter))
+
+
+def em(
+    model: Structural, data: Any, *, iterations: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
+) -> EMResult:
+    """ML by the EM algorithm, until an iteration gains less than `tolerance` in log-likelihood."""
+    result = expectation_maximisation(
+        _structural(model).classical().prepare(as_table(data)), iterations, tolerance
+    )
+    slow = (
+        "EM did not converge. It only creeps towards a variance of zero; the method 'ml' does not."
+    )
+    warn([] if result.converged else [slow])
+    return result

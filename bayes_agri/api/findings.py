@@ -1,0 +1,45 @@
+"""Analyses of a fit, and the one type in which they come back."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_agri.api.output import marked, plot
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.report.text import section_text
+from bayes_agri.report.wording import NOT_CONVERGED
+from bayes_agri.sections import Chart, Finding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Findings:
+    """Tables and charts. Printed, it reads as it does in the report."""
+
+    def __init__(self, finding: Finding, converged: bool) -> None:
+        self._finding, self._converged = finding, converged
+
+    @property
+    def names(self) -> list[str]:
+        """The tables, the main one first."""
+        return list(self._finding.tables)
+
+    def table(self, name: str | None = None) -> pd.DataFrame:
+        tables: Mapping[str, Any] = self._finding.tables
+        if name is not None and name not in tables:
+            raise unknown("table", name, tables)
+        return marked(tables[name or self.names[0]].copy(), self._converged)
+
+    def plot(self) -> list["Figure"]:
+        """A figure for each chart."""
+        charts = [item for item in self._finding.section.items if isinstance(item, Chart)]
+        if not charts:
+            raise InputError("There is nothing to plot here. See table().")
+        return [plot(chart, self._converged) for chart in charts]
+
+    def __repr__(self) -> str:
+        return section_text(self._finding.section) + (
+            "" if self._converged else f"\n\n{NOT_CONVERGED}"
+        )

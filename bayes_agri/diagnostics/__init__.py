@@ -1,0 +1,1 @@
+"""Checks on standardised one-step errors, for any family."""

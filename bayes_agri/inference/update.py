@@ -1,0 +1,100 @@
+"""Carries a fit on to new readings without fitting again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from jax import Array
+from scipy.special import chdtrc
+
+from bayes_agri.errors import InputError
+from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.density import Density, log_density
+from bayes_agri.inference.estimate import random_stream
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.series.future import Future, extended
+from bayes_agri.series.labels import labels_of
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.table import coded
+
+_REFIT = "A refit is due:"
+_LEAST_KEPT = 0.25  # of the draws, after weighting
+_MOST_GROWTH = 0.25
+_SURPRISING = 0.01
+
+
+def _log_likelihood(density: Density, draw: Array) -> Array:
+    return log_density(density, draw, with_prior=False)[1]
+
+
+def _joined(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:
+    old, end = readings.table(), readings.span.stop
+    if list(rows.columns) == ["y"] and len(old.columns) == 1:
+        rows = rows.set_axis(old.columns, axis=1)
+    if readings.name not in rows:
+        raise InputError(f"The new rows have no column '{readings.name}'.")
+    if rows.index.name is None and rows.index.equals(pd.RangeIndex(len(rows))):
+        rows = rows.set_axis(readings.timeline.part(end, len(rows)).index)
+    given, labels = labels_of(rows.index), readings.timeline.labels
+    ahead = readings.timeline.part(end, 20 * len(rows) + len(old))
+    places = pd.Index(ahead.labels).get_indexer(given)
+    if (places < 0).any() or not rows.index.is_unique:
+        odd = given[int(np.argmax((places < 0) | rows.index.duplicated()))]
+        raise InputError(
+            "The new rows must each have their own time after the last reading, "
+            f"{labels[end - 1]}, "
+            f"and {odd} does not. To change earlier readings, fit again."
+        )
+    grown = extended(
+        readings, Future(ahead, {name: np.full(len(ahead), np.nan) for name in readings.regressors})
+    )
+    for name, column in grown.columns.items():
+        column[: len(old)] = readings.columns[name]
+        if name in rows:
+            new = coded(rows, name, readings.categories.get(name))
+            column[end + places] = np.where(np.isnan(new), column[end + places], new)
+    return grown.table()[: max(len(old), end + places.max() + 1)]
+
+
+def _resampled(log_weights: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
+    """Systematic picks within each chain, which keep its order; and the share of draws kept."""
+    weights = np.exp(log_weights - log_weights.max(1, keepdims=True))
+    weights /= weights.sum(1, keepdims=True)
+    draws = weights.shape[1]
+    marks = (np.arange(draws) + random_stream(seed, "update").random()) / draws
+    picks = np.array([np.searchsorted(np.cumsum(chain), marks) for chain in weights])
+    return np.minimum(picks, draws - 1), float(np.mean(1 / (draws * (weights**2).sum(1))))
+
+
+def update(fitted: Fitted, rows: pd.DataFrame) -> Fitted:
+    """A mode keeps its parameters. Draws are weighted by how well they foresaw `rows`."""
+    old, estimate = fitted.problem, fitted.estimate
+    problem = old.model.prepare(_joined(old.readings, rows), old.basis)
+    values = problem.carried_over(estimate).reshape(*estimate.values.shape[:2], -1)
+    before, estimate = estimate, replace(estimate, values=values)
+    likelihood = over_draws(_log_likelihood, problem.density, estimate.draws)
+    reasons = []
+    if estimate.is_posterior:
+        gain = likelihood - over_draws(_log_likelihood, old.density, before.draws)
+        picks, kept = _resampled(gain.reshape(values.shape[:2]), estimate.seed)
+        kept *= estimate.kept
+        stats = {k: np.take_along_axis(v, picks, 1) for k, v in estimate.sample_stats.items()}
+        values = np.take_along_axis(values, picks[..., None], 1)
+        estimate = replace(estimate, values=values, sample_stats=stats, kept=kept)
+        if kept < _LEAST_KEPT:
+            reasons.append(f"only {kept:.0%} of the draws still count")
+    else:
+        estimate = replace(estimate, log_likelihood=float(likelihood[0]))
+    is_new = np.arange(len(problem.readings.timeline)) >= old.basis
+    errors = problem.one_step(estimate.point).standardised[0, is_new]
+    errors = errors[~np.isnan(errors)]
+    if len(errors) and chdtrc(len(errors), (errors**2).sum()) < _SURPRISING:
+        reasons.append("the new readings lie far from their forecasts")
+    growth = problem.readings.observed[is_new].sum() / problem.readings.observed[~is_new].sum()
+    if growth > _MOST_GROWTH:
+        reasons.append(f"the series has grown by {growth:.0%} since it was fitted")
+    doubts = [text for text in estimate.warnings if not text.startswith(_REFIT)]
+    doubts += (
+        [f"{_REFIT} {', and '.join(reasons)}. Call ba.fit on all the data."] if reasons else []
+    )
+    return Fitted(problem, replace(estimate, warnings=tuple(doubts)))

@@ -1,0 +1,95 @@
+"""The times to be forecast, and what is known of the regressors at them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import InputError, listed, unknown
+from bayes_agri.series.labels import labels_of
+from bayes_agri.series.readings import Readings, refuse_repeats
+from bayes_agri.series.table import as_table, coded
+from bayes_agri.series.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Future:
+    timeline: Timeline
+    regressors: Mapping[str, np.ndarray]
+
+
+def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[str, pd.Series]:
+    """Each regressor's values after the last reading, by time label. The plan's come first."""
+    end = readings.span.stop
+    own = readings.timeline.labels[end:]
+    known = {name: pd.Series(x[end:], own).dropna() for name, x in readings.regressors.items()}
+    if plan is None:
+        return known
+    table = as_table(plan, not_time=known)
+    refuse_repeats(table, list(known))
+    labels = labels_of(table.index)
+    if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
+        if others := [name for name in table.columns if name not in known]:
+            raise InputError(
+                f"The future has no time column, and {listed(others)} is not among the regressors, "
+                f"{listed(known)}. Name its columns as in the data."
+            )
+        if horizon not in (None, len(table)):
+            raise InputError(
+                f"The future has {len(table)} rows and no times, but the horizon is {horizon}. "
+                "Give it a time column, or one row for each step."
+            )
+        labels = readings.timeline.part(end, len(table)).labels
+    for name in known.keys() - set(table.columns):
+        if known[name].empty and not readings.delays[name]:
+            raise unknown("column in the future called", name, table.columns)
+    for name in known.keys() & set(table.columns):
+        given = pd.Series(coded(table, name, readings.categories.get(name)), labels).dropna()
+        known[name] = pd.concat([given, known[name].drop(given.index, errors="ignore")])
+    return known
+
+
+def future_of(readings: Readings, horizon: int | None, plan: Any = None) -> Future:
+    """The next `horizon` times. With None, as far as the regressors are known, or the usual way."""
+    end = readings.span.stop
+    if plan is not None and not readings.regressors:
+        raise InputError(
+            "Future values were given, but the model has no regressors to use them. "
+            "Add one with --x (ba.Regression in Python)."
+        )
+    known = _planned_values(readings, plan if horizon != 0 else None, horizon)
+    if horizon is None:
+        reach = readings.timeline.part(end, max(map(len, known.values()), default=0)).labels
+        covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
+        horizon = max(covered, default=min(readings.delays.values(), default=0))
+        horizon = horizon or readings.timeline.usual_horizon
+    timeline = readings.timeline.part(end, horizon)
+    regressors = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}
+    for name, values in regressors.items():
+        if np.isnan(values[: max(horizon - readings.delays[name], 0)]).any():
+            raise InputError(
+                f"The forecast needs a future value of the regressor '{name}' at "
+                f"{timeline.labels[np.isnan(values).argmax()]}. Give the times and values with "
+                "--future FILE (future= in Python), or use --horizon 0 to fit without forecasting."
+            )
+    return Future(timeline, regressors)
+
+
+def extended(readings: Readings, future: Future) -> Readings:
+    """The readings up to the last one, followed by the future's times as gaps."""
+    end, length = readings.span.stop, readings.span.stop + len(future.timeline)
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        return np.append(values, np.full(length, np.nan))[:length]
+
+    return replace(
+        readings,
+        timeline=readings.timeline.part(0, length),
+        values=padded(readings.values),
+        regressors={
+            n: np.append(x[:end], future.regressors[n]) for n, x in readings.regressors.items()
+        },
+        indicators={name: padded(values) for name, values in readings.indicators.items()},
+    )

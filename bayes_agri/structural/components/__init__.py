@@ -1,0 +1,1 @@
+"""The parts of a structural model, a file each."""

@@ -1,0 +1,146 @@
+"""The trend: a level, perhaps with a slope, either of which may wander."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.inference.density import Parameter
+from bayes_agri.inference.priors import NoiseSlot, Prior, Slot, require_within
+from bayes_agri.kalman.transition import Dense
+from bayes_agri.schema import spec
+from bayes_agri.series.readings import Readings
+from bayes_agri.structural.block import Block
+from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+
+
+class _Kind(NamedTuple):
+    has_slope: bool
+    moving: tuple[str, ...]
+    words: str
+
+
+_KINDS = {
+    "none": _Kind(False, (), "a constant level"),
+    "level": _Kind(False, ("level",), "a wandering level"),
+    "drift": _Kind(True, ("level",), "a wandering level with a steady slope"),
+    "smooth": _Kind(True, ("slope",), "a smooth trend"),
+    "linear": _Kind(True, ("level", "slope"), "a trend with a wandering level and slope"),
+    "fixed": _Kind(True, (), "a straight line"),
+}
+
+
+@spec
+class Trend(StateComponent):
+    """level[t+1] = level[t] + slope[t] + noise, and slope[t+1] = slope[t] + noise.
+
+    `kind` is "none" (a constant), "level" (no slope), "drift" (a steady slope), "smooth" (no
+    level noise), "linear" (both noises) or "fixed" (a straight line). `level` and `slope` are
+    the noises' standard deviations: a number fixes one, and a distribution is its prior.
+    With `damped`, only the share `damping` of the slope lasts from one step to the next.
+    """
+
+    TAG: ClassVar[Mapping[str, str]] = {"type": "trend"}
+    SLOTS: ClassVar[tuple[str, ...]] = ("level", "slope", "damping")
+    REPEATS: ClassVar[bool] = False
+
+    kind: str = "linear"
+    _: KW_ONLY
+    level: NoiseSlot = None
+    slope: NoiseSlot = None
+    damped: bool = False
+    damping: Slot = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in _KINDS:
+            raise unknown("kind of trend", self.kind, _KINDS)
+        if self.is_damped and not self.has_slope:
+            raise InputError(f"A '{self.kind}' trend has no slope to damp. Use a 'linear' one.")
+        require_within(self.damping, "damping", 0, 1)
+        for slot in ("level", "slope"):
+            if slot not in _KINDS[self.kind].moving and getattr(self, slot) not in (None, 0.0):
+                raise InputError(
+                    f"A '{self.kind}' trend has no {slot} noise to set. "
+                    f"Leave '{slot}' out, or use a 'linear' trend."
+                )
+
+    @property
+    def has_slope(self) -> bool:
+        return _KINDS[self.kind].has_slope
+
+    @property
+    def wanders(self) -> bool:
+        return any(getattr(self, slot) != 0.0 for slot in _KINDS[self.kind].moving)
+
+    @property
+    def size(self) -> int:
+        return 1 + self.has_slope
+
+    @property
+    def is_damped(self) -> bool:
+        return self.damped or self.damping is not None
+
+    def classical(self) -> "Trend":
+        return replace(super().classical(), damped=self.is_damped)
+
+    def first_step(self, readings: Readings) -> int:
+        # Damping would shrink a diffuse slope over leading gaps, and the likelihood would reward
+        # it.
+        return readings.span.start if self.is_damped else 0
+
+    def optional_noises(self) -> tuple[str, ...]:
+        return _KINDS[self.kind].moving[::-1]
+
+    def in_words(self) -> str:
+        moving = tuple(slot for slot in _KINDS[self.kind].moving if getattr(self, slot) != 0.0)
+        same = next(
+            k for k in _KINDS.values() if (k.has_slope, k.moving) == (self.has_slope, moving)
+        )
+        return same.words + " (damped)" * self.is_damped
+
+    def block(self, tag: str) -> Block:
+        states, moving = np.eye(self.size), _KINDS[self.kind].moving
+        return Block(
+            transition=Dense(np.triu(np.ones_like(states))),
+            design=states[0],
+            selection=states[:, [self.SLOTS.index(slot) for slot in moving]],
+            loadings=states,
+            shocks=tuple(f"sigma_{slot}" for slot in moving),
+            outputs=("trend", "slope")[: self.size],
+            vary=_damped if self.is_damped else None,
+            inputs=("damping",) * self.is_damped,
+        )
+
+    def differences(self) -> np.ndarray | None:
+        if self.is_damped:
+            return None
+        return np.array([1.0, -2.0, 1.0] if self.has_slope else [1.0, -1.0])
+
+    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
+        pace = setting.steps_a_year
+        level = setting.noise(
+            "sigma_level", "lasting change in the level, each step", self.level,
+            typical_share=0.5 / pace**0.5,
+        )  # fmt: skip
+        # The slope's scale was studied for a yearly linear trend. Elsewhere a heavy tail lets
+        # clear data overrule it.
+        slope = setting.noise(
+            "sigma_slope", "lasting change in the slope, each step", self.slope,
+            prior_share=0.05 / pace, typical_share=0.05 / pace,
+            family="HalfNormal" if self.kind == "linear" and pace == 1 else "HalfCauchy",
+        )  # fmt: skip
+        planned = [{"level": level, "slope": slope}[slot] for slot in _KINDS[self.kind].moving]
+        if self.is_damped:
+            damping = Parameter.of(
+                "damping", "share of the slope that lasts a step", self.damping,
+                Prior("Uniform", (0.8 ** (1 / pace), 1.0)), 0.9 ** (1 / pace), 0.1, (0.01, 1.0),
+            )  # fmt: skip
+            planned.append(Planned(damping, alternatives=(0.5, 0.995)))
+        return planned
+
+
+def _damped(noise: Any, inputs: list[Any]) -> tuple[Dense, None]:
+    return Dense(jnp.array([[1.0, 1.0], [0.0, inputs[0]]])), None

@@ -1,0 +1,219 @@
+"""Every diagnostic of a structural fit, at its mode or at the posterior's medians."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.diagnostics import checks as generic
+from bayes_agri.diagnostics import statistics as stats
+from bayes_agri.diagnostics.box_plot import box_in_words, box_of, box_panel
+from bayes_agri.diagnostics.charts import error_panels, residual_panel
+from bayes_agri.diagnostics.checks import Check, judged
+from bayes_agri.formatting import rounded
+from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.holdout import hold_out
+from bayes_agri.sections import Chart, Finding, Item, Role, Section, Table
+from bayes_agri.structural import kernels
+from bayes_agri.structural.block import Block
+from bayes_agri.structural.fixed_part import start_effects
+
+if TYPE_CHECKING:
+    from bayes_agri.structural.problem import StructuralProblem
+
+_CHECKED_DRAWS = 250
+# The shock behind each auxiliary residual, what a large one means, and what would model it.
+_BREAKS = {
+    "irregular": ("an outlier", "pulse"),
+    "level": ("a shift", "step"),
+    "slope": ("a change of slope", "ramp"),
+}
+
+
+class _Smoothed(NamedTuple):
+    auxiliary: dict[str, np.ndarray]
+    last_mean: np.ndarray
+    last_covariance: np.ndarray
+
+
+def _smoothed(problem: "StructuralProblem", estimate: Estimate, errors: np.ndarray) -> _Smoothed:
+    of_readings, of_shocks, mean, covariance = over_draws(
+        kernels.disturbances, problem.general, estimate.point
+    )
+    shocks = [
+        name.removeprefix("sigma_") for block in problem.density.blocks for name in block.shocks
+    ]
+    irregular = of_shocks[..., len(shocks)] if problem.density.irregular_is_state else of_readings
+    found = {"irregular": irregular} | {
+        n: of_shocks[..., shocks.index(n)] for n in _BREAKS if n in shocks
+    }
+    masked = {name: problem.padded(x)[0] + 0 * errors for name, x in found.items()}  # no start-up
+    auxiliary = {name: x for name, x in masked.items() if not np.isnan(x).all()}
+    return _Smoothed(
+        auxiliary, mean[0] * problem.density.unit, covariance[0] * problem.density.unit**2
+    )
+
+
+def _auxiliary_check(name: str, residuals: np.ndarray, labels: list[str]) -> Check:
+    (event, remedy), time = _BREAKS[name], labels[int(np.nanargmax(np.abs(residuals)))]
+    return judged(
+        f"auxiliary_{name}",
+        f"Largest auxiliary residual: {name}",
+        stats.largest(residuals),
+        f"No sign of {event}; the most is at {time}.",
+        f"Points to {event} at {time}. If you know its cause, add --{remedy} {time}.",
+    )
+
+
+def _seasonal_blocks(problem: "StructuralProblem") -> Iterator[tuple[Block, slice, int]]:
+    end = 0
+    for block, period in zip(problem.density.blocks, problem.assembly.periods, strict=False):
+        end += len(block.design)
+        if period > 1:
+            yield block, slice(end - len(block.design), end), period
+
+
+def _seasonality(
+    problem: "StructuralProblem", smoothed: _Smoothed
+) -> tuple[list[Check], pd.DataFrame]:
+    """The last seasonal state's joint test, and what it says of each season."""
+    checks, timeline = [], problem.readings.timeline
+    rows: list[tuple[str, str, float, float]] = []
+    for block, states, period in _seasonal_blocks(problem):
+        mean, covariance = smoothed.last_mean[states], smoothed.last_covariance[states, states]
+        tag = block.outputs[0].removeprefix("seasonal")
+        checks.append(
+            judged(
+                f"seasonality{tag}",
+                f"Seasonality, period {period}",
+                stats.wald(mean, covariance),
+                "The seasons do not clearly differ. The seasonal could go.",
+                "The seasons clearly differ.",
+            )._replace(doubt=False)
+        )
+        names, seasons = timeline.seasons(period)
+        # The last state holds the effects of the period that ends with it.
+        back = np.linalg.matrix_power(np.linalg.inv(block.transition.dense()), period - 1)
+        loadings = np.roll(start_effects([block], period) @ back, seasons[-1] + 1, axis=0)
+        sds = np.sqrt(((loadings @ covariance) * loadings).sum(1))
+        rows += zip([block.outputs[0]] * period, names, loadings @ mean, sds, strict=True)
+    return checks, pd.DataFrame(rows, columns=["component", "season", "effect", "sd"])
+
+
+def _seasons_in_words(seasons: pd.DataFrame) -> Table:
+    step = float(seasons["sd"].max())
+    shown = {
+        "Season": seasons["season"]
+        + seasons["component"].str.removeprefix("seasonal").str.replace("_", " of "),
+        "Effect": [rounded(value, step) for value in seasons["effect"]],
+        "Standard error": [rounded(value, step) for value in seasons["sd"]],
+    }
+    return Table(
+        "The effect of each season in the latest period, on the model's scale.", pd.DataFrame(shown)
+    )
+
+
+def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
+    tests = [
+        c for c in checks if not np.isnan(c.test.p_value) and not c.name.startswith("seasonality")
+    ]
+    failed = sum(check.doubt for check in tests)
+    where = (
+        "with each parameter at its posterior median"
+        if estimate.is_posterior
+        else "at the estimates"
+    )
+    text = (
+        f"If the model is right, its errors in forecasting one step ahead are independent and "
+        f"normal. These checks use the {count} errors after the start-up steps, {where}. "
+    )
+    if count < generic.FEWEST_ERRORS:
+        return text + "That is too few to test."
+    return text + (
+        f"{failed or 'None'} of the {len(tests)} tests "
+        f"{'raises' if failed < 2 else 'raise'} a doubt "
+        "at the 5% level (marked !); about one in twenty does so by chance."
+    )
+
+
+def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> Finding:
+    readings, timeline, period = (
+        problem.readings,
+        problem.readings.timeline,
+        max(problem.assembly.periods),
+    )
+    role: Role = "posterior" if estimate.is_posterior else "mode"
+    errors, variances = (part[0] for part in problem.one_step(estimate.point))
+    known, parameters = errors[~np.isnan(errors)], len(free_parameters(problem.density))
+    smoothed, box = _smoothed(problem, estimate, errors), box_of(readings.values)
+    seasonality, seasons = _seasonality(problem, smoothed)
+    values = problem.scale.forward(readings)[readings.span]
+    checks = generic.fit_checks(known, float(variances[~np.isnan(errors)][-1]), values, period)
+    charts: list[Item] = []
+    if len(known) >= generic.FEWEST_ERRORS:
+        checks += generic.error_checks(known, parameters, period)
+        checks += [
+            _auxiliary_check(name, x, timeline.labels) for name, x in smoothed.auxiliary.items()
+        ]
+        panels = error_panels(
+            errors, timeline, generic.usual_lags(len(known), parameters, period), role
+        )
+        panels += [
+            residual_panel(f"Auxiliary residuals: {n}", x, timeline, role)
+            for n, x in smoothed.auxiliary.items()
+        ]
+        caption = "Grey is what a correct model gives, 19 times in 20. Red marks an extreme value."
+        charts.append(Chart(caption, [*panels, box_panel(readings.values, box)], 2, 1.7))
+        if estimate.is_posterior:
+            rows = np.linspace(0, len(estimate.draws) - 1, _CHECKED_DRAWS).astype(int)
+            drawn = problem.one_step(estimate.draws[rows]).standardised
+            checks += generic.predictive_checks(
+                drawn[:, ~np.isnan(drawn).any(0)], random_stream(estimate.seed, "checks")
+            )
+    held_out = hold_out(problem, len(known), level)
+    if isinstance(held_out, str):
+        charts.append(held_out)
+    else:
+        checks.append(
+            judged(
+                "failure",
+                f"Failure (Chow), last {len(held_out.errors)}",
+                stats.failure(held_out.errors),
+                "The held-out readings were forecast as well as promised.",
+                "The held-out readings were forecast worse than promised.",
+            )
+        )
+        charts.append(held_out.chart)
+    checks += seasonality
+    if estimate.method == "ml":
+        count = int(readings.observed[problem.assembly.standardiser.start :].sum())
+        checks += generic.information_criteria(
+            estimate.log_likelihood, parameters + problem.assembly.diffuse, count
+        )
+
+    residuals = {"standardised": errors, "sd": np.sqrt(variances)}
+    residuals |= {f"auxiliary_{name}": x for name, x in smoothed.auxiliary.items()}
+    tables = {
+        "diagnostics": generic.check_table(checks),
+        "residuals": pd.DataFrame(
+            residuals | {"outside_fences": box.outside(readings.values)}, timeline.index
+        ),
+        "box_plot": pd.DataFrame([box._asdict()]),
+    }
+    items: list[Item] = [
+        _overview(checks, len(known), estimate),
+        Table(
+            "The checks. A p below 0.05 counts against the model, except for seasonality.",
+            generic.checks_in_words(checks),
+            is_text=True,
+        ),
+        *charts,
+        box_in_words(readings, box),
+    ]
+    if len(seasons):
+        tables["seasons"] = seasons
+        items += [_seasons_in_words(seasons)] if len(seasons) <= 24 else []
+    return Finding(Section("Does the model fit?", items), tables)

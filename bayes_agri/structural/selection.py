@@ -1,0 +1,238 @@
+"""Chooses a model by ML: which noises it needs, how many lags, and which regressors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.diagnostics.statistics import wald
+from bayes_agri.errors import InputError
+from bayes_agri.formatting import rounded
+from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.fitted import fit_mode
+from bayes_agri.progress import Progress
+from bayes_agri.sections import Finding, Section, Table
+from bayes_agri.structural.assembly import of_kind
+from bayes_agri.structural.components.ar import AR
+from bayes_agri.structural.components.base import Component
+from bayes_agri.structural.components.lags import Lags
+from bayes_agri.structural.components.regression import Regressors
+from bayes_agri.structural.derived import coefficient_distribution
+from bayes_agri.structural.model import Structural
+from bayes_agri.structural.problem import StructuralProblem
+
+_LEAST_HIGHEST_ORDER = 2
+_MARKS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
+
+
+@dataclass(frozen=True)
+class Selection:
+    model: Structural  # the choice, with the priors that were given
+    table: pd.DataFrame  # a row for each model tried and each regressor judged
+
+
+@dataclass(frozen=True)
+class _Trial:
+    model: Structural
+    problem: StructuralProblem
+    estimate: Estimate
+
+    @property
+    def aic(self) -> float:
+        unknowns = self.estimate.values.size + self.problem.assembly.diffuse
+        return -2 * self.estimate.log_likelihood + 2 * unknowns
+
+    @property
+    def on_edge(self) -> bool:
+        """An autoregression there is a pure wave, which only fits chance patterns."""
+        pairs = zip(free_parameters(self.problem.density), self.estimate.draws[0], strict=True)
+        return any(np.isclose(value, p.bounds, 0, 1e-9).any() for p, value in pairs if not p.is_sd)
+
+    def log_scores(self) -> np.ndarray:
+        errors, variances = self.problem.one_step(self.estimate.draws)
+        return -0.5 * (np.log(2 * np.pi * variances) + errors**2)[0]
+
+    def p_value(self, part: Regressors) -> float:
+        """Of all the part's weights together; NaN where they are not plain estimates."""
+        weights, names = (
+            self.problem.assembly.standardiser.weights,
+            [t.name for t in part.terms(self.problem.readings)],
+        )
+        if any(term.slot is not None or term.moving for term in part.terms(self.problem.readings)):
+            return np.nan
+        means, roots = coefficient_distribution(self.problem.assembly, self.estimate.draws)
+        rows = [
+            i
+            for i, t in enumerate(weights.integrated, len(self.problem.readings.indicators))
+            if t.name in names
+        ]
+        root = roots[0, rows] / np.linalg.norm(roots[0, rows], axis=1, keepdims=True)
+        return wald(means[0, rows] / np.linalg.norm(roots[0, rows], axis=1), root @ root.T).p_value
+
+
+def _swapped(model: Structural, old: Component | None, new: Sequence[Component]) -> Structural:
+    """`model` with `new` in place of `old`, or added where there is no `old`."""
+    parts = [x for part in model.components for x in (new if part is old else [part])]
+    return replace(model, components=parts + list(new) * (old is None))
+
+
+class _Search:
+    def __init__(self, table: pd.DataFrame, progress: Progress) -> None:
+        self.table, self.progress = table, progress
+        self.rows: list[tuple[_Trial, dict[str, Any]]] = []
+
+    def trial(self, model: Structural, table: pd.DataFrame | None = None) -> _Trial:
+        self.progress("Choosing the model", None)
+        problem = model.classical().prepare(self.table if table is None else table)
+        return _Trial(model, problem, fit_mode(problem).estimate)
+
+    def record(
+        self, trial: _Trial, stage: str, option: str, chosen: bool, **figures: float
+    ) -> None:
+        entries = {
+            "stage": stage,
+            "option": option + " (at the end of its range)" * trial.on_edge,
+            "chosen": chosen,
+            "converged": trial.estimate.converged,
+        }
+        self.rows.append((trial, entries | figures))
+
+    def best_by_aic(self, stage: str, trials: dict[str, _Trial]) -> _Trial:
+        """The trials share their diffuse states and their readings, so their AICs compare."""
+        best = min(
+            trials.values(),
+            key=lambda trial: (not trial.estimate.converged, trial.on_edge, trial.aic),
+        )
+        for option, trial in trials.items():
+            self.record(
+                trial,
+                stage,
+                option,
+                trial is best,
+                loglik=trial.estimate.log_likelihood,
+                aic=trial.aic,
+            )
+        return best
+
+    def noises(self, model: Structural) -> Structural:
+        current = self.trial(model)
+        for place, original in enumerate(model.components):
+            for slot in original.optional_noises():
+                part = current.model.components[place]
+                if isinstance(getattr(part, slot), float):
+                    continue
+                rigid = self.trial(_swapped(current.model, part, [replace(part, **{slot: 0.0})]))
+                what = slot if slot != "noise" else original.in_words()
+                current = self.best_by_aic(
+                    "noise", {f"stochastic: {what}": current, f"deterministic: {what}": rigid}
+                )
+        return current.model
+
+    def order(self, model: Structural) -> Structural:
+        """Of the model's lags, or else of its autoregression, which is tried in any case."""
+        given: Any = next(
+            iter([*of_kind(model.components, Lags), *of_kind(model.components, AR)]), None
+        )
+        if given and (
+            given.coefficients is not None or getattr(given, "partials", None) is not None
+        ):
+            return model
+        highest, problem = (
+            max(given.order if given else 0, _LEAST_HIGHEST_ORDER),
+            model.prepare(self.table),
+        )
+        trials, readings = {}, problem.readings
+        for order in range(highest + 1):
+            parts = [replace(given or AR(), order=order)] if order else []
+            table = readings.table()
+            if isinstance(given, Lags):  # every order must describe the same readings
+                table.iloc[readings.span.start : readings.span.start + highest - order, 0] = np.nan
+            try:
+                trials[f"{type(given or AR()).__name__}({order})"] = self.trial(
+                    _swapped(model, given, parts), table
+                )
+            except InputError:
+                break  # too few readings for this order
+        return self.best_by_aic("order", trials).model if trials else model
+
+    def regressors(self, model: Structural, threshold: float) -> Structural:
+        for part in of_kind(model.components, Regressors):
+            model = _swapped(model, part, part.candidates())
+        while True:
+            trial = self.trial(model)
+            tested = [(trial.p_value(part), part) for part in of_kind(model.components, Regressors)]
+            tested = sorted(
+                (pair for pair in tested if not np.isnan(pair[0])), key=lambda pair: -pair[0]
+            )
+            finished = not tested or tested[0][0] < threshold
+            for p_value, part in tested if finished else tested[:1]:
+                self.record(trial, "regressor", part.in_words(), finished, p_value=p_value)
+            if finished:
+                return model
+            model = _swapped(model, tested[0][1], [])
+
+    def summary(self) -> pd.DataFrame:
+        scores = np.array([trial.log_scores() for trial, _ in self.rows], ndmin=2)
+        columns = [
+            "stage",
+            "option",
+            "chosen",
+            "loglik",
+            "aic",
+            "score",
+            "p_value",
+            "marks",
+            "converged",
+        ]
+        table = pd.DataFrame([entries for _, entries in self.rows], columns=columns)
+        table["score"] = scores[:, ~np.isnan(scores).any(0)].sum(1)[: len(table)]
+        table["marks"] = [
+            next((mark for limit, mark in _MARKS if p < limit), "") for p in table["p_value"]
+        ]
+        return table
+
+
+def select(
+    model: Structural, table: pd.DataFrame, threshold: float, progress: Progress
+) -> Selection:
+    search = _Search(table, progress)
+    # The order comes first, or a wandering trend would stand in for an autoregression.
+    model = search.regressors(search.noises(search.order(model.prepare(table).model)), threshold)
+    return Selection(model, search.summary())
+
+
+def selection_finding(selection: Selection) -> Finding:
+    table = selection.table
+
+    def figures(name: str) -> list[str]:
+        return ["" if np.isnan(value) else rounded(value, 1.0) for value in table[name]]
+
+    outcomes = {True: ("chosen", "kept"), False: ("", "dropped")}
+    shown = {
+        "Option": table["option"] + np.where(table["converged"], "", " (did not converge)"),
+        "AIC": figures("aic"),
+        "Score": figures("score"),
+        "p": [
+            "" if np.isnan(p) else f"{p:.3f} {marks}"
+            for p, marks in zip(table["p_value"], table["marks"], strict=True)
+        ],
+        "Outcome": [outcomes[row.chosen][row.stage == "regressor"] for row in table.itertuples()],
+    }
+    text = (
+        "By ML, the number of lags and then each noise was chosen for the lowest AIC. "
+        "Then the least "
+        "significant regressor was dropped until all were significant. That leaves "
+        f"{selection.model.in_words()}. "
+        "Intervals take this choice as given, so they are somewhat too narrow."
+    )
+    caption = (
+        "The score is the log density of one-step forecasts over the times that all these models "
+        "share; higher is better. Marks: * p < 0.1, ** p < 0.05, *** p < 0.01."
+    )
+    section = Section(
+        "How the model was chosen", [text, Table(caption, pd.DataFrame(shown), is_text=True)]
+    )
+    return Finding(section, {"selection": table})
