@@ -10,7 +10,7 @@ from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import checked_level, warn
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
-from bayes_agri.evaluation.schedule import BASE, Planning, schedule_of
+from bayes_agri.evaluation.schedule import Planning, scenario_plans, schedule_of
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Fitting, Forecasting
 from bayes_agri.progress import showing
@@ -72,7 +72,7 @@ def plan(
         )
     options: dict[str, Any] = {"year_starts": year_starts, "target": target, "actual": actual}
     planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
-    plans = ({BASE: future} if future is not None or not scenarios else {}) | dict(scenarios or {})
+    plans = scenario_plans(future, scenarios or {})
     readings, steps = _fitted(fit).problem.readings, Forecasting(horizon=horizon).horizon
     schedule = schedule_of(readings, planning, steps, plans, scale_by)
     return Findings(production_plan(_fitted(fit), schedule, checked_level(level)), fit.converged)

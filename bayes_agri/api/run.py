@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_agri import datasets
 from bayes_agri.evaluation.analysis import Analysis, analyse
-from bayes_agri.evaluation.schedule import BASE, Schedule, schedule_of
+from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Data, ModelFile, model_file_text
@@ -69,10 +69,11 @@ def _scheduler(
 ) -> Callable[[Readings], Schedule] | None:
     if (planning := job.plan) is None:
         return None
-    plans = {BASE: base} if base is not None or not planning.scenarios else {}
-    plans |= {
-        n: _future_table(path, job.data, table.index.name) for n, path in planning.scenarios.items()
+    scenarios = {
+        name: _future_table(path, job.data, table.index.name)
+        for name, path in planning.scenarios.items()
     }
+    plans = scenario_plans(base, scenarios)
     scale = _scale(planning.scale_by, [table, next(iter(plans.values()))])
     horizon = job.forecast.horizon
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
 from bayes_agri.evaluation.schedule import Schedule
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Model, Prediction
+from bayes_agri.inference.family import Model, Prediction, Problem
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.progress import Progress
@@ -125,7 +126,17 @@ def analyse(
     scheduler: Callable[[Readings], Schedule] | None = None,
 ) -> Analysis:
     """Every check on the input comes before the first fit."""
-    problems = {method: prepare_for(model, table, method) for method in methods}
+    problems: dict[Method, Problem] = {}
+    for method in reversed(methods):
+        try:
+            problems = {method: prepare_for(model, table, method)} | problems
+        except InputError as error:
+            if not problems:
+                raise
+            raise InputError(
+                f"ML cannot fit this model without its priors. {error} "
+                "For the posterior alone, use --method nuts (ba.fit in Python)."
+            ) from None
     readings = problems[methods[0]].readings
     schedule = scheduler(readings) if scheduler else None
     future = (

@@ -49,6 +49,13 @@ class Schedule:
     scaled_by: str
 
 
+def scenario_plans(future: Any, scenarios: Mapping[str, Any]) -> dict[str, Any]:
+    """The plain forecast first, unless there are only scenarios."""
+    if future is not None and BASE in scenarios:
+        raise InputError(f"'{BASE}' is the name of the plain forecast. Rename that scenario.")
+    return ({BASE: future} if future is not None or not scenarios else {}) | dict(scenarios)
+
+
 def _factors(scale: Any, labels: list[str], needed: np.ndarray) -> np.ndarray:
     if not isinstance(scale, pd.Series):
         return np.full(len(labels), 1.0 if scale is None else scale)

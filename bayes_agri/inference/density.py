@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 from numpyro import handlers
+from numpyro.distributions import Unit
 
 from bayes_agri.inference.priors import Prior
 
@@ -79,6 +80,11 @@ class Density(Protocol):
     def latents(self) -> tuple[Latent, ...]: ...
 
     def __call__(self) -> None: ...
+
+
+def observe(name: str, log_likelihood: Array) -> None:
+    """`numpyro.factor`, which fails if ArviZ 1.x was imported first and loaded NumPyro lazily."""
+    numpyro.sample(name, Unit(log_likelihood), obs=jnp.empty(0), infer={"is_auxiliary": True})
 
 
 def free_parameters(density: Density) -> list[Parameter]:

@@ -60,6 +60,8 @@ def arviz_groups(
     """`forecast` is a new reading and its signal. A mode has no draws, so it gets `estimate`."""
     problem, estimate = fitted.problem, fitted.estimate
     timeline, seen = problem.readings.timeline, problem.readings.observed
+    if estimate.is_posterior:  # readings that lags take as given have no predictive draws
+        seen = seen & ~np.isnan(fitted.components["signal"].means[0])
     observed = xr.Dataset({"y": ("time", problem.readings.values[seen])}, _times(timeline, seen))
     if not estimate.is_posterior:
         summary = xr.Dataset.from_dataframe(fitted.summary(0.95))

@@ -4,17 +4,16 @@ import functools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import Prior
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.structural import checks
+from bayes_agri.structural.block import Block
 from bayes_agri.structural.components.base import (
     Component,
     Formula,
@@ -24,24 +23,18 @@ from bayes_agri.structural.components.base import (
 )
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
-from bayes_agri.structural.components.regression import Regressors
+from bayes_agri.structural.components.regression import Regressors, Term
 from bayes_agri.structural.components.trend import Trend
 from bayes_agri.structural.density import Past, StructuralDensity
 from bayes_agri.structural.fixed_part import residuals_of, spreads_of, start_effects
-from bayes_agri.structural.latents import Irregular, shrinkage_for
+from bayes_agri.structural.irregular import NoiseOptions, irregular_parameters, noise_period
+from bayes_agri.structural.latents import Irregular, Shrinkage, shrinkage_for
 from bayes_agri.structural.measurement import Measurement
 from bayes_agri.structural.short_form import ShortForm, short_form
 from bayes_agri.structural.standardiser import Standardiser
 from bayes_agri.structural.weights import Weights
 
 Kind = TypeVar("Kind")
-
-
-class NoiseOptions(NamedTuple):
-    slot: Any
-    by_season: bool
-    heavy_tailed: bool
-    df: Any
 
 
 @dataclass(frozen=True)
@@ -73,39 +66,6 @@ def _tagged(components: Sequence[Component]) -> list[tuple[StateComponent, str]]
     return tagged
 
 
-def _noise_period(options: NoiseOptions, period: int, readings: Readings) -> int:
-    if not options.by_season:
-        return 1
-    period = period if period > 1 else round(readings.timeline.calendar.per_year)
-    if not 2 <= period <= 12:
-        raise InputError(
-            "Noise by season needs quarterly or monthly data, or a seasonal period up to 12."
-        )
-    return period
-
-
-def _irregular_parameters(
-    options: NoiseOptions, seasons: Sequence[str], setting: Setting
-) -> list[Planned]:
-    meanings = {"sigma_irregular": "passing noise in each reading"}
-    if len(seasons) > 1:
-        meanings = {f"sigma_irregular[{s}]": f"passing noise in season {s}" for s in seasons}
-    planned = [setting.noise(name, meaning, options.slot) for name, meaning in meanings.items()]
-    if options.heavy_tailed:
-        slot = 4.0 if options.df is None else options.df
-        meaning = "degrees of freedom of the noise: the fewer, the wilder its outliers"
-        planned.append(
-            Planned(Parameter.of("df", meaning, slot, Prior(""), 5.0, 2.0, (1.0, np.inf)))
-        )
-    return planned
-
-
-def _past(lags: Lags, values: np.ndarray, start: int, sd: float, is_latent: bool) -> Past:
-    """A reading is taken as given. A gap or a latent value gets a prior of the series' spread."""
-    latest_first = values[start - lags.order : start][::-1]
-    return Past(np.nan_to_num(latest_first), sd * (np.isnan(latest_first) | is_latent), lags.names)
-
-
 def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> ShortForm | None:
     polynomials = [part.differences() for part in parts]
     readings, integrated, explicit, moving = density.columns
@@ -133,6 +93,111 @@ def _require_distinct(planned: Sequence[Planned]) -> None:
         raise InputError("Every noise in the model is fixed at zero. Leave 'irregular' free.")
 
 
+def _require_enough(
+    components: Sequence[Component],
+    terms: Sequence[Term],
+    readings: Readings,
+    start: int,
+    parameters: int,
+) -> None:
+    blocks = [part.block("") for part in of_kind(components, StateComponent)]
+    unknowns = _diffuse_states(blocks) + sum(term.slot is None or term.moving for term in terms)
+    given = int(readings.observed[:start].sum())
+    checks.require_enough(readings.name, readings.count, given, unknowns, parameters)
+
+
+def _diffuse_states(blocks: Sequence[Block]) -> int:
+    return sum(len(block.design) for block in blocks if block.diffuse)
+
+
+class _Scaled(NamedTuple):
+    standardiser: Standardiser
+    setting: Setting
+    values: np.ndarray  # the series on the model's scale, less fixed effects; NaN outside the basis
+    indicators: dict[str, np.ndarray]  # likewise
+
+    @property
+    def series_sd(self) -> float:
+        return float(np.nanstd(self.values)) / self.setting.spread
+
+
+def _scaled(
+    components: Sequence[Component],
+    options: NoiseOptions,
+    readings: Readings,
+    scale: Scale,
+    basis: int,
+) -> _Scaled:
+    """Checks the readings against the model, and measures the sizes to scale by."""
+    terms = [term for part in of_kind(components, Regressors) for term in part.terms(readings)]
+    start = max(part.first_step(readings) for part in components)
+    _require_enough(components, terms, readings, start, 0)
+    checks.require_variation(readings)
+
+    times = np.arange(len(readings.timeline))
+    read = np.any([~np.isnan(x) for x in (readings.values, *readings.indicators.values())], axis=0)
+    # With lags, a regressor acts on later readings even where its own time has none.
+    needed = times <= times[read][-1] if of_kind(components, Lags) else read
+    in_basis = (times >= start) & (times < basis) & readings.observed
+    weights = Weights.of(terms, readings, needed & (times >= start), in_basis)
+    values = np.where(in_basis, scale.forward(readings) - weights.fixed_effect(readings), np.nan)
+
+    parts = _tagged(components)
+    period = max(part.repeats_after for part, _ in parts)
+    residuals = residuals_of(values, [part.block(tag) for part, tag in parts], weights, readings)
+    spreads = spreads_of(values, residuals, of_kind(components, Trend)[0], period)
+    setting = Setting(*spreads, max(period, readings.timeline.calendar.per_year), basis - start)
+    others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
+    standardiser = Standardiser(
+        scale,
+        start,
+        centres=np.array([np.nanmean(x) for x in (values, *others.values())]),
+        units=np.array([setting.spread, *map(np.nanstd, others.values())]),
+        weights=weights,
+        noise_period=noise_period(options, period, readings),
+    )
+    return _Scaled(standardiser, setting, values, others)
+
+
+def _parameters(
+    components: Sequence[Component], options: NoiseOptions, readings: Readings, scaled: _Scaled
+) -> list[Planned]:
+    """The irregular noises come first."""
+    standardiser, setting, values, others = scaled
+    weights, seasons = standardiser.weights, readings.timeline.seasons(standardiser.noise_period)[0]
+    planned = irregular_parameters(options, seasons, setting)
+    for part, tag in _tagged(components):
+        planned += part.parameters(tag, setting)
+    for lags in of_kind(components, Lags):
+        planned += lags.parameters()
+    for indicators in of_kind(components, Indicators):
+        planned += indicators.parameters(readings.name, values, others, setting)
+    # A weight with a prior of its own needs no readings to be estimated.
+    free = sum(plan.parameter.fixed is None for plan in planned) + len(weights.moving)
+    planned += weights.parameters(setting, f"{standardiser.scale.name} {readings.name}".strip())
+    _require_distinct(planned)
+    _require_enough(components, weights.terms, readings, standardiser.start, free)
+    return planned
+
+
+def _past(components: Sequence[Component], readings: Readings, scaled: _Scaled) -> Past | None:
+    """A reading is taken as given. A gap or a latent value gets a prior of the series' spread."""
+    standardiser = scaled.standardiser
+    for lags in of_kind(components, Lags):
+        values = standardiser.scale.forward(readings)[: standardiser.start][::-1][: lags.order]
+        values = (values - standardiser.centres[0]) / standardiser.units[0]
+        uncertain = np.isnan(values) | bool(readings.indicators)
+        return Past(np.nan_to_num(values), scaled.series_sd * uncertain, lags.names)
+    return None
+
+
+def _shrinkage(scaled: _Scaled) -> Shrinkage | None:
+    if not (shrunk := scaled.standardiser.weights.shrunk):
+        return None
+    count = int((~np.isnan(scaled.values)).sum())
+    return shrinkage_for(shrunk[0].slot.expected, len(shrunk), count, scaled.series_sd)
+
+
 def assemble(
     components: Sequence[Component],
     options: NoiseOptions,
@@ -141,93 +206,35 @@ def assemble(
     basis: int,
 ) -> Assembly:
     """Priors and units are scaled to the first `basis` times, so an update leaves them alone."""
-    parts, lags = _tagged(components), of_kind(components, Lags)
-    indicators, blocks = of_kind(components, Indicators), [part.block(tag) for part, tag in parts]
-    terms = [term for part in of_kind(components, Regressors) for term in part.terms(readings)]
-    start, times = (
-        max(part.first_step(readings) for part in components),
-        np.arange(len(readings.timeline)),
-    )
-    states = sum(len(block.design) for block in blocks if block.diffuse)
-    enough = functools.partial(
-        checks.require_enough,
-        readings.name,
-        readings.count,
-        int(readings.observed[:start].sum()),
-        states + sum(term.slot is None or term.moving for term in terms),
-    )
-    enough(sum(len(block.shocks) > 0 for block in blocks))
-    checks.require_variation(readings)
-
-    read = np.any([~np.isnan(x) for x in (readings.values, *readings.indicators.values())], axis=0)
-    needed = (times >= start) & (times <= times[read][-1] if lags else read)
-    in_basis = (times >= start) & (times < basis) & readings.observed
-    weights = Weights.of(terms, readings, needed, in_basis)
-    fixed = [
-        t.slot * weights.deviations(t, readings)
-        for t in weights.explicit
-        if isinstance(t.slot, float)
-    ]
-    values = np.where(in_basis, scale.forward(readings) - sum(fixed), np.nan)
-    period = max(part.repeats_after for part, _ in parts)
-    spreads = spreads_of(
-        values,
-        residuals_of(values, blocks, weights, readings),
-        of_kind(components, Trend)[0],
-        period,
-    )
-    setting = Setting(*spreads, max(period, readings.timeline.calendar.per_year), basis - start)
-
-    others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
-    standardiser = Standardiser(
-        scale,
-        start,
-        centres=np.array([np.nanmean(x) for x in (values, *others.values())]),
-        units=np.array([setting.spread, *map(np.nanstd, others.values())]),
-        weights=weights,
-        noise_period=_noise_period(options, period, readings),
-    )
-    seasons = readings.timeline.seasons(standardiser.noise_period)[0]
-    planned = _irregular_parameters(options, seasons, setting)
-    irregular_names = tuple(plan.parameter.name for plan in planned[: len(seasons)])
-    planned += [plan for part, tag in parts for plan in part.parameters(tag, setting)]
-    planned += [plan for part in lags for plan in part.parameters()]
-    planned += [
-        p for part in indicators for p in part.parameters(readings.name, values, others, setting)
-    ]
-    counted = sum(plan.parameter.fixed is None for plan in planned) + len(weights.moving)
-    planned += weights.parameters(setting, f"{scale.name} {readings.name}".strip())
-    _require_distinct(planned)
-    enough(counted)
-
-    columns, series_sd = standardiser.columns(readings), float(np.nanstd(values)) / setting.spread
-    whole = (scale.forward(readings) - standardiser.centres[0]) / setting.spread
-    shrunk = weights.shrunk
+    scaled = _scaled(components, options, readings, scale, basis)
+    planned = _parameters(components, options, readings, scaled)
+    standardiser, parts = scaled.standardiser, _tagged(components)
+    weights, columns = standardiser.weights, standardiser.columns(readings)
+    blocks = [part.block(tag) for part, tag in parts]
+    formulas = [formula for part, tag in parts for formula in part.formulas(tag)]
+    measurement = None
+    for indicators in of_kind(components, Indicators):
+        names = (readings.name, *readings.indicators)
+        measurement = Measurement(
+            standardiser.units, names, indicators.partial_names(readings.name)
+        )
+        formulas += indicators.formulas(readings.name)
+    noises = tuple(plan.parameter.name for plan in planned[: standardiser.noise_period])
     density = StructuralDensity(
         parameters=tuple(plan.parameter for plan in planned),
         blocks=(*blocks, *weights.moving_blocks()),
         columns=columns,
-        irregular=Irregular(standardiser.seasons(readings), irregular_names, options.heavy_tailed),
-        weight_prior=weights.prior(setting.spread),
-        unit=setting.spread,
-        log_jacobian=standardiser.log_jacobian(columns.readings, states),
+        irregular=Irregular(standardiser.seasons(readings), noises, options.heavy_tailed),
+        weight_prior=weights.prior(scaled.setting.spread),
+        unit=scaled.setting.spread,
+        log_jacobian=standardiser.log_jacobian(columns.readings, _diffuse_states(blocks)),
         explicit_weights=tuple(f"weight[{term.name}]" for term in weights.explicit),
-        shrinkage=shrinkage_for(
-            shrunk[0].slot.expected, len(shrunk), int(in_basis.sum()), series_sd
-        )
-        if shrunk
-        else None,
-        past=_past(lags[0], whole, start, series_sd, bool(indicators)) if lags else None,
-        measurement=Measurement(
-            standardiser.units, (readings.name, *others), indicators[0].partial_names(readings.name)
-        )
-        if indicators
-        else None,
+        shrinkage=_shrinkage(scaled),
+        past=_past(components, readings, scaled),
+        measurement=measurement,
         short_form=None,
     )
-    formulas = [formula for part, tag in parts for formula in part.formulas(tag)]
-    formulas += [formula for part in indicators for formula in part.formulas(readings.name)]
     density = replace(density, short_form=_short_form(density, [part for part, _ in parts]))
-    diffuse = states + len(weights.flat) + len(weights.moving) + len(others)
+    diffuse = _diffuse_states(density.blocks) + len(weights.flat) + len(readings.indicators)
     periods = [part.repeats_after for part, _ in parts]
     return Assembly(density, standardiser, planned, formulas, periods, diffuse)

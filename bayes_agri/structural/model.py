@@ -15,7 +15,7 @@ from bayes_agri.schema import build_tagged, spec
 from bayes_agri.series.readings import Readings, regular_readings
 from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT
 from bayes_agri.series.table import as_table, holds_categories, value_column
-from bayes_agri.structural.assembly import NoiseOptions, assemble, of_kind
+from bayes_agri.structural.assembly import assemble, of_kind
 from bayes_agri.structural.components.ar import AR
 from bayes_agri.structural.components.base import Component, Sum, without_prior
 from bayes_agri.structural.components.cycle import Cycle
@@ -25,6 +25,7 @@ from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Horseshoe, Regression
 from bayes_agri.structural.components.seasonal import Seasonal
 from bayes_agri.structural.components.trend import Trend
+from bayes_agri.structural.irregular import NoiseOptions
 from bayes_agri.structural.problem import StructuralProblem
 
 COMPONENTS: dict[str, type[Component]] = {

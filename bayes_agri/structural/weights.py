@@ -88,6 +88,11 @@ class Weights:
     def deviations(self, term: Term, readings: Readings) -> np.ndarray:
         return term.values(readings) - self.centres[term.name]
 
+    def fixed_effect(self, readings: Readings) -> np.ndarray:
+        """Of the regressors whose weight the user has fixed."""
+        fixed = [term for term in self.explicit if isinstance(term.slot, float)]
+        return self.matrix(fixed, readings, 1.0) @ np.array([term.slot for term in fixed])
+
     def matrix(
         self, terms: Sequence[Term], readings: Readings, unit: float | None = None
     ) -> np.ndarray:

@@ -51,6 +51,13 @@ def test_the_callers_precision_is_left_alone(wide):
     )
 
 
+def test_arviz_may_be_imported_first():
+    python(
+        "import arviz, numpyro.distributions, bayes_agri as ba\n"
+        "assert ba.fit(ba.Structural(), ba.datasets.load('nile'), 'ml').converged"
+    )
+
+
 def test_importing_loads_nothing_heavy():
     python("import sys, bayes_agri.cli.commands; assert not {'jax', 'pandas'} & set(sys.modules)")
 

@@ -1,6 +1,7 @@
 import arviz as az
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from bayes_agri.inference.estimate import Estimate
@@ -33,4 +34,4 @@ def test_each_fault_is_named():
 def test_mixing_equals_arviz(memory, length):
     draws = np.exp(0.1 * lfilter([1], [1, -memory], DRAWS[:, :length, 0])).round(3)
     tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
-    assert mixing(draws) == pytest.approx([az.rhat(draws), az.ess(draws), tail], rel=1e-6)
+    assert_allclose(mixing(draws), [az.rhat(draws), az.ess(draws), tail], rtol=1e-6)

@@ -119,6 +119,8 @@ def test_a_long_run_that_may_have_no_limit():
     row = ba.effects(fit).table().loc["x"]
     assert row["chance_unbounded"] == (fit.to_arviz().posterior["lag"] >= 1).mean() > 0.025
     assert row["long_run_upper"] == np.inf
+    groups = fit.to_arviz()
+    assert groups.observed_data["y"].size == groups.posterior_predictive["y"][0, 0].count() == 29
 
 
 def test_selection_passes_over_an_autoregression_that_is_a_pure_wave():

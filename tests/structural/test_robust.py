@@ -106,7 +106,10 @@ def test_the_horseshoe_takes_more_candidates_than_readings():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(24, 30))).add_prefix("x")
     model = ba.Structural(ba.Regression(list(data), weight=ba.Horseshoe(2)), y="y")
-    fit = ba.fit(model, data.assign(y=3 * data["x7"] + rng.normal(size=24)))
+    data["y"] = 3 * data["x7"] + rng.normal(size=24)
+    with pytest.raises(ba.InputError, match=r"ML cannot fit.*--method nuts"):
+        ba.compare(model, data, horizon=0)
+    fit = ba.fit(model, data)
     weights = az.summary(fit.to_arviz(), var_names="weight", round_to=8)["mean"]
     assert weights.pop("weight[x7]") == pytest.approx(3, abs=0.7)
     assert weights.abs().max() < 0.5

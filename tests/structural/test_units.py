@@ -48,3 +48,18 @@ def test_the_posterior_changes_only_its_units(farm, change):
     for ours, theirs in zip(found[:3], expected[:3], strict=True):
         assert (abs(ours.iloc[:, 0] - theirs.iloc[:, 0]) < 0.2 * theirs["sd"]).all()
         assert_allclose(ours["sd"], theirs["sd"], rtol=0.15)
+
+
+def test_the_whole_toolkit_changes_only_its_units(farm):
+    rng = np.random.default_rng(0)
+    data = farm.assign(girth=2 * farm["crop"] + rng.normal(0, 3, 30), sun=rng.normal(0, 1, 30))
+    parts = ba.Trend("level", level=0.0) + ba.Lags(1) + ba.Regression("rain", lag=1) + ba.Ramp(1995)
+    parts += ba.Regression("sun", moving=True) + ba.Indicators("girth", own_noise=0.0)
+    factors = pd.Series({"crop": 1e6, "rain": 1e-6, "girth": 1e-3, "sun": 1e4})
+    shifts = pd.Series({"crop": 1e12, "rain": 1.0, "girth": 1e3, "sun": 0.0})
+    plain, changed = (
+        ba.fit(ba.Structural(parts), table, "ml").forecast(1, {"sun": [sun]}).table()
+        for table, sun in ((data, 0.5), (data * factors + shifts, 5e3))
+    )
+    assert_allclose((changed["mean"] - 1e12) / 1e6, plain["mean"], rtol=1e-5)
+    assert_allclose(changed["sd"] / 1e6, plain["sd"], rtol=1e-4)
