@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 _OPTIONS_FLAG = "--xla_backend_extra_options="
 _THRESHOLD_OPTION = "xla_cpu_small_while_loop_byte_threshold"
 _THRESHOLD_BYTES = 100_000_000
-_CACHE_BYTES = 200_000_000
+_CACHE_BYTES = 50_000_000  # JAX looks at every entry on each write, so the cache stays small
 
 _flag_came_late = False
 

@@ -3,6 +3,7 @@ import os
 import shutil
 import tempfile
 
+import jax
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -10,14 +11,15 @@ import pytest
 from hypothesis import settings
 
 import bayes_agri as ba
-from bayes_agri.runtime import double_precision, keep_compiled_programs
+from bayes_agri.runtime import double_precision
 
 # Many tests compile the same programs, so the workers of one run share them.
 if "BAYES_AGRI_TEST_CACHE" not in os.environ:
     os.environ["BAYES_AGRI_TEST_CACHE"] = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, os.environ["BAYES_AGRI_TEST_CACHE"], ignore_errors=True)
-os.environ["BAYES_AGRI_CACHE"] = os.environ["BAYES_AGRI_TEST_CACHE"]
-keep_compiled_programs()
+jax.config.update("jax_compilation_cache_dir", os.environ["BAYES_AGRI_TEST_CACHE"])
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+os.environ["BAYES_AGRI_CACHE"] = ""
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, Protocol
 
 import jax
@@ -9,9 +10,14 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import Unit
 
 from bayes_agri.inference.priors import Prior
+
+# ArviZ 1.x loads NumPyro lazily. If it came first, `import numpyro.distributions` runs twice and
+# loses this attribute, without which `numpyro.factor` fails.
+vars(numpyro.distributions).setdefault(
+    "distribution", import_module("numpyro.distributions.distribution")
+)
 
 STATIC = {"static": True}
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
@@ -80,11 +86,6 @@ class Density(Protocol):
     def latents(self) -> tuple[Latent, ...]: ...
 
     def __call__(self) -> None: ...
-
-
-def observe(name: str, log_likelihood: Array) -> None:
-    """`numpyro.factor`, which fails if ArviZ 1.x was imported first and loaded NumPyro lazily."""
-    numpyro.sample(name, Unit(log_likelihood), obs=jnp.empty(0), infer={"is_auxiliary": True})
 
 
 def free_parameters(density: Density) -> list[Parameter]:

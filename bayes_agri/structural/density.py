@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpyro
 from jax import Array
 
-from bayes_agri.inference.density import STATIC, Latent, Parameter, observe
+from bayes_agri.inference.density import STATIC, Latent, Parameter
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.differenced import differenced_likelihood
@@ -65,7 +66,7 @@ class StructuralDensity:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
         values |= self.shrinkage.sample() if self.shrinkage else {}
         values |= self.irregular.sample(values)
-        observe("readings", self._log_likelihood(values) + self.log_jacobian)
+        numpyro.factor("readings", self._log_likelihood(values) + self.log_jacobian)
 
     @property
     def latents(self) -> tuple[Latent, ...]:
