@@ -220,7 +220,7 @@ def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
         (
             c.title,
             rounded(c.test.statistic, 1.0 if c.name in ("aic", "bic") else 0.0),
-            p_value(c.test.p_value) + " !" * c.doubt,
+            p_value(c.test.p_value) + "\N{NO-BREAK SPACE}!" * c.doubt,
             c.verdict,
         )
         for c in checks

@@ -55,7 +55,8 @@ class Marginals:
         return {"mean": mean, **median, "sd": sd, "lower": lower, "upper": upper}
 
     def times(self, factor: np.ndarray | float, plus: np.ndarray | float = 0.0) -> "Marginals":
-        sds = None if self.sds is None else self.sds * np.abs(factor)
+        """NaN in either makes that column unknown."""
+        sds = None if self.sds is None else self.sds * np.abs(factor) + 0 * plus
         return Marginals(self.means * factor + plus, sds, self.scale)
 
 

@@ -116,6 +116,17 @@ def _seasons_in_words(seasons: pd.DataFrame) -> Table:
     )
 
 
+def _shaping_parameters(problem: "StructuralProblem") -> int:
+    """The free parameters that can absorb autocorrelation. All the reading noises count as one."""
+    density = problem.density
+    dynamic = {name for block in density.blocks for name in (*block.shocks, *block.inputs)}
+    dynamic |= set(density.past.names if density.past else ())
+    free = free_parameters(density)
+    return sum(p.name in dynamic for p in free) + any(
+        p.is_sd and p.name not in dynamic for p in free
+    )
+
+
 def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
     tests = [
         c for c in checks if not np.isnan(c.test.p_value) and not c.name.startswith("seasonality")
@@ -147,7 +158,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
     )
     role: Role = "posterior" if estimate.is_posterior else "mode"
     errors, variances = (part[0] for part in problem.one_step(estimate.point))
-    known, parameters = errors[~np.isnan(errors)], len(free_parameters(problem.density))
+    known, parameters = errors[~np.isnan(errors)], _shaping_parameters(problem)
     smoothed, box = _smoothed(problem, estimate, errors), box_of(readings.values)
     seasonality, seasons = _seasonality(problem, smoothed)
     values = problem.scale.forward(readings)[readings.span]
@@ -191,7 +202,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
     if estimate.method == "ml":
         count = int(readings.observed[problem.assembly.standardiser.start :].sum())
         checks += generic.information_criteria(
-            estimate.log_likelihood, parameters + problem.assembly.diffuse, count
+            estimate.log_likelihood, estimate.values.size + problem.assembly.diffuse, count
         )
 
     residuals = {"standardised": errors, "sd": np.sqrt(variances)}

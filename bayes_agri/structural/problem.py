@@ -76,12 +76,17 @@ class StructuralProblem:
         }
         signal, weights = found.pop("signal"), self.assembly.standardiser.weights
         known = found | derived.weights(self.assembly, estimate)
+        blank = np.zeros(len(self.readings.timeline))
         for term in weights.terms:
             deviations = weights.deviations(term, self.readings)
             found[f"effect[{term.name}]"] = known[f"weight[{term.name}]"].times(deviations)
-            signal = signal.times(1 + 0 * deviations)  # unknown where a regressor is
+            blank += 0 * deviations
+        # What includes the regression is unknown wherever a regressor is.
+        signal = signal.times(1.0, blank)
+        if "latent" in found:
+            found["latent"] = found["latent"].times(1.0, blank)
         values = self.scale.forward(self.readings)
-        irregular = signal.times(np.where(self.readings.observed, -1.0, np.nan), values)
+        irregular = signal.times(-1.0, values)
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:

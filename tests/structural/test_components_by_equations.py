@@ -232,3 +232,13 @@ def test_a_lagged_regressor_needs_no_future_until_its_lag_runs_out():
     assert len(fit.forecast().table()) == 2
     with pytest.raises(ba.InputError, match="'x' at 2008Q2"):
         fit.forecast(3)
+
+
+def test_the_latent_yield_is_unknown_where_a_regressor_is():
+    model = ba.Structural(LEVEL + ba.Regression("x") + ba.Indicators("girth"), y="y")
+    fit = ba.fit(model, DATA.drop(pd.Period("2003Q3")), "ml")
+    latent = fit.components().query("component == 'latent'").set_index("time")
+    assert latent[["mean", "sd"]].isna().sum().tolist() == [1, 1]
+    assert latent.loc["2003Q3"].drop("component").isna().all()
+    # Only the level is fixed, so the indicator's parameters cost Ljung-Box no degree of freedom.
+    assert fit.diagnostics().table().loc["ljung_box", "df"] == 23 // 3
