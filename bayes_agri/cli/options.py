@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from bayes_agri.io.model_file import ModelFile
 
 
-def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+def option(panel: str, metavar: str, text: str, *flags: str) -> Any:
     return Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 def switch(panel: str, flag: str, text: str) -> Any:
-    return option(panel, None, text, flag)
+    return option(panel, " ", text, flag)
 
 
 Y = Annotated[str | None, option("Data", "COLUMN", "The column that holds the series.", "--y")]
@@ -46,7 +46,7 @@ Out = Annotated[
 ]
 Json = Annotated[
     bool,
-    option("Output", None, "Print the summary as JSON. Writes no file without --out.", "--json"),
+    switch("Output", "--json", "Print the summary as JSON. Writes no file without --out."),
 ]
 
 
