@@ -176,7 +176,7 @@ def production_plan(fit: Fitted, schedule: Schedule, level: float) -> Finding:
                 _in_words(tables["scenarios"], level, centre, "Difference"),
             )
         )
-    role: Role = "posterior" if fit.estimate.is_posterior else "mode"
+    role = fit.estimate.role
     items += [
         _risk_chart(totals[base, row["year"]], row["year"], schedule.target.get(row["year"]), role)
         for row in told[:1]

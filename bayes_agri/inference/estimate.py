@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from bayes_agri.sections import Role
+
 Method = Literal["ml", "map", "nuts"]
 METHOD_NAMES = {"ml": "maximum likelihood", "map": "the posterior mode", "nuts": "the posterior"}
 
@@ -30,6 +32,11 @@ class Estimate:
     @property
     def is_posterior(self) -> bool:
         return self.method == "nuts"
+
+    @property
+    def role(self) -> Role:
+        """How its results are drawn on a chart."""
+        return "posterior" if self.is_posterior else "mode"
 
     @property
     def draws(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.holdout import hold_out
-from bayes_agri.sections import Chart, Finding, Item, Role, Section, Table
+from bayes_agri.sections import Chart, Finding, Item, Section, Table
 from bayes_agri.structural import kernels
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.fixed_part import start_effects
@@ -156,7 +156,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
         problem.readings.timeline,
         max(problem.assembly.periods),
     )
-    role: Role = "posterior" if estimate.is_posterior else "mode"
+    role = estimate.role
     errors, variances = (part[0] for part in problem.one_step(estimate.point))
     known, parameters = errors[~np.isnan(errors)], _shaping_parameters(problem)
     smoothed, box = _smoothed(problem, estimate, errors), box_of(readings.values)

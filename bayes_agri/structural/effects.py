@@ -174,7 +174,7 @@ def effects(
     for term in terms:
         causes.setdefault(term.cause, []).append(term)
 
-    role: Role = "posterior" if estimate.is_posterior else "mode"
+    role = estimate.role
     responses, rows, panels = [], {}, []
     for cause, members in causes.items():
         own = [weights[term.name] for term in members]

@@ -54,7 +54,7 @@ def _panel(name: str, rows: pd.DataFrame, readings: Readings, scale: Scale, role
 def component_section(
     readings: Readings, scale: Scale, components: pd.DataFrame, estimate: Estimate, level: float
 ) -> Section:
-    role: Role = "posterior" if estimate.is_posterior else "mode"
+    role = estimate.role
     panels = [
         _panel(name, rows, readings, scale, role)
         for name, rows in components.groupby("component", sort=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,22 +56,23 @@ class _Trial:
         errors, variances = self.problem.one_step(self.estimate.draws)
         return -0.5 * (np.log(2 * np.pi * variances) + errors**2)[0]
 
+    @cached_property
+    def weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The integrated weights' means and the root of their covariance."""
+        means, roots = coefficient_distribution(self.problem.assembly, self.estimate.draws)
+        baselines = len(self.problem.readings.indicators)
+        return means[0, baselines:], roots[0, baselines:]
+
     def p_value(self, part: Regressors) -> float:
         """Of all the part's weights together; NaN where they are not plain estimates."""
-        weights, names = (
-            self.problem.assembly.standardiser.weights,
-            [t.name for t in part.terms(self.problem.readings)],
-        )
-        if any(term.slot is not None or term.moving for term in part.terms(self.problem.readings)):
+        terms = part.terms(self.problem.readings)
+        if any(term.slot is not None or term.moving for term in terms):
             return np.nan
-        means, roots = coefficient_distribution(self.problem.assembly, self.estimate.draws)
-        rows = [
-            i
-            for i, t in enumerate(weights.integrated, len(self.problem.readings.indicators))
-            if t.name in names
-        ]
-        root = roots[0, rows] / np.linalg.norm(roots[0, rows], axis=1, keepdims=True)
-        return wald(means[0, rows] / np.linalg.norm(roots[0, rows], axis=1), root @ root.T).p_value
+        names = [term.name for term in self.problem.assembly.standardiser.weights.integrated]
+        rows = [names.index(term.name) for term in terms]
+        mean, root = (array[rows] for array in self.weights)
+        sds = np.linalg.norm(root, axis=1)
+        return wald(mean / sds, root @ root.T / np.outer(sds, sds)).p_value
 
 
 def _swapped(model: Structural, old: Component | None, new: Sequence[Component]) -> Structural:
