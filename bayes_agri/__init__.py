@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
     from bayes_agri.structural.components.seasonal import Seasonal
     from bayes_agri.structural.components.trend import Trend
     from bayes_agri.structural.model import Structural
+    from bayes_agri.structural.ratios import Ratio
 
 __all__ = [
     "AR",
@@ -39,6 +40,7 @@ __all__ = [
     "Lags",
     "Pulse",
     "Ramp",
+    "Ratio",
     "Regression",
     "Sampler",
     "Seasonal",
@@ -74,6 +76,7 @@ _HOMES = {
     "structural.components.seasonal": ("Seasonal",),
     "structural.components.trend": ("Trend",),
     "structural.model": ("Structural",),
+    "structural.ratios": ("Ratio",),
 }
 
 

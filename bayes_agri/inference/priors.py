@@ -162,7 +162,7 @@ def checked_slot(value: object) -> float | Prior | None:
     return float(value)  # type: ignore[arg-type]
 
 
-def _noise_slot(value: object) -> float | Prior | None:
+def noise_slot(value: object) -> float | Prior | None:
     slot = checked_slot(value)
     if isinstance(slot, Prior) and slot.bounds[0] < 0:
         raise InputError(
@@ -176,7 +176,7 @@ def _noise_slot(value: object) -> float | Prior | None:
 
 # Left out, a parameter gets its default prior. A distribution replaces that; a number fixes it.
 Slot = Annotated[Any, PlainValidator(checked_slot)]
-NoiseSlot = Annotated[Any, PlainValidator(_noise_slot)]
+NoiseSlot = Annotated[Any, PlainValidator(noise_slot)]
 
 
 def require_within(slot: float | Prior | None, name: str, lower: float, upper: float) -> None:

@@ -26,12 +26,14 @@ from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Regressors, Term
 from bayes_agri.structural.components.trend import Trend
 from bayes_agri.structural.density import Past, StructuralDensity
-from bayes_agri.structural.fixed_part import residuals_of, spreads_of, start_effects
+from bayes_agri.structural.fixed_part import fixed_effects, residuals_of, spreads_of, start_effects
 from bayes_agri.structural.irregular import NoiseOptions, irregular_parameters, noise_period
 from bayes_agri.structural.latents import Irregular, Shrinkage, shrinkage_for
 from bayes_agri.structural.measurement import Measurement
+from bayes_agri.structural.ratios import IRREGULAR, Ties
 from bayes_agri.structural.short_form import ShortForm, short_form
 from bayes_agri.structural.standardiser import Standardiser
+from bayes_agri.structural.tune_in import tune_in_density
 from bayes_agri.structural.weights import Weights
 
 Kind = TypeVar("Kind")
@@ -45,12 +47,15 @@ class Assembly:
     formulas: Sequence[Formula]
     periods: Sequence[int]  # of each component's block; 1 for all but seasonals
     diffuse: int  # the coefficients that have a flat prior
+    first_counted: int  # the first time after the tune-in
 
     def over(self, readings: Readings) -> StructuralDensity:
         """The general filter's density over other times. Its shape does not depend on the gaps."""
         irregular = replace(self.density.irregular, seasons=self.standardiser.seasons(readings))
         columns = self.standardiser.columns(readings)
-        return replace(self.density, columns=columns, irregular=irregular, short_form=None)
+        return replace(
+            self.density, columns=columns, irregular=irregular, short_form=None, tune_in=None
+        )
 
 
 def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
@@ -83,13 +88,19 @@ def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> 
     )
 
 
-def _require_distinct(planned: Sequence[Planned]) -> None:
+def _require_consistent(planned: Sequence[Planned]) -> None:
     for name, count in Counter(plan.parameter.name for plan in planned).items():
         if count > 1:
             raise InputError(
                 f"Two parts of the model are the same, and both have '{name}'. Keep one."
             )
-    if all(plan.parameter.fixed == 0.0 for plan in planned if plan.parameter.is_sd):
+    own = [plan.parameter for plan in planned if plan.ratio is None]
+    if len(own) < len(planned) and (own[0].name != IRREGULAR or own[0].fixed == 0.0):
+        raise InputError(
+            "A Ratio is to the one variance of the irregular noise, so that noise cannot be zero "
+            "or differ by season. Give standard deviations instead."
+        )
+    if all(parameter.fixed == 0.0 for parameter in own if parameter.is_sd):
         raise InputError("Every noise in the model is fixed at zero. Leave 'irregular' free.")
 
 
@@ -173,9 +184,10 @@ def _parameters(
     for indicators in of_kind(components, Indicators):
         planned += indicators.parameters(readings.name, values, others, setting)
     # A weight with a prior of its own needs no readings to be estimated.
-    free = sum(plan.parameter.fixed is None for plan in planned) + len(weights.moving)
+    free = sum(plan.parameter.fixed is None and plan.ratio is None for plan in planned)
+    free += len(weights.moving)
     planned += weights.parameters(setting, f"{standardiser.scale.name} {readings.name}".strip())
-    _require_distinct(planned)
+    _require_consistent(planned)
     _require_enough(components, weights.terms, readings, standardiser.start, free)
     return planned
 
@@ -198,6 +210,11 @@ def _shrinkage(scaled: _Scaled) -> Shrinkage | None:
     return shrinkage_for(shrunk[0].slot.expected, len(shrunk), count, scaled.series_sd)
 
 
+def _tied_formula(plan: Planned, factor: float) -> Formula:
+    meaning = f"{plan.parameter.meaning}; its variance is {plan.ratio:g} of the irregular's"
+    return Formula(plan.parameter.name, meaning, lambda values: factor * values[IRREGULAR])
+
+
 def assemble(
     components: Sequence[Component],
     options: NoiseOptions,
@@ -211,7 +228,11 @@ def assemble(
     standardiser, parts = scaled.standardiser, _tagged(components)
     weights, columns = standardiser.weights, standardiser.columns(readings)
     blocks = [part.block(tag) for part, tag in parts]
-    formulas = [formula for part, tag in parts for formula in part.formulas(tag)]
+    tied = [plan for plan in planned if plan.ratio is not None]
+    planned = [plan for plan in planned if plan.ratio is None]
+    ties = Ties(np.sqrt([p.ratio or 0.0 for p in tied]), tuple(p.parameter.name for p in tied))
+    formulas = list(map(_tied_formula, tied, ties.factors))
+    formulas += [formula for part, tag in parts for formula in part.formulas(tag)]
     measurement = None
     for indicators in of_kind(components, Indicators):
         names = (readings.name, *readings.indicators)
@@ -227,14 +248,26 @@ def assemble(
         irregular=Irregular(standardiser.seasons(readings), noises, options.heavy_tailed),
         weight_prior=weights.prior(scaled.setting.spread),
         unit=scaled.setting.spread,
-        log_jacobian=standardiser.log_jacobian(columns.readings, _diffuse_states(blocks)),
+        log_jacobian=0.0,
         explicit_weights=tuple(f"weight[{term.name}]" for term in weights.explicit),
         shrinkage=_shrinkage(scaled),
         past=_past(components, readings, scaled),
         measurement=measurement,
-        short_form=None,
+        ties=ties,
     )
-    density = replace(density, short_form=_short_form(density, [part for part, _ in parts]))
+
+    def finished(density: StructuralDensity) -> StructuralDensity:
+        jacobian = standardiser.log_jacobian(density.columns.readings, _diffuse_states(blocks))
+        short = _short_form(density, [part for part, _ in parts])
+        return replace(density, log_jacobian=jacobian, short_form=short)
+
+    start = standardiser.start
+    first_counted = max(start, readings.span.start) + options.tune_in
+    if options.tune_in:
+        fixed = fixed_effects(blocks, weights, readings)[start:]
+        head = tune_in_density(density, first_counted - start, fixed)
+        density = replace(density, tune_in=finished(head))
+    density = finished(density)
     diffuse = _diffuse_states(density.blocks) + len(weights.flat) + len(readings.indicators)
     periods = [part.repeats_after for part, _ in parts]
-    return Assembly(density, standardiser, planned, formulas, periods, diffuse)
+    return Assembly(density, standardiser, planned, formulas, periods, diffuse, first_counted)

@@ -19,6 +19,7 @@ from bayes_agri.structural.block import Block
 from bayes_agri.structural.latents import Irregular, Shrinkage
 from bayes_agri.structural.layout import Linear, Values, joined, with_irregular_state, with_lags
 from bayes_agri.structural.measurement import Measurement, measured
+from bayes_agri.structural.ratios import Ties
 from bayes_agri.structural.short_form import ShortForm
 
 
@@ -60,13 +61,16 @@ class StructuralDensity:
     shrinkage: Shrinkage | None
     past: Past | None
     measurement: Measurement | None
-    short_form: ShortForm | None
+    ties: Ties
+    short_form: ShortForm | None = None
+    tune_in: "StructuralDensity | None" = None  # of the readings that the likelihood takes as given
 
     def __call__(self) -> None:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
         values |= self.shrinkage.sample() if self.shrinkage else {}
         values |= self.irregular.sample(values)
-        numpyro.factor("readings", self._log_likelihood(values) + self.log_jacobian)
+        given = self.tune_in._log_likelihood(values) if self.tune_in else 0.0
+        numpyro.factor("readings", self._log_likelihood(values) - given)
 
     @property
     def latents(self) -> tuple[Latent, ...]:
@@ -78,8 +82,8 @@ class StructuralDensity:
 
     def _log_likelihood(self, values: Values) -> Array:
         if self.short_form is None:
-            return log_likelihood(*self.build(values)[:2])
-        return self._differenced(self.short_form, values)[0]
+            return log_likelihood(*self.build(values)[:2]) + self.log_jacobian
+        return self._differenced(self.short_form, values)[0] + self.log_jacobian
 
     def weights(self, values: Values) -> Coefficients:
         """The distribution of the indicators' baselines and the integrated weights."""
@@ -96,6 +100,7 @@ class StructuralDensity:
         return self.shrinkage.applied(prior, values) if self.shrinkage else prior
 
     def _differenced(self, short: ShortForm, values: Values) -> tuple[Array, Coefficients]:
+        values = self.ties.completed(values)
         names = [*self.irregular.names, *(name for block in self.blocks for name in block.shocks)]
         form = short.form._replace(prior=self._shrunk(short.form.prior, values))
         if self.explicit_weights:
@@ -109,6 +114,7 @@ class StructuralDensity:
         )
 
     def build(self, values: Values) -> Built:
+        values = self.ties.completed(values)
         readings, integrated, explicit, moving = self.columns
         regression = Linear(moving, integrated, self._explained(explicit, values))
         layout = joined(self.blocks, values, self.unit, moving, regression)

@@ -161,7 +161,9 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
     known, parameters = errors[~np.isnan(errors)], _shaping_parameters(problem)
     smoothed, box = _smoothed(problem, estimate, errors), box_of(readings.values)
     seasonality, seasons = _seasonality(problem, smoothed)
-    values = problem.scale.forward(readings)[readings.span]
+    counted = problem.assembly.first_counted
+    first = counted - 1 if problem.model.tune_in else readings.span.start
+    values = problem.scale.forward(readings)[first : readings.span.stop]
     checks = generic.fit_checks(known, float(variances[~np.isnan(errors)][-1]), values, period)
     charts: list[Item] = []
     if len(known) >= generic.FEWEST_ERRORS:
@@ -200,7 +202,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
         charts.append(held_out.chart)
     checks += seasonality
     if estimate.method == "ml":
-        count = int(readings.observed[problem.assembly.standardiser.start :].sum())
+        count = int(readings.observed[counted:].sum())
         checks += generic.information_criteria(
             estimate.log_likelihood, estimate.values.size + problem.assembly.diffuse, count
         )

@@ -205,6 +205,8 @@ def effects(
     text = (
         f"The change in {series} for one more unit of each regressor, with the others held still."
     )
+    if any(term.standardised for term in terms):
+        text += " A standardised regressor's unit is its standard deviation."
     if past:
         text += (
             " Each value carries over into the next, so a lasting change builds up. "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_agri.errors import InputError
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.descent import descend
 from bayes_agri.inference.surface import Surface
@@ -13,6 +14,7 @@ from bayes_agri.runtime import double_precision
 from bayes_agri.sections import Chart, Finding, Line, Panel, Section
 from bayes_agri.structural.density import StructuralDensity
 from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.structural.ratios import IRREGULAR
 
 MOST_ITERATIONS = 3000
 TOLERANCE = 1e-10
@@ -45,6 +47,7 @@ def _disturbances(density: StructuralDensity) -> Counter[str]:
             counts[block.shocks[0]] += len(block.design)
     if density.measurement and not density.measurement.partials:
         counts.update({f"sigma_indicator[{name}]": steps for name in density.measurement.columns})
+    counts[IRREGULAR] += sum(counts.pop(name) for name in density.ties.names)
     return counts
 
 
@@ -80,6 +83,8 @@ def expectation_maximisation(
     problem: StructuralProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
 ) -> EMResult:
     """Variances take EM steps, and any other parameter is maximised given them (ECME)."""
+    if problem.density.tune_in:
+        raise InputError("EM climbs the likelihood of all readings. Leave the tune-in out.")
     with double_precision():
         rows, converged = _iterate(problem, most, tolerance)
     names = ["loglik", *(parameter.name for parameter in free_parameters(problem.density))]

@@ -22,6 +22,12 @@ def start_effects(blocks: Sequence[Block], length: int) -> np.ndarray:
     return effects[:length]
 
 
+def fixed_effects(blocks: Sequence[Block], weights: Weights, readings: Readings) -> np.ndarray:
+    """The effect (times, c) on each reading of each diffuse state, then of each flat weight."""
+    starts = start_effects([block for block in blocks if block.diffuse], len(readings.timeline))
+    return np.hstack([starts, weights.matrix([*weights.flat, *weights.moving], readings)])
+
+
 def residuals_of(
     values: np.ndarray, blocks: Sequence[Block], weights: Weights, readings: Readings
 ) -> np.ndarray:
@@ -29,7 +35,7 @@ def residuals_of(
     diffuse, terms = [block for block in blocks if block.diffuse], [*weights.flat, *weights.moving]
     owners = [block.outputs[0] for block in diffuse for _ in block.design]
     seen = ~np.isnan(values)
-    fixed = np.hstack([start_effects(diffuse, len(values)), weights.matrix(terms, readings)])[seen]
+    fixed = fixed_effects(blocks, weights, readings)[seen]
     checks.require_identified(fixed, [*owners, *(term.name for term in terms)], len(owners))
     basis, residuals = np.linalg.qr(fixed)[0], values - np.nanmean(values)
     residuals[seen] -= basis @ (basis.T @ residuals[seen])

@@ -20,6 +20,7 @@ class NoiseOptions(NamedTuple):
     by_season: bool
     heavy_tailed: bool
     df: Any
+    tune_in: int
 
 
 def noise_period(options: NoiseOptions, period: int, readings: Readings) -> int:

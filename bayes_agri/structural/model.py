@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 import jax.numpy as jnp
 import pandas as pd
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.priors import NoiseSlot, Slot, require_within
@@ -59,7 +59,8 @@ class Structural:
     standard deviation: a number fixes it, and a distribution is its prior. `noise_by_season` gives
     each season its own. With `student_t` the noise has heavy tails, of `df` degrees of freedom
     (4 unless given). With `log` or `sqrt` the model is of the series' logarithm or square root, and
-    forecasts come back on the original scale.
+    forecasts come back on the original scale. The first `tune_in` times start the filter, but their
+    errors are left out of the likelihood.
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "structural"}
@@ -73,12 +74,18 @@ class Structural:
     noise_by_season: bool = False
     student_t: bool = False
     df: Slot = None
+    tune_in: Annotated[int, Field(ge=0)] | None = None
 
     def __post_init__(self) -> None:
         if self.log and self.sqrt:
             raise InputError("A model takes either the log or the square root. Choose one.")
         if self.df is not None and not self.student_t:
             raise InputError("'df' is for Student-t readings. Set 'student_t' too.")
+        if self.tune_in and self.student_t:
+            raise InputError(
+                "A tune-in would leave the first Student-t readings without a scale. Drop one of "
+                "'tune_in' and 'student_t'."
+            )
         require_within(self.df, "df", 0, math.inf)
         if len(self._horseshoes()) > 1:
             raise InputError(
@@ -106,7 +113,8 @@ class Structural:
         noise = f"{'Student-t' if self.student_t else 'irregular'} noise"
         noise += " that differs by season" * self.noise_by_season
         scale = ", on the log scale" * self.log + ", on the square-root scale" * self.sqrt
-        return f"{parts}, and {noise}{scale}"
+        tune_in = f", after a tune-in of {self.tune_in}" * bool(self.tune_in)
+        return f"{parts}, and {noise}{scale}{tune_in}"
 
     def _readings(self, table: pd.DataFrame) -> Readings:
         delays: dict[str, int] = {}
@@ -141,7 +149,9 @@ class Structural:
                 "Fixed sigma_irregular at zero, as correlated measurement errors absorb it."
             )
         scale = LOG if self.log else SQUARE_ROOT if self.sqrt else PLAIN
-        noise = NoiseOptions(model.irregular, self.noise_by_season, self.student_t, self.df)
+        noise = NoiseOptions(
+            model.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0
+        )
         basis = basis or readings.span.stop
         assembly = assemble(model.components, noise, readings, scale, basis)
         if readings.observed[: (start := assembly.standardiser.start)].any():

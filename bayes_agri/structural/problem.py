@@ -124,7 +124,8 @@ class StructuralProblem:
 
     def one_step(self, draws: np.ndarray) -> OneStep:
         errors, variances = map(self.padded, over_draws(kernels.one_step, self.general, draws))
-        return OneStep(errors, variances * self.density.unit**2)
+        counted = np.where(np.arange(errors.shape[1]) < self.assembly.first_counted, np.nan, 1.0)
+        return OneStep(errors * counted, variances * counted * self.density.unit**2)
 
     def carried_over(self, estimate: Estimate) -> np.ndarray:
         return self._with_scales(estimate, self.density, None)

@@ -24,6 +24,7 @@ from bayes_agri.structural.components.regression import Regressors
 from bayes_agri.structural.derived import coefficient_distribution
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.structural.ratios import is_fixed
 
 _LEAST_HIGHEST_ORDER = 2
 _MARKS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
@@ -124,7 +125,7 @@ class _Search:
         for place, original in enumerate(model.components):
             for slot in original.optional_noises():
                 part = current.model.components[place]
-                if isinstance(getattr(part, slot), float):
+                if is_fixed(getattr(part, slot)):
                     continue
                 rigid = self.trial(_swapped(current.model, part, [replace(part, **{slot: 0.0})]))
                 what = slot if slot != "noise" else original.in_words()

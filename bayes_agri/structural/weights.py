@@ -35,6 +35,7 @@ def _require_known(term: Term, values: np.ndarray, needed: np.ndarray, readings:
 class Weights:
     terms: Sequence[Term]
     centres: Mapping[str, float]
+    spreads: Mapping[str, float]  # what one unit of a weight stands for; 1 unless standardised
     units: Mapping[str, float]
 
     @classmethod
@@ -42,23 +43,24 @@ class Weights:
         cls, terms: Sequence[Term], readings: Readings, needed: np.ndarray, basis: np.ndarray
     ) -> "Weights":
         """Regressors must be known at the `needed` times, and are scaled over the `basis` ones."""
-        centres, units = {}, {}
+        centres, spreads, units = {}, {}, {}
         for term in terms:
             if term.name in units:
                 raise InputError(f"The regressor '{term.name}' is in the model twice. Keep one.")
             values = term.values(readings)
             _require_known(term, values, needed, readings)
-            if is_constant(values[basis]) and not isinstance(term.slot, float):
+            is_known = isinstance(term.slot, float) and not (term.moving or term.standardised)
+            if is_constant(values[basis]) and not is_known:
                 raise InputError(
                     f"The regressor '{term.name}' is constant wherever '{readings.name}' has a "
                     "reading, so it is collinear with the level and has no effect "
                     "to measure. Remove it."
                 )
             centres[term.name] = float(values[basis].mean()) if term.centred else 0.0
-            units[term.name] = (
-                float(np.sqrt(np.mean((values[basis] - centres[term.name]) ** 2))) or 1.0
-            )
-        return cls(terms, centres, units)
+            spreads[term.name] = float(values[basis].std(ddof=1)) if term.standardised else 1.0
+            deviations = (values[basis] - centres[term.name]) / spreads[term.name]
+            units[term.name] = float(np.sqrt(np.mean(deviations**2))) or 1.0
+        return cls(terms, centres, spreads, units)
 
     @property
     def moving(self) -> list[Term]:
@@ -86,7 +88,7 @@ class Weights:
         return [term for term in self.terms if term not in (*self.moving, *self.integrated)]
 
     def deviations(self, term: Term, readings: Readings) -> np.ndarray:
-        return term.values(readings) - self.centres[term.name]
+        return (term.values(readings) - self.centres[term.name]) / self.spreads[term.name]
 
     def fixed_effect(self, readings: Readings) -> np.ndarray:
         """Of the regressors whose weight the user has fixed."""
@@ -146,4 +148,5 @@ class Weights:
 
 
 def weight_meaning(series: str, term: Term) -> str:
-    return f"change in {series} for {'one unit of ' * term.centred}{term.name}"
+    amount = "one standard deviation of " if term.standardised else "one unit of " * term.centred
+    return f"change in {series} for {amount}{term.name}"

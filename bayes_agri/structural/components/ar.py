@@ -12,7 +12,7 @@ from pydantic import Field
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import NoiseSlot, Prior, require_within
+from bayes_agri.inference.priors import Prior, require_within
 from bayes_agri.kalman.transition import Companion
 from bayes_agri.schema import spec
 from bayes_agri.structural.block import Block
@@ -24,6 +24,7 @@ from bayes_agri.structural.components.base import (
     StateComponent,
     each,
 )
+from bayes_agri.structural.ratios import ShockSlot
 
 Order = Annotated[int, Field(ge=1, le=24)]
 
@@ -77,7 +78,7 @@ class AR(StateComponent):
     _: KW_ONLY
     coefficients: Slots = None
     partials: Slots = None
-    noise: NoiseSlot = None
+    noise: ShockSlot = None
 
     def __post_init__(self) -> None:
         for slot in self._partial_slots():

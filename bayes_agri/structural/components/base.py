@@ -12,6 +12,7 @@ from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior, checked_slot
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
+from bayes_agri.structural.ratios import Ratio, is_fixed
 
 
 class Planned(NamedTuple):
@@ -20,6 +21,7 @@ class Planned(NamedTuple):
     parameter: Parameter
     dominant: float | None = None  # a noise's size when it explains nearly everything
     alternatives: Sequence[float] = ()
+    ratio: float | None = None  # where given, the noise follows the irregular and is no parameter
 
 
 class Formula(NamedTuple):
@@ -42,7 +44,7 @@ class Setting(NamedTuple):
         self,
         name: str,
         meaning: str,
-        slot: float | Prior | None,
+        slot: float | Prior | Ratio | None,
         *,
         prior_share: float = 1.0,
         typical_share: float = 0.5,
@@ -51,8 +53,9 @@ class Setting(NamedTuple):
     ) -> Planned:
         """A standard deviation. `per` is the size of what its shock is multiplied by."""
         default, size = Prior(family, (prior_share * self.spread / per,)), self.unexplained / per
-        parameter = Parameter.of(name, meaning, slot, default, typical_share * size)
-        return Planned(parameter, dominant=max(2 * typical_share, 0.5) * size)
+        own, ratio = (None, slot.ratio) if isinstance(slot, Ratio) else (slot, None)
+        parameter = Parameter.of(name, meaning, own, default, typical_share * size)
+        return Planned(parameter, dominant=max(2 * typical_share, 0.5) * size, ratio=ratio)
 
 
 class Component:
@@ -122,7 +125,7 @@ class Sum:
 def without_prior(slot: Any) -> Any:
     if isinstance(slot, tuple):
         return tuple(map(without_prior, slot))
-    return slot if isinstance(slot, float) else None
+    return slot if is_fixed(slot) else None
 
 
 def _slots(value: object) -> object:

@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import NoiseSlot, Prior, Slot, require_within
+from bayes_agri.inference.priors import Prior, Slot, require_within
 from bayes_agri.kalman.transition import Rotations
 from bayes_agri.schema import spec
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.ratios import ShockSlot
 
 _TRIED_PERIODS = 8
 
@@ -36,7 +37,7 @@ class Cycle(StateComponent):
     period: Slot = None
     _: KW_ONLY
     damping: Slot = None
-    noise: NoiseSlot = None
+    noise: ShockSlot = None
 
     def __post_init__(self) -> None:
         require_within(self.period, "period", 2, math.inf)

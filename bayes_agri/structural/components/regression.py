@@ -9,10 +9,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.errors import InputError, listed
-from bayes_agri.inference.priors import NoiseSlot, checked_slot
+from bayes_agri.inference.priors import checked_slot
 from bayes_agri.schema import build_tagged, spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.components.base import Component
+from bayes_agri.structural.ratios import ShockSlot
 
 
 @spec
@@ -39,6 +40,7 @@ class Term:
     lag: int = 0
     centred: bool = True
     moving: bool = False  # then `slot` is for the noise of its weight
+    standardised: bool = False
 
 
 class Regressors(Component):
@@ -88,7 +90,8 @@ class Regression(Regressors):
     prior; any distribution or a `Horseshoe` replaces that, and a number fixes it. `lag` is the
     number of steps after which the column acts, or a list of them. A column of words, or with
     `categorical` any column, gets a weight for each category but the first. With `moving`, the
-    weight is a random walk whose steps have the standard deviation `noise`.
+    weight is a random walk whose steps have the standard deviation `noise`. With `standardise`,
+    the column counts in standard deviations from its average.
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "regression"}
@@ -100,7 +103,8 @@ class Regression(Regressors):
     lag: Delays = (0,)
     categorical: bool = False
     moving: bool = False
-    noise: NoiseSlot = None
+    noise: ShockSlot = None
+    standardise: bool = False
 
     def __post_init__(self) -> None:
         if self.moves and self.weight is not None:
@@ -124,8 +128,8 @@ class Regression(Regressors):
 
     def in_words(self) -> str:
         lags = "" if tuple(self.lag) == (0,) else f" at lag {', '.join(map(str, self.lag))}"
-        kind = "moving effect" if self.moves else "effect"
-        return f"the {kind} of {', '.join(self.columns)}{lags}"
+        kind = "moving effect" if self.moves and self.noise != 0.0 else "effect"
+        return f"the {kind} of {'standardised ' * self.standardise}{', '.join(self.columns)}{lags}"
 
     def candidates(self) -> Sequence["Regression"]:
         if isinstance(self.weight, Horseshoe):
@@ -149,8 +153,9 @@ class Regression(Regressors):
                     slot=self.noise if self.moves else self.weight,
                     column=name,
                     lag=lag,
-                    centred=not (self.moves or levels),
+                    centred=self.standardise or not (self.moves or levels),
                     moving=self.moves,
+                    standardised=self.standardise,
                 )
                 for category, cause in causes.items()
                 for lag in self.lag

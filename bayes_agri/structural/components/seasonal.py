@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.priors import NoiseSlot
 from bayes_agri.kalman.transition import BlockDiagonal, Companion, Diagonal, Rotations, Transition
 from bayes_agri.schema import spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.ratios import ShockSlot
 
 _MOST_STATES = 366
 _LONGEST_CHOSEN_PERIOD = 52
@@ -41,7 +41,7 @@ class Seasonal(StateComponent):
     _: KW_ONLY
     kind: Literal["dummy", "trigonometric"] | None = None
     harmonics: Annotated[int, Field(ge=1, le=_MOST_STATES // 2)] | None = None
-    noise: NoiseSlot = None
+    noise: ShockSlot = None
 
     def __post_init__(self) -> None:
         if self.kind == "dummy" and self._needs_waves:

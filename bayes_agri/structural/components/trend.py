@@ -9,12 +9,13 @@ import numpy as np
 
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import NoiseSlot, Prior, Slot, require_within
+from bayes_agri.inference.priors import Prior, Slot, require_within
 from bayes_agri.kalman.transition import Dense
 from bayes_agri.schema import spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.ratios import ShockSlot
 
 
 class _Kind(NamedTuple):
@@ -49,8 +50,8 @@ class Trend(StateComponent):
 
     kind: str = "linear"
     _: KW_ONLY
-    level: NoiseSlot = None
-    slope: NoiseSlot = None
+    level: ShockSlot = None
+    slope: ShockSlot = None
     damped: bool = False
     damping: Slot = None
 
