@@ -9,7 +9,7 @@ from bayes_agri.version import __version__
 
 if _TYPE_CHECKING:
     from bayes_agri import datasets
-    from bayes_agri.api.analyses import effects, em, plan, select
+    from bayes_agri.api.analyses import effects, em, plan, select, trend_analysis
     from bayes_agri.api.findings import Findings
     from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.verbs import compare, fit, load
@@ -57,11 +57,12 @@ __all__ = [
     "plan",
     "read",
     "select",
+    "trend_analysis",
 ]
 
 # Names load on first use, so that `bayes-agri --help` does not wait for JAX.
 _HOMES = {
-    "api.analyses": ("effects", "em", "plan", "select"),
+    "api.analyses": ("effects", "em", "plan", "select", "trend_analysis"),
     "api.findings": ("Findings",),
     "api.fit": ("Comparison", "Fit", "Forecast"),
     "api.verbs": ("compare", "fit", "load"),

@@ -25,5 +25,13 @@ def between(lower: float, upper: float, uncertainty: float) -> str:
     return f"{rounded(lower, uncertainty)} to {rounded(upper, uncertainty)}"
 
 
+def chance(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def p_value(p: float) -> str:
+    return "" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:g}%"

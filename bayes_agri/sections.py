@@ -71,6 +71,8 @@ class Panel:
     y_label: str = ""
     is_density: bool = False
     y_range: tuple[float, float] | None = None  # where given, height has no meaning
+    x_label: str = ""
+    is_log: bool = False  # the vertical axis
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
+from collections import namedtuple
 
 import jax
 import matplotlib
@@ -11,6 +13,7 @@ import pytest
 from hypothesis import settings
 
 import bayes_agri as ba
+from bayes_agri.cli.main import invoke
 from bayes_agri.runtime import double_precision
 
 # Many tests compile the same programs, so the workers of one run share them.
@@ -19,6 +22,13 @@ if "BAYES_AGRI_TEST_CACHE" not in os.environ:
     atexit.register(shutil.rmtree, os.environ["BAYES_AGRI_TEST_CACHE"], ignore_errors=True)
 jax.config.update("jax_compilation_cache_dir", os.environ["BAYES_AGRI_TEST_CACHE"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+# Compiling takes most of the tests' time, and these settings save a third of it. The check of the
+# wheel runs with a user's settings.
+if "xla_backend_optimization_level" not in os.environ.get("XLA_FLAGS", ""):
+    flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=1"]
+    flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+    os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+gc.set_threshold(200_000)
 os.environ["BAYES_AGRI_CACHE"] = ""
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -49,3 +59,20 @@ def farm():
     level = 40 + np.cumsum(rng.normal(0.5, 1.0, 30))
     crop = (level + 0.03 * rain + rng.normal(0, 2, 30)).round(1)
     return pd.DataFrame({"crop": crop, "rain": rain}, pd.RangeIndex(1991, 2021, name="year"))
+
+
+Result = namedtuple("Result", "status out err")
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys, farm):
+    """Runs the command in an empty folder that holds farm.csv."""
+    monkeypatch.chdir(tmp_path)
+    farm.to_csv("farm.csv")
+
+    def run(line):
+        with pytest.raises(SystemExit) as stopped:
+            invoke(line.split())
+        return Result(stopped.value.code, *capsys.readouterr())
+
+    return run

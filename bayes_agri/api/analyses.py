@@ -1,4 +1,4 @@
-"""`effects`, `plan`, `select` and `em`."""
+"""`effects`, `plan`, `trend_analysis`, `select` and `em`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_agri.api.findings import Findings
 from bayes_agri.api.fit import Fit
-from bayes_agri.api.output import checked_level, warn
+from bayes_agri.api.output import checked_level, marked, warn
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
 from bayes_agri.evaluation.schedule import Planning, scenario_plans, schedule_of
@@ -20,6 +20,9 @@ from bayes_agri.structural import selection
 from bayes_agri.structural.em import MOST_ITERATIONS, TOLERANCE, EMResult, expectation_maximisation
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.structural.trends.options import TrendOptions
+from bayes_agri.structural.trends.section import trend_finding
+from bayes_agri.structural.trends.tables import Trends
 
 
 def _fitted(fit: Fit) -> Fitted:
@@ -36,11 +39,16 @@ def _structural(model: object) -> Structural:
     return model
 
 
+def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
+    problem = _fitted(fit).problem
+    if not isinstance(problem, StructuralProblem):
+        raise InputError(f"ba.{analysis} needs a fit of a ba.Structural model.")
+    return problem
+
+
 def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
     """Each regressor's immediate and long-run effect, and its "responses" over `periods` steps."""
-    problem, estimate = _fitted(fit).problem, _fitted(fit).estimate
-    if not isinstance(problem, StructuralProblem):
-        raise InputError("Effects need a fit of a ba.Structural model.")
+    problem, estimate = _structural_problem(fit, "effects"), _fitted(fit).estimate
     steps = Forecasting(horizon=periods).horizon
     return Findings(
         structural_effects.effects(problem, estimate, steps, checked_level(level)), fit.converged
@@ -76,6 +84,48 @@ def plan(
     readings, steps = _fitted(fit).problem.readings, Forecasting(horizon=horizon).horizon
     schedule = schedule_of(readings, planning, steps, plans, scale_by)
     return Findings(production_plan(_fitted(fit), schedule, checked_level(level)), fit.converged)
+
+
+class TrendAnalysis(Findings):
+    """The tables and charts of a trend, and tests at any times. All are on the model's scale."""
+
+    def __init__(self, trends: Trends) -> None:
+        super().__init__(trend_finding(trends), trends.course.estimate.converged)
+        self._trends = trends
+
+    def difference(self, start: Any, end: Any, component: str = "trend") -> pd.Series:
+        """The component at `end` less that at `start`, with its test or its chance of a rise."""
+        return marked(self._trends.between(start, end, component), self._converged).iloc[0]
+
+    def test(self, time: Any, value: float = 0.0, component: str = "trend") -> pd.Series:
+        """The component at `time`, with its test against `value` or its chance of being above."""
+        return marked(self._trends.against(time, value, component), self._converged).iloc[0]
+
+
+def trend_analysis(
+    fit: Fit,
+    horizon: int | None = None,
+    *,
+    reference: Any = None,
+    threshold: float | None = None,
+    below: bool = False,
+    level: float = 0.95,
+) -> TrendAnalysis:
+    """Whether the trend is real, when it moved, how fast it moves now, and what explains the rest.
+
+    Differences run to the time `reference`, or to the last reading. A `threshold` adds the chance
+    that a reading exceeds it, or with `below` falls short of it. The trend is forecast `horizon`
+    steps ahead.
+    """
+    problem, steps = (
+        _structural_problem(fit, "trend_analysis"),
+        Forecasting(horizon=horizon).horizon,
+    )
+    options = TrendOptions(reference=reference, threshold=threshold, below=below)
+    steps = problem.readings.timeline.usual_horizon if steps is None else steps
+    return TrendAnalysis(
+        Trends.of(problem, _fitted(fit).estimate, options, steps, checked_level(level))
+    )
 
 
 class Selection(Findings):

@@ -1,14 +1,16 @@
 """Analyses of a fit, and the one type in which they come back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayes_agri.api.output import marked, plot
 from bayes_agri.errors import InputError, unknown
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.report.text import section_text
-from bayes_agri.report.wording import NOT_CONVERGED
 from bayes_agri.sections import Chart, Finding
 
 if TYPE_CHECKING:
@@ -43,3 +45,12 @@ class Findings:
         return section_text(self._finding.section) + (
             "" if self._converged else f"\n\n{NOT_CONVERGED}"
         )
+
+
+def including(analysis: Analysis, include: Findings | Iterable[Findings]) -> Analysis:
+    """`analysis` with further sections for its report."""
+    given = list(include) if isinstance(include, Iterable) else [include]
+    if not all(isinstance(findings, Findings) for findings in given):
+        raise InputError("'include' takes analyses, such as ba.trend_analysis(fit).")
+    requested = {analysis.leading.estimate.method: [findings._finding for findings in given]}
+    return replace(analysis, requested=requested)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_agri.api.findings import Findings
+from bayes_agri.api.findings import Findings, including
 from bayes_agri.api.output import checked_level, marked, plot, warn, write_report
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.analysis import Analysis, forecast_doubts, prediction_table
+from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.inference.family import Prediction
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.update import update
@@ -59,7 +60,7 @@ class Forecast:
         return plot(Chart("", [panel], panel_height=4.0))
 
     def __repr__(self) -> str:
-        doubts = [] if self._fitted.estimate.converged else [wording.NOT_CONVERGED]
+        doubts = [] if self._fitted.estimate.converged else [NOT_CONVERGED]
         return _text(prediction_table(self._shown, self._level), doubts)
 
 
@@ -146,11 +147,13 @@ class Fit:
         future: Any = None,
         *,
         level: float = 0.95,
+        include: Findings | Iterable[Findings] = (),
     ) -> None:
-        """Write a self-contained HTML report."""
+        """Write a self-contained HTML report, with the analyses in `include` too."""
         options = Forecasting(horizon=self._or_none(horizon, future), level=level)
         ahead = future_of(self._fitted.problem.readings, options.horizon, future)
-        write_report(path, Analysis({self._fitted.estimate.method: self._fitted}, ahead, level))
+        analysis = Analysis({self._fitted.estimate.method: self._fitted}, ahead, level)
+        write_report(path, including(analysis, include))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `load` and ArviZ both open."""
@@ -208,9 +211,11 @@ class Comparison:
         self._require_forecast()
         return plot(fan_chart(self._analysis))
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write a self-contained HTML report."""
-        write_report(path, self._analysis)
+    def report(
+        self, path: str | PathLike[str], *, include: Findings | Iterable[Findings] = ()
+    ) -> None:
+        """Write a self-contained HTML report, with the analyses in `include` too."""
+        write_report(path, including(self._analysis, include))
 
     def _require_forecast(self) -> None:
         if not self._analysis.forecasts:

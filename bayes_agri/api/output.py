@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_agri.errors import FitWarning
 from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.io.files import write_file
 from bayes_agri.io.model_file import Forecasting
-from bayes_agri.report.wording import NOT_CONVERGED
 from bayes_agri.sections import Chart
 
 if TYPE_CHECKING:

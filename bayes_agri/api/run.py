@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -24,13 +24,18 @@ from bayes_agri.series.readings import Readings
 from bayes_agri.series.selection import rows_between, rows_where
 from bayes_agri.series.table import require_column
 from bayes_agri.structural.em import em_finding, expectation_maximisation
+from bayes_agri.structural.problem import StructuralProblem
 from bayes_agri.structural.selection import select, selection_finding
+from bayes_agri.structural.trends.section import trend_finding
+from bayes_agri.structural.trends.tables import Trends
 
 
 @dataclass(frozen=True)
 class Outcome:
     analysis: Analysis
     notes: list[str]
+    trends: Mapping[Method, Trends]
+    written: Sequence[Path] = ()  # outside the usual results
 
 
 def _table(data: Data) -> pd.DataFrame:
@@ -93,6 +98,8 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     model, procedures, horizon = job.model, [], job.forecast.horizon
     base = _future_table(job.forecast.future, job.data, table.index.name)
     scheduler = _scheduler(job, table, base)
+    if job.trend_table:
+        job.trend_table.check(model.prepare(table))
     if job.fit.select:
         selection = select(model, table, job.fit.threshold, progress)
         model, procedures = selection.model, [selection_finding(selection)]
@@ -117,6 +124,17 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
         progress("Running EM", None)
         procedures.append(em_finding(expectation_maximisation(model.classical().prepare(table))))
     return replace(analysis, procedures=procedures)
+
+
+def _trends(job: ModelFile, analysis: Analysis) -> dict[Method, Trends]:
+    horizon, options = len(analysis.future.timeline), job.trend_table
+    return {
+        method: Trends.of(
+            cast(StructuralProblem, fit.problem), fit.estimate, options, horizon, analysis.level
+        )
+        for method, fit in analysis.fits.items()
+        if options
+    }
 
 
 def _notes(job: ModelFile, analysis: Analysis, time: str | None) -> list[str]:
@@ -156,6 +174,34 @@ def _files(analysis: Analysis, notes: list[str], progress: Progress) -> dict[str
         return files | csv_tables(analysis) | saved.result()
 
 
+def outcome_of(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Outcome:
+    analysis = _analysis(job, table, progress)
+    if trends := _trends(job, analysis):
+        progress("Analysing the trend", None)
+        requested = {
+            method: [trend_finding(own, trends.get("ml") if method == "nuts" else None)]
+            for method, own in trends.items()
+        }
+        analysis = replace(analysis, requested=requested)
+    if len(analysis.future.timeline):
+        progress("Forecasting", None)
+    return Outcome(analysis, _notes(job, analysis, table.index.name), trends)
+
+
+def result_files(
+    job: ModelFile, table: pd.DataFrame, outcome: Outcome, folder: Path, progress: Progress
+) -> dict[str, bytes]:
+    # With every choice written down, the file means the same whatever the defaults become.
+    repeat = replace(
+        job,
+        data=replace(job.data, time=table.index.name),
+        model=job.model.prepare(table).model,
+        forecast=replace(job.forecast, horizon=len(outcome.analysis.future.timeline)),
+    )
+    files = _files(outcome.analysis, outcome.notes, progress)
+    return files | {"model.toml": model_file_text(repeat, folder).encode()}
+
+
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
     """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
     folder = None if job.output.folder is None else Path(job.output.folder)
@@ -168,17 +214,7 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
             *(job.plan.scenarios.values() if job.plan else ()),
         ]
         check_folder(folder, [Path(path) for path in inputs if path])
-    analysis = _analysis(job, table, progress)
-    progress("Forecasting", None)
-    notes = _notes(job, analysis, table.index.name)
+    outcome = outcome_of(job, table, progress)
     if folder:
-        # With every choice written down, the file means the same whatever the defaults become.
-        repeat = replace(
-            job,
-            data=replace(job.data, time=table.index.name),
-            model=job.model.prepare(table).model,
-            forecast=replace(job.forecast, horizon=len(analysis.future.timeline)),
-        )
-        files = _files(analysis, notes, progress)
-        write_results(folder, files | {"model.toml": model_file_text(repeat, folder).encode()})
-    return Outcome(analysis, notes)
+        write_results(folder, result_files(job, table, outcome, folder, progress))
+    return outcome

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from bayes_agri.cli import options
-from bayes_agri.cli.options import option, switch
-from bayes_agri.cli.terminal import carry_out
+from bayes_agri.cli.forecast import forecast
+from bayes_agri.cli.options import option
+from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
 
 app = typer.Typer(
@@ -49,140 +50,16 @@ def demo(
     carry_out(options.overridden(job, "demo", method, seed, horizon, level, out, json))
 
 
-@app.command()
-def forecast(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each time.")
-    ],
-    y: options.Y = None,
-    time: options.Time = None,
-    where: options.Where = None,
-    from_: options.From = None,
-    to: options.To = None,
-    trend: Annotated[
-        str, option("Model", "KIND", "none, level, drift, smooth, linear (the default) or fixed.")
-    ] = "linear",
-    damped: Annotated[bool, switch("Model", "--damped", "Let the slope die away.")] = False,
-    seasonal: Annotated[
-        list[float] | None,
-        option(
-            "Model",
-            "N",
-            "Steps in a seasonal pattern; 0 for none. Default: those in a year. May be repeated.",
-        ),
-    ] = None,
-    harmonics: Annotated[int | None, option("Model", "K", "Make the seasonal of K waves.")] = None,
-    cycle: Annotated[bool, switch("Model", "--cycle", "Add a cycle of estimated length.")] = False,
-    ar: Annotated[int, option("Model", "P", "Add an autoregression of order P.")] = 0,
-    lags: Annotated[
-        int, option("Model", "P", "Feed the last P values back, so that effects build up.")
-    ] = 0,
-    indicator: Annotated[
-        list[str] | None,
-        option("Model", "COLUMN", "Another measurement of the same yield. May be repeated."),
-    ] = None,
-    select: Annotated[
-        bool, switch("Model", "--select", "Choose the noises, lags and regressors.")
-    ] = False,
-    x: Annotated[
-        list[str] | None, option("Regressors", "COLUMN", "A regressor. May be repeated.", "--x")
-    ] = None,
-    future: Annotated[
-        Path | None, option("Regressors", "FILE", "A CSV file of their future values.")
-    ] = None,
-    horseshoe: Annotated[
-        bool, switch("Regressors", "--horseshoe", "Shrink the weights of many candidates.")
-    ] = False,
-    pulse: Annotated[
-        list[str] | None,
-        option("Regressors", "TIME", "An event at that time alone. May be repeated."),
-    ] = None,
-    step: Annotated[
-        list[str] | None,
-        option("Regressors", "TIME", "A lasting shift from then. May be repeated."),
-    ] = None,
-    ramp: Annotated[
-        list[str] | None,
-        option("Regressors", "TIME", "A change of slope from then. May be repeated."),
-    ] = None,
-    log: Annotated[
-        bool, switch("Scale and noise", "--log", "Model the series' logarithm.")
-    ] = False,
-    sqrt: Annotated[bool, switch("Scale and noise", "--sqrt", "Model its square root.")] = False,
-    student_t: Annotated[
-        bool, switch("Scale and noise", "--student-t", "Allow for outliers, such as droughts.")
-    ] = False,
-    noise_by_season: Annotated[
-        bool, switch("Scale and noise", "--noise-by-season", "Give each season its own noise.")
-    ] = False,
-    total: Annotated[bool, switch("Plan", "--total", "Add the forecast up by year.")] = False,
-    year_starts: Annotated[
-        str | None, option("Plan", "MONTH", "A crop year's start, such as July or Q3.")
-    ] = None,
-    scale_by: Annotated[
-        str | None, option("Plan", "N|COLUMN", "Trees or hectares to multiply by.")
-    ] = None,
-    target: Annotated[
-        list[str] | None, option("Plan", "[YEAR=]N", "A planned total. May be repeated.")
-    ] = None,
-    actual: Annotated[
-        list[str] | None, option("Plan", "[YEAR=]N", "The total that came about. May be repeated.")
-    ] = None,
-    scenario: Annotated[
-        list[str] | None, option("Plan", "NAME=FILE", "Other future regressors. May be repeated.")
-    ] = None,
-    em: Annotated[
-        bool, switch("Fit", "--em", "Also run the EM algorithm, and show its trace.")
-    ] = False,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
-    """Forecast a series from its trend, seasonal pattern and regressors."""
-    import bayes_agri as ba
-    from bayes_agri.io.model_file import Data, Fitting, Forecasting, ModelFile
-
-    periods: list[float | None] = [*seasonal] if seasonal else [None]
-    components = [
-        ba.Trend(trend, damped=damped),
-        *(ba.Seasonal(n, harmonics=harmonics) for n in periods if n != 0),
-        *([ba.Cycle()] if cycle else []),
-        *([ba.AR(ar)] if ar else []),
-        *([ba.Lags(lags)] if lags else []),
-        *(
-            [ba.Regression(x or [], weight=ba.Horseshoe() if horseshoe else None)]
-            if x or horseshoe
-            else []
-        ),
-        *map(ba.Pulse, pulse or []),
-        *map(ba.Step, step or []),
-        *map(ba.Ramp, ramp or []),
-        *([ba.Indicators(indicator)] if indicator else []),
-    ]
-    conditions = options.pairs(where, "--where", "COLUMN=VALUE, such as state=Iowa")
-    job = ModelFile(
-        data=Data(file=str(data), time=time, where=conditions, from_=from_, to=to),
-        model=ba.Structural(
-            components,
-            y=y,
-            log=log,
-            sqrt=sqrt,
-            student_t=student_t,
-            noise_by_season=noise_by_season,
-        ),
-        fit=Fitting(select=select, em=em),
-        forecast=Forecasting(future=None if future is None else str(future)),
-        plan=options.planning(total, year_starts, scale_by, target, actual, scenario),
-    )
-    carry_out(options.overridden(job, data.stem, method, seed, horizon, level, out, json))
+app.command()(forecast)
 
 
 @app.command()
 def run(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
+    trend_table: options.TrendTable = False,
+    between: options.Between = None,
+    threshold: options.Threshold = None,
+    below: options.Below = False,
     method: options.Method = None,
     seed: options.Seed = None,
     horizon: options.Horizon = None,
@@ -193,5 +70,38 @@ def run(
     """Carry out a model file. Options given here override the file's."""
     from bayes_agri.io.model_file import read_model_file
 
-    job = read_model_file(model)
+    job = options.with_trend_table(read_model_file(model), trend_table, between, threshold, below)
     carry_out(options.overridden(job, model.stem, method, seed, horizon, level, out, json), model)
+
+
+@app.command()
+def trendspotter(
+    parset: Annotated[
+        Path, typer.Argument(metavar="PARSET", help="TrendSpotter's parset.inp, or its folder.")
+    ],
+    method: Annotated[
+        str | None,
+        option("Fit", "NAME", "ml (the default), both (adds the posterior), map or nuts."),
+    ] = None,
+    seed: options.Seed = None,
+    level: options.Level = None,
+    between: options.Between = None,
+    threshold: options.Threshold = None,
+    below: options.Below = False,
+    out: Annotated[
+        Path | None,
+        option("Output", "DIR", "The folder for every output. Default: as PARSET says."),
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Run TrendSpotter's input files, and write its output files, a report and a model file."""
+    from bayes_agri.api.trendspotter import run_trendspotter
+    from bayes_agri.io.trendspotter.job import read_job
+    from bayes_agri.io.trendspotter.parset import read_parset
+
+    files = read_parset(parset, out)
+    name = str(files.own.parent / files.options.stem)
+    given = read_job(files, out or Path(f"{name}-results"))
+    job = options.with_trend_table(given.model_file, True, between, threshold, below)
+    job = options.overridden(job, name, method, seed, None, level, out, json)
+    show(job, lambda progress: run_trendspotter(given, job, progress))

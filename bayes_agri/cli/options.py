@@ -49,6 +49,19 @@ Json = Annotated[
     switch("Output", "--json", "Print the summary as JSON. Writes no file without --out."),
 ]
 
+TrendTable = Annotated[
+    bool,
+    switch("Trend", "--trend-table", "Test the trend's changes, and say what explains the rest."),
+]
+Between = Annotated[
+    list[str] | None, option("Trend", "TIME,TIME", "Also test this change. May be repeated.")
+]
+Threshold = Annotated[
+    float | None,
+    option("Trend", "N", "Add the chance of a reading above N, and its return period."),
+]
+Below = Annotated[bool, switch("Trend", "--below", "Make that a reading below the threshold.")]
+
 
 def pairs(given: list[str] | None, flag: str, form: str) -> dict[str, str]:
     found: dict[str, str] = {}
@@ -87,6 +100,21 @@ def planning(
         actual=_figures(actual, "--actual"),
         scenarios=pairs(scenario, "--scenario", "NAME=FILE"),
     )
+
+
+def with_trend_table(
+    job: "ModelFile", wanted: bool, between: list[str] | None, threshold: float | None, below: bool
+) -> "ModelFile":
+    """Any of the trend's options asks for its tables."""
+    from bayes_agri.structural.trends.options import TrendOptions
+
+    if not (wanted or between or below or threshold is not None):
+        return job
+    times = [[time.strip() for time in pair.split(",")] for pair in between or []]
+    if odd := [",".join(pair) for pair in times if len(pair) != 2]:
+        raise InputError(f"--between takes two times, such as 1951,2002, not '{odd[0]}'.")
+    flags = {"between": times or None, "threshold": threshold, "below": below or None}
+    return replace(job, trend_table=_given(job.trend_table or TrendOptions(), **flags))
 
 
 def _given(section: Any, **flags: object) -> Any:

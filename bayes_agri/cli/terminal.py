@@ -1,22 +1,25 @@
 """Runs a job and shows it: results on standard output, everything else on standard error."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayes_agri.progress import showing
+from bayes_agri.progress import Progress, showing
 from bayes_agri.runtime import keep_compiled_programs
 
 if TYPE_CHECKING:
+    from bayes_agri.api.run import Outcome
     from bayes_agri.evaluation.analysis import Analysis
     from bayes_agri.io.model_file import ModelFile
 
 
 def _results(analysis: "Analysis") -> str:
+    from bayes_agri.inference.estimate import NOT_CONVERGED
     from bayes_agri.report import wording
     from bayes_agri.report.text import columns, section_text, wrapped
 
-    parts = [wording.title(analysis), *([] if analysis.converged else [wording.NOT_CONVERGED])]
+    parts = [wording.title(analysis), *([] if analysis.converged else [NOT_CONVERGED])]
     parts += map(wrapped, wording.answer(analysis))
     if analysis.forecasts:
         parts.append(columns(wording.forecast_table(analysis, with_signal=False)))
@@ -31,12 +34,17 @@ def _results(analysis: "Analysis") -> str:
 
 def carry_out(job: "ModelFile", source: Path | None = None) -> None:
     from bayes_agri.api.run import run
+
+    show(job, lambda progress: run(job, progress, source))
+
+
+def show(job: "ModelFile", work: Callable[[Progress], "Outcome"]) -> None:
     from bayes_agri.report.exports import summary_json
     from bayes_agri.report.text import wrapped
 
     keep_compiled_programs()
     with showing(True) as progress:
-        outcome = run(job, progress, source)
+        outcome = work(progress)
         results = (
             summary_json(outcome.analysis, outcome.notes)
             if job.output.json
@@ -47,5 +55,7 @@ def carry_out(job: "ModelFile", source: Path | None = None) -> None:
     print(results, end="", flush=True)
     for warning in outcome.analysis.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    for path in outcome.written:
+        print(f"Wrote {path}", file=sys.stderr)
     if job.output.folder is not None:
         print(f"Open the report: {Path(job.output.folder) / 'report.html'}", file=sys.stderr)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_agri.diagnostics import statistics as stats
 from bayes_agri.diagnostics.statistics import Test
-from bayes_agri.formatting import rounded
+from bayes_agri.formatting import p_value, rounded
 
 FEWEST_ERRORS = 8
 ALARM = 0.05
@@ -213,9 +213,6 @@ def check_table(checks: Sequence[Check]) -> pd.DataFrame:
 
 
 def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
-    def p_value(p: float) -> str:
-        return "" if np.isnan(p) else ("<0.001" if p < 0.001 else f"{p:.3f}")
-
     rows = [
         (
             c.title,

@@ -1,7 +1,7 @@
 """One series fitted in one or more ways, with each fit's forecast, as tidy tables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +47,8 @@ class Analysis:
     schedule: Schedule | None = None
     counterpart: str = ""  # how ML's model differs from the one that was asked for
     procedures: Sequence[Finding] = ()  # by ML, apart from the fits
+    requested: Mapping[Method, Sequence[Finding]] = field(default_factory=dict)
+    doubts: Sequence[str] = ()  # about the input
 
     @property
     def notes(self) -> list[str]:
@@ -54,8 +56,14 @@ class Analysis:
 
     @cached_property
     def findings(self) -> dict[Method, list[Finding]]:
-        """Each fit's plan and its family's analyses."""
-        found = {m: fit.problem.findings(fit.estimate, self.level) for m, fit in self.fits.items()}
+        """Each fit's plan, the analyses that were asked for, and those its family always has."""
+        found = {
+            method: [
+                *self.requested.get(method, ()),
+                *fit.problem.findings(fit.estimate, self.level),
+            ]
+            for method, fit in self.fits.items()
+        }
         if self.schedule:
             for method, fit in self.fits.items():
                 found[method].insert(0, production_plan(fit, self.schedule, self.level))
@@ -103,7 +111,7 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = [text for fit in self.fits.values() for text in fit.warnings]
+        doubts = [*self.doubts, *(text for fit in self.fits.values() for text in fit.warnings)]
         doubts += [
             text
             for table in self.forecasts.values()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.schedule import Schedule, Year
-from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.formatting import between, chance, percent, rounded
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.sections import (
     Band,
@@ -45,11 +45,11 @@ def _against_figures(
         ("actual", schedule.actual, actual),
     ):
         if given:
-            chance = np.nan if np.isnan(figure) else float((draws >= figure).mean())
+            share = np.nan if np.isnan(figure) else float((draws >= figure).mean())
             found |= {
                 name: figure,
                 f"{name}_z": (figure - row["mean"]) / row["sd"],
-                f"{name}_chance": chance,
+                f"{name}_chance": share,
             }
     if schedule.actual:
         guesses = {
@@ -63,10 +63,6 @@ def _against_figures(
     return found
 
 
-def _chance(share: float) -> str:
-    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-
-
 def _sentences(row: Mapping[str, Any], level: float, centre: str) -> str:
     step = (row["upper"] - row["lower"]) / 4
     text = (
@@ -78,8 +74,8 @@ def _sentences(row: Mapping[str, Any], level: float, centre: str) -> str:
     )
     for name, words in (("target", "the target"), ("actual", "the actual figure")):
         if not np.isnan(row.get(name, np.nan)):
-            chance = _chance(row[f"{name}_chance"])
-            text += f" The chance of reaching {words} of {row[name]:,.10g} is {chance}"
+            odds = chance(row[f"{name}_chance"])
+            text += f" The chance of reaching {words} of {row[name]:,.10g} is {odds}"
             z = row[f"{name}_z"]
             verdict = "agrees with" if abs(z) < _SIGNIFICANT else "differs significantly from"
             text += "." if np.isnan(z) else f", and it {verdict} the forecast (z = {z:.2f})."
@@ -112,7 +108,7 @@ def _in_words(table: pd.DataFrame, level: float, centre: str, heading: str) -> p
         ("chance_higher", "Chance it is higher"),
     ):
         if column in table:
-            shown[title] = ["" if np.isnan(share) else _chance(share) for share in table[column]]
+            shown[title] = ["" if np.isnan(share) else chance(share) for share in table[column]]
     return pd.DataFrame(shown)
 
 

@@ -11,6 +11,8 @@ from bayes_agri.sections import Role
 
 Method = Literal["ml", "map", "nuts"]
 METHOD_NAMES = {"ml": "maximum likelihood", "map": "the posterior mode", "nuts": "the posterior"}
+SHORT_NAMES: dict[Method, str] = {"ml": "ML", "map": "MAP", "nuts": "Posterior"}
+NOT_CONVERGED = "The fit did not converge: do not rely on these figures."
 
 # Paths drawn at a mode, to match a default posterior's number.
 MODE_PATHS = 4000
@@ -48,6 +50,11 @@ class Estimate:
     def point(self) -> np.ndarray:
         """(1, free parameters): the mode, or each one's posterior median."""
         return np.median(self.draws, axis=0, keepdims=True)
+
+    def thinned(self, most: int) -> np.ndarray:
+        """Evenly spaced draws, for work that is too slow to do for all."""
+        count = len(self.draws)
+        return self.draws[np.linspace(0, count - 1, min(most, count)).astype(int)]
 
 
 def random_stream(seed: int, purpose: str, part: int = 0) -> np.random.Generator:

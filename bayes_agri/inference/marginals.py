@@ -1,6 +1,6 @@
 """The distribution of each of several quantities, and its summary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -53,6 +53,10 @@ class Marginals:
         (mean, sd), (lower, upper) = self.moments(), self.interval(level)
         median = {"median": self.quantiles(0.5)[0]} if self.scale.name else {}
         return {"mean": mean, **median, "sd": sd, "lower": lower, "upper": upper}
+
+    def at(self, columns: np.ndarray) -> "Marginals":
+        sds = None if self.sds is None else self.sds[:, columns]
+        return replace(self, means=self.means[:, columns], sds=sds)
 
     def times(self, factor: np.ndarray | float, plus: np.ndarray | float = 0.0) -> "Marginals":
         """NaN in either makes that column unknown."""

@@ -5,7 +5,7 @@ import shutil
 import signal
 import threading
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -47,27 +47,28 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], remove: tuple[str, ...] = ()) -> None:
+def write_files(files: Mapping[Path, bytes], remove: Sequence[Path] = ()) -> None:
     """Write all of `files` aside first, so that a failure leaves what was there as it was."""
-    staging = folder / f".partial-{uuid.uuid4().hex}"
-    is_new = not folder.exists()
+    aside = f".partial-{uuid.uuid4().hex}"
+    folders = {path.parent: path.parent.exists() for path in files}
     with _uninterrupted():
         try:
-            staging.mkdir(parents=True)
-            for name, content in files.items():
-                (staging / name).write_bytes(content)
-            for name in files:
-                (staging / name).replace(folder / name)
-            for name in remove:
-                (folder / name).unlink(missing_ok=True)
+            for path, content in files.items():
+                (path.parent / aside).mkdir(parents=True, exist_ok=True)
+                (path.parent / aside / path.name).write_bytes(content)
+            for path in files:
+                (path.parent / aside / path.name).replace(path)
+            for path in remove:
+                path.unlink(missing_ok=True)
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
-            if is_new and folder.is_dir() and not any(folder.iterdir()):
-                folder.rmdir()
+            for folder, existed in folders.items():
+                shutil.rmtree(folder / aside, ignore_errors=True)
+                if not existed and folder.is_dir() and not any(folder.iterdir()):
+                    folder.rmdir()
 
 
 def write_file(path: str | os.PathLike[str], content: bytes) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file.")
-    write_files(target.parent, {target.name: content})
+    write_files({target: content})

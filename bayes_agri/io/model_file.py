@@ -17,6 +17,7 @@ from bayes_agri.io.files import read_text
 from bayes_agri.schema import build, build_tagged, describe, spec
 from bayes_agri.series.labels import TimeLabel
 from bayes_agri.structural.model import Structural
+from bayes_agri.structural.trends.options import TrendOptions
 
 FORMAT = 1
 FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural,)}
@@ -92,6 +93,7 @@ class ModelFile:
         default_factory=Forecasting
     )
     plan: Annotated[Planning | None, _section(Planning, "plan")] = None
+    trend_table: Annotated[TrendOptions | None, _section(TrendOptions, "trend_table")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
     def with_paths(self, move: Callable[[str], str]) -> "ModelFile":
@@ -143,6 +145,7 @@ def model_file_text(model_file: ModelFile, folder: Path) -> str:
     """TOML that repeats the run when it is kept in `folder`."""
     entries = describe(model_file.with_paths(lambda name: _seen_from(folder, name)))
     entries.pop("output", None)
-    if model_file.plan:
-        entries.setdefault("plan", {})  # even an empty table asks for totals
+    for name in ("plan", "trend_table"):
+        if getattr(model_file, name):
+            entries.setdefault(name, {})  # even an empty table asks for the analysis
     return tomli_w.dumps(entries)

@@ -25,10 +25,19 @@ FILES = (
     "scenarios.csv",
     "selection.csv",
     "em.csv",
+    "trend.csv",
+    "differences.csv",
+    "increments.csv",
+    "changes.csv",
+    "explained.csv",
+    "states.csv",
+    "trend_forecast.csv",
+    "exceedance.csv",
     "ml.nc",
     "map.nc",
     "nuts.nc",
 )
+_FIX = "Choose another folder with --out."
 
 
 def _holds_results(folder: Path) -> bool:
@@ -38,23 +47,34 @@ def _holds_results(folder: Path) -> bool:
         return False
 
 
-def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
-    """Refuse, before any work is done, a folder that cannot or must not be written."""
-    fix = "Choose another folder with --out."
+def check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, not a folder. {fix}")
+        raise InputError(f"{nearest} is a file, not a folder. {_FIX}")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"You may not write in {nearest}. {fix}")
-    for path in (folder / name for name in FILES):
+        raise InputError(f"You may not write in {nearest}. {_FIX}")
+
+
+def check_folder(folder: Path, inputs: Sequence[Path], also: Sequence[str] = ()) -> None:
+    """Refuse, before any work is done, a folder that cannot or must not be written."""
+    check_writable(folder)
+    for path in (folder / name for name in (*FILES, *also)):
         if not path.exists():
             continue
         if any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"The results would overwrite the input {path}. {fix}")
+            raise InputError(f"The results would overwrite the input {path}. {_FIX}")
         if path.is_dir() or not _holds_results(folder):
-            raise InputError(f"The results would overwrite {path}, which no run wrote. {fix}")
+            raise InputError(f"The results would overwrite {path}, which no run wrote. {_FIX}")
 
 
-def write_results(folder: Path, files: Mapping[str, bytes]) -> None:
+def write_results(
+    folder: Path,
+    files: Mapping[str, bytes],
+    elsewhere: Mapping[Path, bytes] | None = None,
+    stale: Sequence[Path] = (),
+) -> None:
     """Files that only an earlier run wrote go too, so that two runs are never mixed."""
-    write_files(folder, files, remove=tuple(name for name in FILES if name not in files))
+    write_files(
+        {**{folder / name: content for name, content in files.items()}, **(elsewhere or {})},
+        [*(folder / name for name in FILES if name not in files), *stale],
+    )

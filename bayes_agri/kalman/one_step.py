@@ -1,28 +1,24 @@
-"""One-step errors that use only earlier readings, for the coefficients too."""
+"""Errors and states that use only the readings so far, for the coefficients too."""
+
+from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayes_agri.kalman.filter import kalman_filter
-from bayes_agri.kalman.system import System
+from bayes_agri.kalman.filter import Filtered, kalman_filter
+from bayes_agri.kalman.system import System, WeightPrior
 
-# A reading brings in a new coefficient if it holds more of its column than this share.
+# A row brings in a new coefficient if it holds more of its column than this share.
 _NEW = 1e-8
 
 
-def one_step_errors(system: System, readings: Array) -> tuple[Array, Array]:
-    """Standardised errors (n, p) and their variances, by Givens rotations.
+def _rotated(factor: Array, row: Array, least: Array) -> tuple[Array, tuple[Array, Array]]:
+    """Takes `row` (c + 1,) into the triangular `factor` (c, c + 1), by Givens rotations.
 
-    Both are NaN at a gap, and at a start-up step: one that is the first to tell of a coefficient.
+    Returns the new factor, the row's residual times `shrink`, and `shrink`. That is one over the
+    root of one plus the residual's variance from the coefficients, and zero where it has no limit.
     """
-    filtered, prior = kalman_filter(system, readings), system.weight_prior
-    rows = (filtered.errors * jnp.sqrt(filtered.gains.precision)[..., None]).reshape(
-        readings.size, -1
-    )
-    count, least = rows.shape[1] - 1, _NEW * jnp.abs(rows).max(0)
-    padding = (count - len(prior.mean), 0)
-    known = jnp.hstack([jnp.eye(count), jnp.pad(prior.mean, padding)[:, None]])
-    order = jnp.arange(count + 1)
+    order = jnp.arange(len(row))
 
     def rotate(
         carry: tuple[Array, Array], inputs: tuple[Array, Array]
@@ -36,11 +32,63 @@ def one_step_errors(system: System, readings: Array) -> tuple[Array, Array]:
         rest = jnp.where(order > column, cosine * row - sine * upper, 0.0)
         return (rest, shrink * cosine), cosine * upper + sine * row
 
-    def absorb(factor: Array, row: Array) -> tuple[Array, tuple[Array, Array]]:
-        (row, shrink), factor = lax.scan(rotate, (row, jnp.ones(())), (order[:-1], factor))
-        return factor, (row[-1], shrink)
+    (row, shrink), factor = lax.scan(rotate, (row, jnp.ones(())), (order[:-1], factor))
+    return factor, (row[-1], shrink)
 
-    errors, shrink = lax.scan(absorb, jnp.pad(prior.inverse_sd, padding)[:, None] * known, rows)[1]
+
+def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Array]:
+    """Each reading's standardised error and shrink, and the factors before each and after all."""
+    rows = filtered.errors * jnp.sqrt(filtered.gains.precision)[..., None]
+    rows = rows.reshape(-1, rows.shape[-1])
+    count, least = rows.shape[1] - 1, _NEW * jnp.abs(rows).max(0)
+    padding = (count - len(prior.mean), 0)
+    known = jnp.hstack([jnp.eye(count), jnp.pad(prior.mean, padding)[:, None]])
+
+    def absorb(before: Array, row: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        after, (error, shrink) = _rotated(before, row, least)
+        return after, (error, shrink, before)
+
+    first = jnp.pad(prior.inverse_sd, padding)[:, None] * known
+    last, outputs = lax.scan(absorb, first, rows)
+    errors, shrink, factors = outputs
+    return errors, shrink, jnp.concatenate([factors, last[None]])
+
+
+def one_step_errors(system: System, readings: Array) -> tuple[Array, Array]:
+    """Standardised errors (n, p) and their variances.
+
+    Both are NaN at a gap, and at a start-up step: one that is the first to tell of a coefficient.
+    """
+    filtered = kalman_filter(system, readings)
+    errors, shrink, _ = _absorbed(filtered, system.weight_prior)
     precision = filtered.gains.precision * shrink.reshape(readings.shape) ** 2
     blank = jnp.where(precision > 0, 1.0, jnp.nan)
     return errors.reshape(readings.shape) * blank, blank / precision
+
+
+def running_moments(system: System, readings: Array, loadings: Array) -> tuple[Array, Array]:
+    """Means and variances (2, n, o) of sums (n, o, m + k) of the states and the fixed weights.
+
+    First given the readings before each step, then given that step's too. NaN until the readings
+    determine the sum.
+    """
+    filtered = kalman_filter(system, readings)
+    gain, precision, _, covariance = filtered.gains
+    of_states, of_weights = jnp.split(loadings, [system.transition.size], -1)
+    moved = jnp.einsum("nom,npm->nop", of_states, gain)
+    of_weights = jnp.pad(of_weights, ((0, 0), (0, 0), (system.diffuse.shape[1], 1)))
+    before = of_states @ filtered.means - of_weights
+    rows = jnp.stack([before, before + moved @ filtered.errors])
+    given = jnp.einsum("noi,nij,noj->no", of_states, covariance, of_states)
+    learnt = (moved**2 / jnp.where(precision > 0, precision, 1.0)[:, None]).sum(-1)
+    factors = _absorbed(filtered, system.weight_prior)[2][:: readings.shape[1]]
+
+    @partial(jnp.vectorize, signature="(c,w),(w),(w)->(),()")
+    def residual(factor: Array, row: Array, least: Array) -> tuple[Array, Array]:
+        return _rotated(factor, row, least)[1]
+
+    least = _NEW * jnp.abs(rows[..., :-1]).max((0, 1, 3))[:, None] * jnp.ones(rows.shape[-1])
+    shrunk, shrink = residual(jnp.stack([factors[:-1], factors[1:]])[:, :, None], rows, least)
+    shrink = jnp.where(shrink > 0, shrink, jnp.nan)
+    variance = jnp.stack([given, given - learnt]) + (shrink**-2 - 1)
+    return shrunk / shrink, jnp.maximum(variance, 0.0)

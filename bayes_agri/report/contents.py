@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.formatting import percent
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.estimate import METHOD_NAMES
+from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED
 from bayes_agri.inference.family import Derived
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.health import LEAST_ESS, MOST_RHAT
@@ -86,7 +86,7 @@ def _parameters(analysis: Analysis) -> Section:
 
 def _health(fit: Fitted) -> Section:
     health, (chains, draws, _) = fit.health, fit.estimate.values.shape
-    verdict = "The sampler is healthy." if fit.estimate.converged else wording.NOT_CONVERGED
+    verdict = "The sampler is healthy." if fit.estimate.converged else NOT_CONVERGED
     text = (
         f"{verdict} It ran {chains} chains of {draws:,} draws, with "
         f"{health.divergences or 'no'} divergent steps. R-hat compares the chains and should be at "

@@ -11,9 +11,10 @@ from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.estimate import Method
 from bayes_agri.schema import describe
 from bayes_agri.sections import Finding
+from bayes_agri.series.labels import labels_of
 
 FORMAT = 1
-_ONLY_AS_CSV = ("residuals",)
+_ONLY_AS_CSV = ("residuals", "states")
 
 
 def _without_nan(value: Any) -> Any:
@@ -55,6 +56,8 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
     tables: dict[str, dict[Method, pd.DataFrame]] = {}
     for method, finding in sources:
         for name, table in finding.tables.items():
+            if table.index.name == "time":
+                table = table.set_axis(pd.Index(labels_of(table.index), name="time"))
             tables.setdefault(name, {})[method] = table.reset_index(drop=table.index.name is None)
     return tables
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_agri.formatting import percent
-from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES, Method
 from bayes_agri.inference.family import Prediction
-from bayes_agri.report.wording import NOT_CONVERGED, SHORT_NAMES
 from bayes_agri.sections import Band, Line, Mark, Panel, Points, Role
 from bayes_agri.series.readings import Readings
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jinja2
 
 from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.report import contents, wording
 from bayes_agri.report.plots import svg
 from bayes_agri.sections import Chart
@@ -26,7 +27,7 @@ def render(analysis: Analysis, notes: Sequence[str]) -> str:
     )
     return templates.get_template("page.html").render(
         title=wording.title(analysis),
-        alarm="" if analysis.converged else wording.NOT_CONVERGED,
+        alarm="" if analysis.converged else NOT_CONVERGED,
         answer=wording.answer(analysis),
         fan=contents.fan_chart(analysis) if analysis.forecasts else None,
         warnings=analysis.warnings,

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points, Stems
 from bayes_agri.series.labels import labels_of
@@ -92,6 +92,7 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     plain = FuncFormatter(lambda value, _: f"{value:z,.12g}")
     axes.set_title(panel.title, parse_math=False)
     axes.set_ylabel(panel.y_label, parse_math=False)
+    axes.set_xlabel(panel.x_label, parse_math=False)
     if panel.timeline is None:
         axes.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=plain)
     else:
@@ -99,6 +100,12 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     if panel.is_density or panel.y_range:
         axes.set(yticks=[], ylim=panel.y_range or (0, None))
         axes.spines["left"].set_visible(False)
+    elif panel.is_log:
+        axes.set_yscale("log")
+        narrow = np.ptp(np.log10(axes.get_ylim())) < 2.5
+        ticks = LogLocator(subs=(1, 2, 5) if narrow else (1,))
+        axes.yaxis.set(major_locator=ticks, major_formatter=plain, minor_locator=NullLocator())
+        axes.grid(axis="y")
     else:
         axes.yaxis.set(
             major_locator=MaxNLocator("auto", steps=[1, 2, 5, 10]), major_formatter=plain

@@ -5,10 +5,7 @@ import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.formatting import between, percent, rounded
-from bayes_agri.inference.estimate import METHOD_NAMES, Method
-
-SHORT_NAMES: dict[Method, str] = {"ml": "ML", "map": "MAP", "nuts": "Posterior"}
-NOT_CONVERGED = "The fit did not converge: do not rely on these figures."
+from bayes_agri.inference.estimate import METHOD_NAMES, SHORT_NAMES
 
 
 def centre_column(forecast: pd.DataFrame) -> str:

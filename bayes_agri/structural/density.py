@@ -77,6 +77,10 @@ class StructuralDensity:
         return (self.shrinkage.latents if self.shrinkage else ()) + self.irregular.latents
 
     @property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(name for block in self.blocks for name in block.outputs)
+
+    @property
     def irregular_is_state(self) -> bool:
         return bool(self.past or self.measurement)
 

@@ -181,8 +181,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
         caption = "Grey is what a correct model gives, 19 times in 20. Red marks an extreme value."
         charts.append(Chart(caption, [*panels, box_panel(readings.values, box)], 2, 1.7))
         if estimate.is_posterior:
-            rows = np.linspace(0, len(estimate.draws) - 1, _CHECKED_DRAWS).astype(int)
-            drawn = problem.one_step(estimate.draws[rows]).standardised
+            drawn = problem.one_step(estimate.thinned(_CHECKED_DRAWS)).standardised
             checks += generic.predictive_checks(
                 drawn[:, ~np.isnan(drawn).any(0)], random_stream(estimate.seed, "checks")
             )

@@ -4,9 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayes_agri.inference.density import named
+from bayes_agri.kalman.changes import smoothed_changes
 from bayes_agri.kalman.draws import Normals, draw_states
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
-from bayes_agri.kalman.one_step import one_step_errors
+from bayes_agri.kalman.one_step import one_step_errors, running_moments
 from bayes_agri.kalman.smoother import Smoothed, auxiliary_residuals, leave_one_out, smooth
 from bayes_agri.structural.density import Built, StructuralDensity
 from bayes_agri.structural.layout import Linear
@@ -96,3 +97,29 @@ def disturbances(density: StructuralDensity, draw: Array) -> tuple[Array, Array,
     of_readings, of_shocks = auxiliary_residuals(system, readings)
     mean, covariance = smooth(system, readings)
     return of_readings[:, 0], of_shocks, mean[-1], covariance[-1]
+
+
+def running_states(density: StructuralDensity, draw: Array) -> dict[str, Moments]:
+    """Each (2, n): given the readings before each time, and given that time's too."""
+    built, names = _built(density, draw), (*density.state_names, "signal")
+    outputs = [built.outputs[name] for name in names]
+    loadings = jnp.stack([jnp.hstack([x.states, x.weights]) for x in outputs], 1)
+    means, variances = running_moments(built.system, built.readings, loadings)
+    return {
+        name: (means[..., place] + output.offset, jnp.sqrt(variances[..., place]))
+        for place, (name, output) in enumerate(zip(names, outputs, strict=True))
+    }
+
+
+def state_changes(
+    shared: tuple[StructuralDensity, Array], draw: Array
+) -> dict[str, tuple[Moments, ...]]:
+    """Each state's change from every time to the step that is shared, and its increments."""
+    density, reference = shared
+    built = _built(density, draw)
+    loadings = jnp.stack([built.outputs[name].states[0] for name in density.state_names], 1)
+    changes = smoothed_changes(built.system, built.readings, loadings, reference)
+    return {
+        name: tuple((x.mean[:, place], jnp.sqrt(x.variance[:, place])) for x in changes)
+        for place, name in enumerate(density.state_names)
+    }

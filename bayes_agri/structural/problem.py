@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,13 +65,8 @@ class StructuralProblem:
         else:
             moments = over_draws(kernels.component_moments, self.general, estimate.draws)
         found = {
-            name: self._marginals(*moments[name], name in ("trend", "signal", "latent"))
-            for name in (
-                *(x for block in self.density.blocks for x in block.outputs),
-                "lags",
-                "latent",
-                "signal",
-            )
+            name: self.in_user_units(name, *moments[name])
+            for name in (*self.density.state_names, "lags", "latent", "signal")
             if name in moments
         }
         signal, weights = found.pop("signal"), self.assembly.standardiser.weights
@@ -148,7 +143,21 @@ class StructuralProblem:
         before = np.full((len(values), self.assembly.standardiser.start, *values.shape[2:]), np.nan)
         return np.concatenate([before, values], axis=1) if before.size else values
 
-    def _marginals(self, means: np.ndarray, sds: np.ndarray | None, has_level: bool) -> Marginals:
+    def carried_on(self, estimate: Estimate, horizon: int) -> tuple["StructuralProblem", Estimate]:
+        """Over at least `horizon` times after the last reading, with or without regressors."""
+        readings, end = self.readings, self.readings.span.stop
+        ahead = readings.timeline.part(end, max(horizon, len(readings.timeline) - end))
+        blank = np.full(len(ahead), np.nan)
+        known = {n: np.append(x[end:], blank)[: len(ahead)] for n, x in readings.regressors.items()}
+        longer = replace(self, readings=extended(readings, Future(ahead, known)))
+        draws = self._with_scales(estimate, longer.general, None)
+        return longer, replace(
+            estimate, values=draws.reshape(*estimate.values.shape[:2], draws.shape[1])
+        )
+
+    def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Marginals:
+        """A standardised output over the modelled times, as one over all times."""
+        has_level = name in ("trend", "signal", "latent")
         standardised = Marginals(self.padded(means), None if sds is None else self.padded(sds))
         return standardised.times(
             self.density.unit, has_level * self.assembly.standardiser.centres[0]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import bayes_agri as ba
 
@@ -120,6 +121,10 @@ def test_a_fit_that_did_not_converge_says_so_in_every_output(command):
         ("forecast farm.csv --y crop --level 95", "such as 0.95"),
         ("forecast farm.csv --y crop --out farm.csv", "is a file"),
         ("forecast farm.csv --horizon many", "Invalid value"),
+        ("forecast farm.csv --y crop --between 1950,2000", "1950, which is not among"),
+        ("forecast farm.csv --y crop --between 2000", "two times"),
+        ("forecast farm.csv --y crop --log --threshold 0", "above zero"),
+        ("forecast farm.csv --y crop --ratio weight=1", "no noise in this model called"),
         ("run farm.csv", "not a valid TOML"),
     ],
 )
@@ -167,4 +172,26 @@ def test_the_toolkits_flags_reach_the_model_and_repeat(command):
     assert (first["mean"], second["upper"] < 0) == (0, True)
     assert summary["plan"][0]["planner_gap_percent"] == pytest.approx(100 * 10 / 690)
     assert pd.read_csv("out/scenarios.csv")["scenario"].tolist() == ["'@dry"] * 2
+    assert command("run out/model.toml --json").out == done.out
+
+
+def test_the_trends_flags_reach_the_tables_and_repeat(command, farm):
+    done = command(
+        "forecast farm.csv --trend smooth --ratio slope=0.01 --moving rain --standardise "
+        "--tune-in 5 "
+        "--between 2000,2010 --threshold 60 --below --horizon 0 --method ml --json --out out"
+    )
+    parts = ba.Trend("smooth", slope=ba.Ratio(0.01)) + ba.Regression(
+        "rain", moving=True, standardise=True
+    )
+    fit = ba.fit(ba.Structural(parts, tune_in=5), farm, "ml")
+    expected = ba.trend_analysis(fit, 0, threshold=60, below=True)
+    assert strict_json(done.out)["changes"][1] == {
+        "method": "ml",
+        **expected.difference(2000, 2010),
+    }
+    assert_allclose(
+        pd.read_csv("out/exceedance.csv")["chance"], expected.table("exceedance")["chance"]
+    )
+    assert "Each moving weight, alone and times" in Path("out/report.html").read_text()
     assert command("run out/model.toml --json").out == done.out

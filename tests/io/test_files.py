@@ -25,11 +25,11 @@ def test_a_full_disk_leaves_earlier_results_as_they_were(tmp_path, monkeypatch):
     def disk_full():
         raise OSError("No space left on device")
 
-    write_files(tmp_path, {"a": b"old", "b": b"old"})
+    write_files({tmp_path / "a": b"old", tmp_path / "b": b"old"})
     on_writing(monkeypatch, "b", disk_full)
     for folder in (tmp_path, tmp_path / "new"):
         with pytest.raises(OSError, match="No space"):
-            write_files(folder, {"a": b"new", "b": b"new"})
+            write_files({tmp_path / "a": b"new", folder / "b": b"new"})
     assert contents(tmp_path) == {"a": b"old", "b": b"old"}
 
 
@@ -37,6 +37,6 @@ def test_ctrl_c_waits_until_the_files_are_whole(tmp_path, monkeypatch):
     on_writing(monkeypatch, "a", lambda: signal.raise_signal(signal.SIGINT))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        write_files(tmp_path, {"a": b"new", "b": b"new"})
+        write_files({tmp_path / "a": b"new", tmp_path / "b": b"new"})
     signal.signal(signal.SIGINT, previous)
     assert contents(tmp_path) == {"a": b"new", "b": b"new"}

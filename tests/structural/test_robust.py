@@ -25,6 +25,8 @@ def test_student_t_agrees_with_quadrature_on_the_t_density():
     assert_mean_agrees(data.predictions["signal"][..., 0], (weights * level).sum())
     upper = fit.forecast(1).table()["upper"].item()
     assert (weights * stats.t.cdf(upper, 4, level, sd)).sum() == pytest.approx(0.975, abs=0.005)
+    chance = ba.trend_analysis(fit, 1, threshold=5, below=True).table("exceedance")["chance"]
+    assert chance.iloc[-1] == pytest.approx((weights * stats.t.cdf(5, 4, level, sd)).sum(), rel=0.1)
 
 
 def test_a_drought_neither_bends_the_trend_nor_widens_the_interval(farm):

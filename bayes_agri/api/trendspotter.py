@@ -1,0 +1,65 @@
+"""Carries out a TrendSpotter run: its model file, and then its own three files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from bayes_agri.api.run import Outcome, outcome_of, result_files
+from bayes_agri.errors import InputError
+from bayes_agri.io.model_file import ModelFile
+from bayes_agri.io.results_folder import FILES, check_folder, check_writable, write_results
+from bayes_agri.io.trendspotter.computations import computations_file
+from bayes_agri.io.trendspotter.job import DATA_FILE, Job
+from bayes_agri.io.trendspotter.plotting import MISSING, plotting_file
+from bayes_agri.progress import Progress
+
+
+def _own_files(job: Job, outcome: Outcome, stages: list[str]) -> dict[Path, bytes]:
+    parset, analysis = job.parset, outcome.analysis
+    remarks = [*outcome.notes, *(f"Warning: {doubt}" for doubt in analysis.warnings)]
+    places = zip(
+        (parset.plotting, parset.posterior_plotting), outcome.trends.values(), strict=False
+    )
+    files = {path: plotting_file(job, trends) for path, trends in places}
+    files[parset.computations] = computations_file(job, analysis, outcome.trends, remarks)
+    log = [f"Read {path}" for path in parset.inputs] + list(dict.fromkeys(stages)) + remarks
+    log += [f"Wrote {path}" for path in files]
+    return files | {parset.log: "\n".join([*log, ""]).encode()}
+
+
+def run_trendspotter(job: Job, model_file: ModelFile, progress: Progress) -> Outcome:
+    """`model_file` is the job's own, with the command's options."""
+    parset, stages = job.parset, []
+    folder = None if model_file.output.folder is None else Path(model_file.output.folder)
+    if folder:
+        parset.check_outputs([folder / name for name in (*FILES, DATA_FILE)])
+        check_folder(folder, parset.inputs, [DATA_FILE])
+        for path in (parset.log, parset.plotting, parset.computations):
+            check_writable(path.parent)
+
+    def logged(stage: str, done: float | None) -> None:
+        stages.append(stage)
+        progress(stage, done)
+
+    try:
+        outcome = outcome_of(model_file, job.table, logged)
+    except InputError as error:
+        raise InputError(
+            f"The model in {parset.options} does not suit {parset.data}. {error}"
+        ) from None
+    doubts = list(job.doubts)
+    if (job.table == MISSING).any(axis=None):
+        doubts.append(
+            "The data hold a real -1, which in the plotting file also marks a missing value."
+        )
+    outcome = replace(
+        outcome,
+        analysis=replace(outcome.analysis, doubts=doubts),
+        notes=[*job.notes, *outcome.notes[1:]],
+    )
+    if not folder:
+        return outcome
+    files = result_files(model_file, job.table, outcome, folder, logged)
+    own = _own_files(job, outcome, stages)
+    stale = [] if parset.posterior_plotting in own else [parset.posterior_plotting]
+    write_results(folder, files | {DATA_FILE: job.data_file()}, own, stale)
+    return replace(outcome, written=list(own))

@@ -1,0 +1,1 @@
+"""TrendSpotter's files, in and out."""

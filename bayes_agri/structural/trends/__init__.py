@@ -1,0 +1,1 @@
+"""Trend analysis: is the trend real, between which times, and how fast is it now?"""

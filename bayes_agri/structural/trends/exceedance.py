@@ -1,0 +1,56 @@
+"""The chance that a reading passes a threshold at each time, and its return period."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, roots_hermitenorm, stdtr
+
+from bayes_agri.inference.density import named
+from bayes_agri.structural.trends.course import Course
+from bayes_agri.structural.trends.significance import reach
+
+_NODES = 15
+_TINY = 1e-150
+
+
+def _chance(course: Course, margin: np.ndarray, doubt: np.ndarray | float = 0.0) -> np.ndarray:
+    """That the passing noise, with a further normal `doubt`, stays within `margin` (draws, n)."""
+    problem, density = course.problem, course.problem.general
+    ones = np.ones((len(course.estimate.draws), 1))
+    values: dict[str, Any] = named(density, course.estimate.draws[:, None])
+    levels = np.hstack([values[name] * ones for name in density.irregular.names])
+    noise = np.maximum(problem.padded(levels @ density.irregular.seasons.T), _TINY)
+    normal = np.hypot(values.get(f"sigma_indicator[{problem.readings.name}]", 0.0), doubt)
+    if not density.irregular.heavy_tailed:
+        return ndtr(margin / np.hypot(noise, normal))
+    nodes, weights = roots_hermitenorm(_NODES if normal.any() else 1)
+    tails = [stdtr(values["df"], (margin + node * normal) / noise) for node in nodes]
+    return np.average(tails, 0, weights)
+
+
+def exceedance(course: Course, threshold: float, below: bool, level: float) -> dict[str, Any]:
+    """`chance` allows for the doubt about the signal, which the interval shows."""
+    problem, signal = course.problem, course.smoothed["signal"]
+    limit = problem.scale.forward(replace(problem.readings, values=np.array([threshold])))
+    margin = (signal.means - limit) * (-1 if below else 1)
+    if signal.sds is None:
+        drawn = _chance(course, margin)
+        chance, (lower, upper) = (
+            drawn.mean(0),
+            np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], 0),
+        )
+    else:
+        step = reach(course.degrees, level) * signal.sds
+        chance = _chance(course, margin, signal.sds)[0]
+        lower, upper = _chance(course, margin - step)[0], _chance(course, margin + step)[0]
+    with np.errstate(divide="ignore", over="ignore"):
+        periods = {"": 1 / chance, "_lower": 1 / upper, "_upper": 1 / lower}
+    found = {
+        "threshold": threshold,
+        "below": below,
+        "chance": chance,
+        "lower": lower,
+        "upper": upper,
+    }
+    return found | {f"return_period{end}": values for end, values in periods.items()}

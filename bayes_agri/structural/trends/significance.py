@@ -1,0 +1,34 @@
+"""Whether a quantity differs from a value: a t-test at a mode, and a chance from a posterior."""
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from bayes_agri.inference.marginals import Marginals
+
+
+def reach(degrees: int, level: float) -> float:
+    """Half an interval's width, in standard errors."""
+    return float(stdtrit(degrees, (1 + level) / 2))
+
+
+def estimated(quantity: Marginals, degrees: int, level: float) -> dict[str, np.ndarray]:
+    """A single row is a mode's, whose interval is Student's so that it agrees with the test."""
+    mean, sd = quantity.moments()
+    if len(quantity.means) > 1:
+        lower, upper = quantity.interval(level)
+    else:
+        lower, upper = mean + np.array([[-1.0], [1.0]]) * reach(degrees, level) * sd
+    return {"estimate": mean, "sd": sd, "lower": lower, "upper": upper}
+
+
+def tested(
+    quantity: Marginals, degrees: int, level: float, value: float = 0.0
+) -> dict[str, np.ndarray]:
+    """With `t`, `df` and `p_value`, or for draws `chance_above`. NaN where it is `value`."""
+    found = estimated(quantity, degrees, level)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = (found["estimate"] - value) / found["sd"]
+    if len(quantity.means) > 1:
+        above = (quantity.means > value).mean(0)
+        return found | {"chance_above": np.where(np.isnan(t), np.nan, above)}
+    return found | {"t": t, "df": np.full(len(t), degrees), "p_value": 2 * stdtr(degrees, -abs(t))}
