@@ -6,7 +6,7 @@ turns it back into one.
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar, cast, dataclass_transform
 
 import pydantic
@@ -60,6 +60,11 @@ def spec(cls: type[Spec]) -> type[Spec]:
     return checked
 
 
+def one_or_many(given: object) -> object:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(given) if several else (given,)  # type: ignore[arg-type]
+
+
 def _as_mapping(entries: object, where: str) -> Mapping[str, Any]:
     if not isinstance(entries, Mapping):
         raise InputError(f"{where} must be a table of keys and values, not {entries!r}.")
@@ -106,6 +111,6 @@ def describe(value: Any) -> Any:
             if entry is not None and entry is not False
         }
         return dict(getattr(value, "TAG", {})) | {k: v for k, v in kept.items() if v != {}}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [describe(entry) for entry in value]
     return value

@@ -14,6 +14,7 @@ from bayes_agri.evaluation.schedule import Planning, scenario_plans, schedule_of
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Fitting, Forecasting
 from bayes_agri.progress import showing
+from bayes_agri.series.readings import Readings
 from bayes_agri.series.table import as_table
 from bayes_agri.structural import effects as structural_effects
 from bayes_agri.structural import selection
@@ -82,6 +83,10 @@ def plan(
     planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
     plans = scenario_plans(future, scenarios or {})
     readings, steps = _fitted(fit).problem.readings, Forecasting(horizon=horizon).horizon
+    if not isinstance(readings, Readings):
+        raise InputError(
+            "Yearly totals need an evenly spaced series. For a growth curve, use ba.harvest."
+        )
     schedule = schedule_of(readings, planning, steps, plans, scale_by)
     return Findings(production_plan(_fitted(fit), schedule, checked_level(level)), fit.converged)
 

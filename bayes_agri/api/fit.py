@@ -8,20 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.api.findings import Findings, including
-from bayes_agri.api.output import checked_level, marked, plot, warn, write_report
+from bayes_agri.api.output import checked_level, marked, plot, request, warn, write_report
 from bayes_agri.errors import InputError
-from bayes_agri.evaluation.analysis import Analysis, forecast_doubts, prediction_table
-from bayes_agri.inference.estimate import NOT_CONVERGED
-from bayes_agri.inference.family import Prediction
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.estimate import NOT_CONVERGED, Estimate
+from bayes_agri.inference.family import Outlook, Prediction, Request
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
-from bayes_agri.io.model_file import Forecasting
-from bayes_agri.report import wording
-from bayes_agri.report.fan import fan_panel
-from bayes_agri.sections import Chart
-from bayes_agri.series.future import future_of
-from bayes_agri.series.table import as_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,12 +28,20 @@ def _text(table: pd.DataFrame, doubts: Iterable[str]) -> str:
 class Forecast:
     """The forecast of new readings. `signal` is the same without their passing noise."""
 
-    def __init__(self, fitted: Fitted, shown: Prediction, signal: Prediction, level: float) -> None:
-        self._fitted, self._shown, self._signal, self._level = fitted, shown, signal, level
+    def __init__(
+        self, estimate: Estimate, outlook: Outlook, level: float, of_signal: bool = False
+    ) -> None:
+        self._estimate, self._outlook, self._level, self._of_signal = (
+            estimate,
+            outlook,
+            level,
+            of_signal,
+        )
+        self._shown = outlook.predictions[estimate.method][of_signal]
 
     @property
     def signal(self) -> "Forecast":
-        return Forecast(self._fitted, self._signal, self._signal, self._level)
+        return Forecast(self._estimate, self._outlook, self._level, of_signal=True)
 
     @property
     def draws(self) -> np.ndarray:
@@ -48,20 +50,16 @@ class Forecast:
 
     def table(self, level: float | None = None) -> pd.DataFrame:
         """A row a time: mean, sd, lower and upper, and under `log` the median."""
-        table = prediction_table(
-            self._shown, self._level if level is None else checked_level(level)
-        )
-        return marked(table, self._fitted.estimate.converged)
+        table = self._shown.table(self._level if level is None else checked_level(level))
+        return marked(table, self._estimate.converged)
 
     def plot(self) -> "Figure":
-        """A fan chart."""
-        readings, estimate = self._fitted.problem.readings, self._fitted.estimate
-        panel = fan_panel(readings, {estimate.method: self._shown}, self._level, estimate.converged)
-        return plot(Chart("", [panel], panel_height=4.0))
+        """The readings, and the forecast with its bands."""
+        return plot(self._outlook.chart(self._of_signal))
 
     def __repr__(self) -> str:
-        doubts = [] if self._fitted.estimate.converged else [NOT_CONVERGED]
-        return _text(prediction_table(self._shown, self._level), doubts)
+        doubts = [] if self._estimate.converged else [NOT_CONVERGED]
+        return _text(self._shown.table(self._level), doubts)
 
 
 class Fit:
@@ -103,18 +101,23 @@ class Fit:
         return marked(self._fitted.component_table(checked_level(level)), self.converged)
 
     def forecast(
-        self, horizon: int | None = None, future: Any = None, *, level: float = 0.95
+        self,
+        horizon: int | None = None,
+        future: Any = None,
+        *,
+        at: Any = None,
+        season: Any = None,
+        level: float = 0.95,
     ) -> Forecast:
-        """The `horizon` times after the last reading. `future` holds the regressors at them."""
-        pair = self._predict(horizon, future)
-        if pair is None:
+        """The `horizon` times after the last reading. `future` holds the regressors at them.
+
+        A growth curve takes the times in `at` instead, for one `season` or for all.
+        """
+        outlook = self._fitted.outlook(request(horizon, future, at, season), checked_level(level))
+        if not outlook.predictions:
             raise InputError("The horizon is 0, so there is nothing to forecast. Use 1 or more.")
-        warn(
-            forecast_doubts(
-                self._fitted.problem.readings, prediction_table(pair[0], checked_level(level))
-            )
-        )
-        return Forecast(self._fitted, *pair, level)
+        warn(outlook.doubts)
+        return Forecast(self._fitted.estimate, outlook, level)
 
     def diagnostics(self, level: float = 0.95) -> Findings:
         """Tests of the one-step errors, each with a verdict, and their charts."""
@@ -124,12 +127,15 @@ class Fit:
         )
 
     def update(self, new_rows: Any) -> "Fit":
-        """This fit carried on to later readings, without sampling. Warns when a refit is due."""
-        updated = update(self._fitted, as_table(new_rows, self._fitted.problem.readings.columns))
+        """This fit carried on to later readings.
+
+        A structural one needs no sampling for that, and warns when a refit is due.
+        """
+        updated = update(self._fitted, new_rows)
         warn(doubt for doubt in updated.warnings if doubt not in self._fitted.warnings)
         return Fit(updated)
 
-    def to_arviz(self, horizon: int | None = None, future: Any = None) -> Any:
+    def to_arviz(self, horizon: int | None = None, future: Any = None, *, at: Any = None) -> Any:
         """An `InferenceData` (ArviZ 0.x) or a `DataTree` (1.x).
 
         `predictions` holds the forecast, which with regressors needs `future`.
@@ -137,7 +143,7 @@ class Fit:
         from bayes_agri.inference.arviz_versions import container
         from bayes_agri.inference.groups import arviz_attributes, arviz_groups
 
-        groups = arviz_groups(self._fitted, self._predict(self._or_none(horizon, future), future))
+        groups = arviz_groups(self._fitted, self._predict(request(horizon, future, at)))
         return container(groups, arviz_attributes(self._fitted))
 
     def report(
@@ -146,30 +152,26 @@ class Fit:
         horizon: int | None = None,
         future: Any = None,
         *,
+        at: Any = None,
         level: float = 0.95,
         include: Findings | Iterable[Findings] = (),
     ) -> None:
         """Write a self-contained HTML report, with the analyses in `include` too."""
-        options = Forecasting(horizon=self._or_none(horizon, future), level=level)
-        ahead = future_of(self._fitted.problem.readings, options.horizon, future)
-        analysis = Analysis({self._fitted.estimate.method: self._fitted}, ahead, level)
+        target = self._fitted.problem.target(request(horizon, future, at)._replace(optional=True))
+        analysis = Analysis(
+            {self._fitted.estimate.method: self._fitted}, target, checked_level(level)
+        )
         write_report(path, including(analysis, include))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `load` and ArviZ both open."""
         from bayes_agri.io.saved_fits import saved_fit
 
-        write_file(path, saved_fit(self._fitted, self._predict(self._or_none(None, None), None)))
+        write_file(path, saved_fit(self._fitted, self._predict(Request())))
 
-    def _or_none(self, horizon: int | None, future: Any) -> int | None:
-        """A horizon of zero where no forecast was asked for and none can be made."""
-        unasked = horizon is None and future is None
-        return 0 if unasked and self._fitted.problem.readings.regressors else horizon
-
-    def _predict(self, horizon: int | None, future: Any) -> tuple[Prediction, Prediction] | None:
-        problem = self._fitted.problem
-        ahead = future_of(problem.readings, Forecasting(horizon=horizon).horizon, future)
-        return problem.predict(self._fitted.estimate, ahead) if len(ahead.timeline) else None
+    def _predict(self, wanted: Request) -> tuple[Prediction, Prediction] | None:
+        outlook = self._fitted.outlook(wanted._replace(optional=True), 0.95)
+        return outlook.predictions.get(self._fitted.estimate.method)
 
     def __repr__(self) -> str:
         name = self._fitted.problem.readings.name
@@ -206,10 +208,8 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """The posterior's fan chart, with ML's interval over it."""
-        from bayes_agri.report.contents import fan_chart
-
         self._require_forecast()
-        return plot(fan_chart(self._analysis))
+        return plot(self._analysis.outlook.chart())
 
     def report(
         self, path: str | PathLike[str], *, include: Findings | Iterable[Findings] = ()
@@ -225,4 +225,4 @@ class Comparison:
 
     def __repr__(self) -> str:
         doubts = [f"Warning: {doubt}" for doubt in self.warnings]
-        return "\n".join([*wording.answer(self._analysis), *doubts])
+        return "\n".join([*self._analysis.outlook.answer, *doubts])

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayes_agri.errors import FitWarning
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.estimate import NOT_CONVERGED
+from bayes_agri.inference.family import Request
 from bayes_agri.io.files import write_file
 from bayes_agri.io.model_file import Forecasting
 from bayes_agri.sections import Chart
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
 
 def checked_level(level: float) -> float:
     return Forecasting(level=level).level
+
+
+def request(
+    horizon: int | None,
+    future: Any,
+    at: Any = None,
+    season: Any = None,
+    plants: float | None = None,
+) -> Request:
+    checked = Forecasting(horizon=horizon, plants=plants)
+    return Request(checked.horizon, future, at, season, checked.plants)
 
 
 def warn(doubts: Iterable[str], depth: int = 3) -> None:

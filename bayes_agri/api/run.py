@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from bayes_agri import datasets
 from bayes_agri.evaluation.analysis import Analysis, analyse
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.family import Model, Request
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Data, ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
 from bayes_agri.io.tables import read_columns, with_time
 from bayes_agri.progress import Progress
 from bayes_agri.report.exports import csv_tables, summary_json
-from bayes_agri.series.future import future_of
+from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.labels import labels_of
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.selection import rows_between, rows_where
@@ -38,13 +40,15 @@ class Outcome:
     written: Sequence[Path] = ()  # outside the usual results
 
 
-def _table(data: Data) -> pd.DataFrame:
+def _table(data: Data, model: Model) -> pd.DataFrame:
     frame = (
         read_columns(Path(data.file))
         if data.file
         else datasets.load(data.dataset or "").reset_index()
     )
-    return rows_between(with_time(rows_where(frame, data.where), data.time), data.from_, data.to)
+    frame = rows_where(frame, data.where)
+    table = with_time(frame, data.time or model.time_column(frame))
+    return rows_between(table, data.from_, data.to)
 
 
 def _future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
@@ -112,8 +116,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
         model,
         table,
         ("ml", "nuts") if job.fit.method == "both" else (job.fit.method,),
-        horizon=horizon,
-        plan=base,
+        request=Request(horizon, base, job.forecast.at, job.forecast.season, job.forecast.plants),
         level=job.forecast.level,
         seed=job.fit.seed,
         sampler=job.sampler,
@@ -126,8 +129,12 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     return replace(analysis, procedures=procedures)
 
 
+def _horizon(analysis: Analysis) -> int | None:
+    return len(analysis.target.timeline) if isinstance(analysis.target, Future) else None
+
+
 def _trends(job: ModelFile, analysis: Analysis) -> dict[Method, Trends]:
-    horizon, options = len(analysis.future.timeline), job.trend_table
+    horizon, options = _horizon(analysis) or 0, job.trend_table
     return {
         method: Trends.of(
             cast(StructuralProblem, fit.problem), fit.estimate, options, horizon, analysis.level
@@ -143,11 +150,9 @@ def _notes(job: ModelFile, analysis: Analysis, time: str | None) -> list[str]:
     notes = [f"Took the series from column '{readings.name}', and {timing}."]
     notes += [f"Kept the rows where {name} is {value}." for name, value in job.data.where.items()]
     notes += analysis.notes
-    if readings.missing:
-        first = readings.timeline.labels[int(readings.observed.argmin())]
-        notes.append(
-            f"Times without a reading stay as gaps: {readings.missing}, the first at {first}."
-        )
+    if (gaps := np.isnan(readings.values)).any():
+        first = readings.timeline.labels[int(gaps.argmax())]
+        notes.append(f"Times without a reading stay as gaps: {gaps.sum()}, the first at {first}.")
     return notes + ([datasets.credit(job.data.dataset)] if job.data.dataset else [])
 
 
@@ -159,7 +164,7 @@ def _saved_fits(fits: Mapping[Method, Fitted], forecasts: Mapping[Method, Any]) 
 
 def _files(analysis: Analysis, notes: list[str], progress: Progress) -> dict[str, bytes]:
     """Paths for every draw are XLA's work, and the page is Python's, so they share the cores."""
-    forecasts = analysis.predictions  # both threads use them, so they are worked out first
+    forecasts = analysis.outlook.predictions  # both threads use them, so they are worked out first
     with ThreadPoolExecutor(1) as aside:
         components = aside.submit(lambda: analysis.components)
         saved = aside.submit(_saved_fits, analysis.fits, forecasts)
@@ -183,7 +188,7 @@ def outcome_of(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Outco
             for method, own in trends.items()
         }
         analysis = replace(analysis, requested=requested)
-    if len(analysis.future.timeline):
+    if _horizon(analysis) != 0:
         progress("Forecasting", None)
     return Outcome(analysis, _notes(job, analysis, table.index.name), trends)
 
@@ -196,7 +201,7 @@ def result_files(
         job,
         data=replace(job.data, time=table.index.name),
         model=job.model.prepare(table).model,
-        forecast=replace(job.forecast, horizon=len(outcome.analysis.future.timeline)),
+        forecast=replace(job.forecast, horizon=_horizon(outcome.analysis)),
     )
     files = _files(outcome.analysis, outcome.notes, progress)
     return files | {"model.toml": model_file_text(repeat, folder).encode()}
@@ -205,7 +210,7 @@ def result_files(
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
     """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
     folder = None if job.output.folder is None else Path(job.output.folder)
-    table = _table(job.data)
+    table = _table(job.data, job.model)
     if folder:
         inputs = [
             job.data.file,

@@ -5,18 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from bayes_agri.api.fit import Comparison, Fit
-from bayes_agri.api.output import warn
+from bayes_agri.api.output import checked_level, request, warn
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.evaluation.analysis import analyse
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
-from bayes_agri.inference.family import Model
+from bayes_agri.inference.family import Model, table_for
 from bayes_agri.inference.fitted import estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.io.model_file import Fitting, Forecasting
+from bayes_agri.io.model_file import Fitting
 from bayes_agri.progress import showing
 from bayes_agri.runtime import warn_once_if_slow
 from bayes_agri.schema import build
-from bayes_agri.series.table import as_table
 
 
 def _settings(model: object, seed: int, sampler: Sampler | None) -> tuple[int, Sampler]:
@@ -46,7 +45,7 @@ def fit(
     seed, sampler = _settings(model, seed, sampler)
     if method not in METHOD_NAMES:
         raise unknown("method", method, METHOD_NAMES)
-    problem = prepare_for(model, as_table(data), method)
+    problem = prepare_for(model, table_for(model, data), method)
     with showing(progress) as reporter:
         fitted = estimate_by(problem, method, seed, sampler, reporter)
     warn(filter(None, [model.counterpart() if method == "ml" else "", *fitted.warnings]))
@@ -59,22 +58,21 @@ def compare(
     horizon: int | None = None,
     future: Any = None,
     *,
+    at: Any = None,
     level: float = 0.95,
     seed: int = 0,
     sampler: Sampler | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Fit `model` by ML and by NUTS, and forecast `horizon` steps with each."""
+    """Fit `model` by ML and by NUTS, and forecast `horizon` steps, or a curve `at` times."""
     seed, sampler = _settings(model, seed, sampler)
-    options = Forecasting(horizon=horizon, level=level)
     with showing(progress) as reporter:
         analysis = analyse(
             model,
-            as_table(data),
+            table_for(model, data),
             ("ml", "nuts"),
-            horizon=options.horizon,
-            plan=future,
-            level=options.level,
+            request=request(horizon, future, at),
+            level=checked_level(level),
             seed=seed,
             sampler=sampler,
             progress=reporter,

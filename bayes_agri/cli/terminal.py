@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from bayes_agri.progress import Progress, showing
 from bayes_agri.runtime import keep_compiled_programs
@@ -18,12 +18,15 @@ def _results(analysis: "Analysis") -> str:
     from bayes_agri.inference.estimate import NOT_CONVERGED
     from bayes_agri.report import wording
     from bayes_agri.report.text import columns, section_text, wrapped
+    from bayes_agri.sections import Table
 
-    parts = [wording.title(analysis), *([] if analysis.converged else [NOT_CONVERGED])]
-    parts += map(wrapped, wording.answer(analysis))
+    parts = [analysis.outlook.title, *([] if analysis.converged else [NOT_CONVERGED])]
+    parts += map(wrapped, analysis.outlook.answer)
     if analysis.forecasts:
-        parts.append(columns(wording.forecast_table(analysis, with_signal=False)))
-    parts.append(columns(wording.parameter_table(analysis)))
+        parts.append(columns(cast(Table, analysis.outlook.section(False).items[0]).frame))
+    parts.append(
+        f"{columns(wording.parameter_table(analysis))}\n{wording.left_out(analysis)}".strip("\n")
+    )
     findings = [*analysis.findings[analysis.leading.estimate.method], *analysis.procedures]
     parts += [section_text(finding.section) for finding in findings]
     doubts = wording.doubts(analysis)

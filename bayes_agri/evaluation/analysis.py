@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -11,38 +11,18 @@ from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
 from bayes_agri.evaluation.schedule import Schedule
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Model, Prediction, Problem
+from bayes_agri.inference.family import Model, Observations, Outlook, Problem, Request
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.progress import Progress
 from bayes_agri.sections import Finding
-from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.readings import Readings
-
-
-def prediction_table(prediction: Prediction, level: float) -> pd.DataFrame:
-    return pd.DataFrame(prediction.marginals.columns(level), prediction.timeline.index)
-
-
-def forecast_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
-    if table["sd"].isna().any():
-        return [
-            "The forecast is so skewed that its mean or standard deviation does not "
-            "exist or cannot "
-            "be estimated, and is left empty. Use the median and the interval."
-        ]
-    if (table["lower"] >= 0).all() or (readings.values < 0).any():
-        return []
-    return [
-        f"No reading of {readings.name} is negative, but a forecast interval reaches below "
-        "zero. If negative values are impossible, use --sqrt or --log."
-    ]
 
 
 @dataclass(frozen=True)
 class Analysis:
     fits: Mapping[Method, Fitted]  # the last one leads the report
-    future: Future
+    target: Any  # what the family forecasts
     level: float
     schedule: Schedule | None = None
     counterpart: str = ""  # how ML's model differs from the one that was asked for
@@ -78,28 +58,24 @@ class Analysis:
         return list(self.fits.values())[-1]
 
     @property
-    def readings(self) -> Readings:
+    def readings(self) -> Observations:
         return self.leading.problem.readings
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return self.leading.problem.outlook(self.fits, self.target, self.level)
 
     @property
     def converged(self) -> bool:
         return all(fit.estimate.converged for fit in self.fits.values())
 
     @cached_property
-    def predictions(self) -> dict[Method, tuple[Prediction, Prediction]]:
-        """A new reading and its signal, for each fit. Empty with a horizon of zero."""
-        fits = self.fits.items() if len(self.future.timeline) else ()
-        return {method: fit.problem.predict(fit.estimate, self.future) for method, fit in fits}
-
-    @cached_property
     def forecasts(self) -> dict[Method, pd.DataFrame]:
-        pairs = self.predictions.items()
-        return {method: prediction_table(reading, self.level) for method, (reading, _) in pairs}
+        return {m: pair[0].table(self.level) for m, pair in self.outlook.predictions.items()}
 
     @cached_property
     def signals(self) -> dict[Method, pd.DataFrame]:
-        pairs = self.predictions.items()
-        return {method: prediction_table(signal, self.level) for method, (_, signal) in pairs}
+        return {m: pair[1].table(self.level) for m, pair in self.outlook.predictions.items()}
 
     @cached_property
     def summaries(self) -> dict[Method, pd.DataFrame]:
@@ -112,12 +88,7 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         doubts = [*self.doubts, *(text for fit in self.fits.values() for text in fit.warnings)]
-        doubts += [
-            text
-            for table in self.forecasts.values()
-            for text in forecast_doubts(self.readings, table)
-        ]
-        return list(dict.fromkeys(doubts))
+        return list(dict.fromkeys([*doubts, *self.outlook.doubts]))
 
 
 def analyse(
@@ -125,8 +96,7 @@ def analyse(
     table: pd.DataFrame,
     methods: Sequence[Method],
     *,
-    horizon: int | None,
-    plan: Any,
+    request: Request,
     level: float,
     seed: int,
     sampler: Sampler,
@@ -145,10 +115,8 @@ def analyse(
                 f"ML cannot fit this model without its priors. {error} "
                 "For the posterior alone, use --method nuts (ba.fit in Python)."
             ) from None
-    readings = problems[methods[0]].readings
-    schedule = scheduler(readings) if scheduler else None
-    future = (
-        next(iter(schedule.futures.values())) if schedule else future_of(readings, horizon, plan)
-    )
+    leading = problems[methods[-1]]
+    schedule = scheduler(cast(Readings, leading.readings)) if scheduler else None
+    target = next(iter(schedule.futures.values())) if schedule else leading.target(request)
     fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}
-    return Analysis(fits, future, level, schedule, model.counterpart() if "ml" in fits else "")
+    return Analysis(fits, target, level, schedule, model.counterpart() if "ml" in fits else "")

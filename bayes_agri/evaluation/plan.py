@@ -1,12 +1,13 @@
 """The production plan: yearly totals from joint paths, set against targets and scenarios."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.schedule import Schedule, Year
+from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.formatting import between, chance, percent, rounded
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.sections import (
@@ -130,7 +131,7 @@ def production_plan(fit: Fitted, schedule: Schedule, level: float) -> Finding:
     rows: list[dict[str, Any]] = []
     base = next(iter(schedule.futures))
     for scenario, future in schedule.futures.items():
-        prediction = fit.problem.predict(fit.estimate, future)[0]
+        prediction = cast(Stepwise, fit.problem).predict(fit.estimate, future)[0]
         has_mean = bool(np.isfinite(prediction.marginals.moments()).all())
         for year in schedule.years:
             draws = totals[scenario, year.label] = year.observed + prediction.paths() @ year.factors

@@ -13,7 +13,7 @@ from jax import Array, lax
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from bayes_agri.inference.density import Density, log_density
+from bayes_agri.inference.density import Density, log_density, named, packed
 from bayes_agri.inference.links import Link
 
 MOST_TREE_DEPTH = 10
@@ -32,7 +32,12 @@ class Target(NamedTuple):
     def parameters(self, position: Array) -> tuple[Array, Array]:
         pieces = jnp.split(position, np.cumsum([link.count for link in self.links])[:-1])
         values, slopes = zip(*map(Link.__call__, self.links, pieces), strict=True)
-        return jnp.concatenate(values), jnp.concatenate(slopes).sum()
+        draw, log_jacobian = jnp.concatenate(values), jnp.concatenate(slopes).sum()
+        if self.density.coordinates is None:
+            return draw, log_jacobian
+        given = named(self.density, draw)
+        changed, log_determinant = self.density.coordinates(given)
+        return packed(self.density, given | changed), log_jacobian + log_determinant
 
     def potential(self, position: Array) -> Array:
         values, log_jacobian = self.parameters(position)

@@ -1,6 +1,7 @@
 """Parameters, and the one NumPyro density on which ML, MAP and NUTS all work."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Protocol
@@ -21,6 +22,7 @@ vars(numpyro.distributions).setdefault(
 
 STATIC = {"static": True}
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
+ABOVE_ZERO = (1e-300, math.inf)  # for what is no standard deviation, and cannot be zero
 
 
 @jax.tree_util.register_dataclass
@@ -35,6 +37,7 @@ class Parameter:
     prior: Prior | None = None
     fixed: float | None = None
     bounds: tuple[float, float] = field(default=POSITIVE, metadata=STATIC)
+    reach: tuple[float, float] | None = None  # where an optimiser that runs off is stopped
 
     @classmethod
     def of(
@@ -68,12 +71,24 @@ class Parameter:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Latent:
-    """Positive scales that the model itself gives a prior. Only NUTS can fit a model with any."""
+    """Values that the model itself gives a prior. Only NUTS can fit a model with any."""
 
     name: str = field(metadata=STATIC)
     owner: str = field(metadata=STATIC)  # the part of the model that needs them, in words
     size: int = field(metadata=STATIC)
     unit: float = 1.0
+    link: str = field(default="exp", metadata=STATIC)  # for scales; "line" for any number
+
+
+class Coordinates(Protocol):
+    """A joint change of the sampler's coordinates, for a posterior that is hard to move through."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters and latents that it gives. They come to it as near standard normals."""
+
+    def __call__(self, values: Mapping[str, Any]) -> tuple[dict[str, Any], Array]:
+        """Their values, and the log of the map's determinant up to a constant."""
 
 
 class Density(Protocol):
@@ -84,6 +99,9 @@ class Density(Protocol):
 
     @property
     def latents(self) -> tuple[Latent, ...]: ...
+
+    @property
+    def coordinates(self) -> Coordinates | None: ...
 
     def __call__(self) -> None: ...
 
@@ -106,6 +124,12 @@ def named(density: Density, draw: Any) -> dict[str, Any]:
     for latent in density.latents:
         values[latent.name], end = draw[..., end : end + latent.size], end + latent.size
     return values
+
+
+def packed(density: Density, values: Mapping[str, Any]) -> Array:
+    """The draw from which `named` gives `values`."""
+    parts: list[Parameter | Latent] = [*free_parameters(density), *density.latents]
+    return jnp.concatenate([jnp.ravel(values[part.name]) for part in parts])
 
 
 def log_density(density: Density, free: Array, *, with_prior: bool) -> tuple[Array, Array]:

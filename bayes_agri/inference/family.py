@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Density
-from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.estimate import Estimate, Method
 from bayes_agri.inference.marginals import Marginals
-from bayes_agri.sections import Finding, Section
-from bayes_agri.series.future import Future
-from bayes_agri.series.readings import Readings
+from bayes_agri.sections import Chart, Finding, Section
 from bayes_agri.series.scales import Scale
-from bayes_agri.series.timeline import Timeline
+from bayes_agri.series.table import as_frame, as_table, on_time
 
 # Stands where a derived quantity's prior would, when other parameters' priors imply it.
 IMPLIED = "implied"
@@ -30,23 +30,90 @@ class Derived:
     marginals: Marginals  # one column
 
 
+class Times(Protocol):
+    """What the rows of a result stand for."""
+
+    def __len__(self) -> int: ...
+
+    @property
+    def index(self) -> pd.Index:
+        """Its last level is called "time"."""
+
+    @property
+    def labels(self) -> list[str]: ...
+
+    @property
+    def steps(self) -> np.ndarray:
+        """A whole number for each row, as NetCDF can hold it."""
+
+
+class Observations(Protocol):
+    """The checked data."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def timeline(self) -> Times: ...
+
+    @property
+    def values(self) -> np.ndarray:
+        """NaN where there is no reading."""
+
+    def table(self) -> pd.DataFrame:
+        """Numbers and categories on a time index, from which `prepare` makes these again."""
+
+    def in_words(self) -> str: ...
+
+
 @dataclass(frozen=True)
 class Prediction:
     """One quantity over future times."""
 
-    timeline: Timeline
+    timeline: Any  # Times
     marginals: Marginals
     paths: Callable[[], np.ndarray]  # joint draws (draws, times), in the user's units
 
+    def table(self, level: float) -> pd.DataFrame:
+        return pd.DataFrame(self.marginals.columns(level), self.timeline.index)
 
-class OneStep(NamedTuple):
-    """Each reading against its forecast from earlier ones, (draws, times), on the model's scale.
 
-    NaN at a gap and during start-up.
-    """
+class Request(NamedTuple):
+    """The forecast that a user asks for. A family refuses the parts that it has no use for."""
 
-    standardised: np.ndarray
-    variance: np.ndarray
+    horizon: int | None = None
+    future: Any = None
+    at: Any = None
+    season: Any = None
+    plants: float | None = None
+    optional: bool = False  # then a forecast that needs more than was given is left out
+
+
+class Outlook(Protocol):
+    """The forecasts of one or more fits. The last fit leads."""
+
+    @property
+    def predictions(self) -> Mapping[Method, tuple[Prediction, Prediction]]:
+        """A new reading and the signal beneath it. Empty where no forecast was asked for."""
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def answer(self) -> list[str]:
+        """Paragraphs, the most important first."""
+
+    @property
+    def doubts(self) -> list[str]: ...
+
+    @property
+    def tables(self) -> Mapping[str, Mapping[Method, pd.DataFrame]]:
+        """Any others than those of the predictions."""
+
+    def chart(self, of_signal: bool = False) -> Chart: ...
+
+    def section(self, in_full: bool) -> Section:
+        """Its first item is the main table."""
 
 
 class Problem(Protocol):
@@ -57,7 +124,7 @@ class Problem(Protocol):
         """The model with every choice that was left to the data filled in."""
 
     @property
-    def readings(self) -> Readings: ...
+    def readings(self) -> Observations: ...
 
     @property
     def scale(self) -> Scale: ...
@@ -73,15 +140,26 @@ class Problem(Protocol):
     def notes(self) -> Sequence[str]:
         """What was chosen for the user."""
 
-    def starts(self) -> np.ndarray:
-        """Where the optimiser begins: (starts, free parameters)."""
+    @property
+    def doubts(self) -> Sequence[str]:
+        """About the data, whichever way they are fitted."""
+
+    @property
+    def likelihood_in_words(self) -> str: ...
+
+    def mode(self, method: Method, seed: int) -> Estimate:
+        """By ML or MAP. It is called in 64 bits."""
 
     def derive(self, estimate: Estimate) -> Sequence[Derived]: ...
 
-    def components(self, estimate: Estimate) -> Mapping[str, Marginals]: ...
+    def components(self, estimate: Estimate) -> Mapping[str, Marginals]:
+        """Each over the readings' times. "signal" is one of them."""
 
-    def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
-        """A new reading, and the signal beneath it."""
+    def target(self, request: Request) -> Any:
+        """What to forecast, checked. It can be asked before anything is fitted."""
+
+    def outlook(self, fits: Mapping[Method, Any], target: Any, level: float) -> Outlook:
+        """`fits` each have a `problem` and an `estimate`."""
 
     def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
         """Posterior predictive readings, (draws, times)."""
@@ -89,10 +167,8 @@ class Problem(Protocol):
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         """log p(reading | all others, parameters), (draws, times); NaN where there is none."""
 
-    def one_step(self, draws: np.ndarray) -> OneStep: ...
-
-    def carried_over(self, estimate: Estimate) -> np.ndarray:
-        """The draws of a fit to fewer times, with any latents that the new times need."""
+    def joined(self, rows: Any) -> pd.DataFrame:
+        """The data followed by new rows."""
 
     def diagnose(self, estimate: Estimate, level: float) -> Finding: ...
 
@@ -105,6 +181,9 @@ class Problem(Protocol):
 
 @runtime_checkable
 class Model(Protocol):
+    def time_column(self, frame: pd.DataFrame) -> str | None:
+        """Where the family has its own idea of which column, or index, is the time."""
+
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> Problem: ...
 
     def classical(self) -> "Model":
@@ -114,3 +193,22 @@ class Model(Protocol):
         """A note on how that differs, where it is a simpler model; otherwise empty."""
 
     def in_words(self) -> str: ...
+
+
+def table_for(model: Model, data: Any) -> pd.DataFrame:
+    """Whatever a user passes, on the time that suits the model."""
+    frame = as_frame(data)
+    if (time := model.time_column(frame)) is None or time == frame.index.name:
+        return as_table(frame)
+    is_kept = frame.index.name is not None and frame.index.name not in frame.columns
+    return on_time(frame.reset_index(drop=not is_kept), time)
+
+
+def run_density(model: Model, data: Any) -> None:
+    """The body of each family's `numpyro_model`."""
+    if jnp.result_type(float) != "float64":
+        raise InputError(
+            "The model needs 64-bit numbers. Call numpyro.enable_x64() first, "
+            "or run inside `with jax.enable_x64(True):`."
+        )
+    model.prepare(table_for(model, data)).density()

@@ -12,11 +12,10 @@ from scipy.special import ndtri
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
-from bayes_agri.inference.family import Derived, Model, Problem
+from bayes_agri.inference.family import Derived, Model, Outlook, Problem, Request
 from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.nuts import Sampler, draw_priors, sample
-from bayes_agri.inference.optimise import find_mode
 from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import interruptibly
 
@@ -49,11 +48,15 @@ class Fitted:
         """Of every row of the summary that varies, chain after chain."""
         sampled = {p.name: self.estimate.draws[:, column] for column, p in enumerate(self.free)}
         drawn = {quantity.name: quantity.marginals.means[:, 0] for quantity in self.derived}
-        return sampled | {name: draws for name, draws in drawn.items() if np.ptp(draws) > 0}
+        return sampled | {
+            name: draws
+            for name, draws in drawn.items()
+            if np.isfinite(draws).all() and np.ptp(draws) > 0
+        }
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        doubts = (*self.problem.readings.doubts, *self.estimate.warnings)
+        doubts = tuple(dict.fromkeys([*self.problem.doubts, *self.estimate.warnings]))
         if not self.estimate.is_posterior:
             return doubts
         conflicts = [
@@ -77,6 +80,10 @@ class Fitted:
     def pointwise(self) -> np.ndarray:
         return self.problem.pointwise(self.estimate)
 
+    def outlook(self, request: Request, level: float) -> Outlook:
+        problem = self.problem
+        return problem.outlook({self.estimate.method: self}, problem.target(request), level)
+
     def summary(self, level: float) -> pd.DataFrame:
         rows = {p.name: [p.fixed, 0.0, p.fixed, p.fixed] for p in self.problem.density.parameters}
         for column, parameter in enumerate(self.free):
@@ -95,9 +102,9 @@ class Fitted:
         return pd.DataFrame(list(rows.values()), index, ["estimate", "sd", "lower", "upper"])
 
     def component_table(self, level: float) -> pd.DataFrame:
-        times = self.problem.readings.timeline.index
+        times = self.problem.readings.timeline.index.to_frame(index=False)
         tables = [
-            pd.DataFrame({"time": times, "component": name, **marginals.columns(level)})
+            times.assign(component=name, **marginals.columns(level))
             for name, marginals in self.components.items()
         ]
         return pd.concat(tables, ignore_index=True)
@@ -139,7 +146,7 @@ def fit_mode(
     problem: Problem, method: Method = "ml", seed: int = 0, progress: Progress = silent
 ) -> Fitted:
     progress(f"Fitting by {method.upper()}", None)
-    mode = interruptibly(lambda: find_mode(problem.density, problem.starts(), method, seed))
+    mode = interruptibly(lambda: problem.mode(method, seed))
     return Fitted(problem, mode)
 
 

@@ -7,15 +7,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_agri.inference.chains import MOST_TREE_DEPTH
-from bayes_agri.inference.family import Prediction
+from bayes_agri.inference.family import Prediction, Times
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.series.timeline import Timeline
 from bayes_agri.version import __version__
 
 _SAMPLES = ("chain", "draw")
 
 
-def _times(timeline: Timeline, keep: Any = slice(None)) -> dict[str, Any]:
+def _times(timeline: Times, keep: Any = slice(None)) -> dict[str, Any]:
     """NetCDF holds no periods, so a time is its step number, with its label beside it."""
     return {"time": timeline.steps[keep], "label": ("time", np.array(timeline.labels)[keep])}
 
@@ -59,7 +58,7 @@ def arviz_groups(
 ) -> dict[str, xr.Dataset]:
     """`forecast` is a new reading and its signal. A mode has no draws, so it gets `estimate`."""
     problem, estimate = fitted.problem, fitted.estimate
-    timeline, seen = problem.readings.timeline, problem.readings.observed
+    timeline, seen = problem.readings.timeline, ~np.isnan(problem.readings.values)
     if estimate.is_posterior:  # readings that lags take as given have no predictive draws
         seen = seen & ~np.isnan(fitted.components["signal"].means[0])
     observed = xr.Dataset({"y": ("time", problem.readings.values[seen])}, _times(timeline, seen))

@@ -46,9 +46,14 @@ def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray
 def _links(density: Density, seed: int) -> tuple[tuple[Link, ...], np.ndarray]:
     """A link for each free parameter and latent vector, and where each coordinate begins."""
     parameters = free_parameters(density)
-    priors = draw_priors({p.name: p.prior for p in parameters}, seed)
-    pairs = [link_for(p, p.prior, priors[p.name]) for p in parameters if p.prior]
-    pairs += [(Link("exp", 0.0, latent.unit, latent.size), 0.0) for latent in density.latents]
+    joint = density.coordinates.names if density.coordinates else ()
+    priors = draw_priors({p.name: p.prior for p in parameters if p.name not in joint}, seed)
+    pairs = [
+        (Link("line", 0.0, 1.0), 0.0) if p.name in joint else link_for(p, p.prior, priors[p.name])
+        for p in parameters
+        if p.prior
+    ]
+    pairs += [(Link(x.link, 0.0, x.unit, x.size), 0.0) for x in density.latents]
     centres = [np.full(link.count, centre) for link, centre in pairs]
     return tuple(link for link, _ in pairs), np.concatenate(centres)
 

@@ -185,3 +185,24 @@ def require_within(slot: float | Prior | None, name: str, lower: float, upper: f
     if least is not None and most is not None and (least < lower or most > upper or open_ends):
         span = f"above {lower:g}" if upper == math.inf else f"between {lower:g} and {upper:g}"
         raise InputError(f"'{name}' is {slot}, but must stay {span}.")
+
+
+def _slots(value: object) -> object:
+    several = isinstance(value, list | tuple | np.ndarray)
+    return tuple(map(checked_slot, value)) if several else checked_slot(value)  # type: ignore[call-overload]
+
+
+# One slot for all of several parameters, or a list with a slot for each.
+Slots = Annotated[Any, PlainValidator(_slots)]
+
+
+def each(slots: Any, count: int, name: str) -> tuple[Any, ...]:
+    if isinstance(slots, tuple) and len(slots) != count:
+        raise InputError(f"'{name}' has {len(slots)} entries, but needs {count}.")
+    return slots if isinstance(slots, tuple) else (slots,) * count
+
+
+def without_prior(slot: Any) -> Any:
+    if isinstance(slot, tuple):
+        return tuple(map(without_prior, slot))
+    return None if isinstance(slot, Prior) else slot

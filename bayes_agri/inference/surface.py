@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayes_agri.inference.density import Density, free_parameters, log_density
+from bayes_agri.inference.density import REAL, Density, free_parameters, log_density
 from bayes_agri.inference.descent import descend
 
 _OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
@@ -52,7 +52,10 @@ class Surface:
         self.evaluate = _compiled(density, with_prior)
         self.units = np.array([p.unit for p in parameters])
         bounds = [p.prior_bounds if with_prior else p.bounds for p in parameters]
-        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T / self.units
+        lower, upper = np.reshape(bounds, (-1, 2)).T
+        least, most = np.reshape([p.reach or REAL for p in parameters], (-1, 2)).T
+        self.lower = np.where(least < upper, np.maximum(lower, least), lower) / self.units
+        self.upper = np.where(most > lower, np.minimum(upper, most), upper) / self.units
         self.signed = np.array([p.is_sd for p in parameters], bool) & (self.lower == 0)
         self.floor = self.signed * self.units * _OFF_ZERO
 

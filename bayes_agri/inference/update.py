@@ -1,21 +1,19 @@
 """Carries a fit on to new readings without fitting again."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jax import Array
 from scipy.special import chdtrc
 
-from bayes_agri.errors import InputError
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import Density, log_density
 from bayes_agri.inference.estimate import random_stream
-from bayes_agri.inference.fitted import Fitted
-from bayes_agri.series.future import Future, extended
-from bayes_agri.series.labels import labels_of
-from bayes_agri.series.readings import Readings
-from bayes_agri.series.table import coded
+from bayes_agri.inference.fitted import Fitted, estimate_by
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.progress import silent
 
 _REFIT = "A refit is due:"
 _LEAST_KEPT = 0.25  # of the draws, after weighting
@@ -25,35 +23,6 @@ _SURPRISING = 0.01
 
 def _log_likelihood(density: Density, draw: Array) -> Array:
     return log_density(density, draw, with_prior=False)[1]
-
-
-def _joined(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:
-    old, end = readings.table(), readings.span.stop
-    if list(rows.columns) == ["y"] and len(old.columns) == 1:
-        rows = rows.set_axis(old.columns, axis=1)
-    if readings.name not in rows:
-        raise InputError(f"The new rows have no column '{readings.name}'.")
-    if rows.index.name is None and rows.index.equals(pd.RangeIndex(len(rows))):
-        rows = rows.set_axis(readings.timeline.part(end, len(rows)).index)
-    given, labels = labels_of(rows.index), readings.timeline.labels
-    ahead = readings.timeline.part(end, 20 * len(rows) + len(old))
-    places = pd.Index(ahead.labels).get_indexer(given)
-    if (places < 0).any() or not rows.index.is_unique:
-        odd = given[int(np.argmax((places < 0) | rows.index.duplicated()))]
-        raise InputError(
-            "The new rows must each have their own time after the last reading, "
-            f"{labels[end - 1]}, "
-            f"and {odd} does not. To change earlier readings, fit again."
-        )
-    grown = extended(
-        readings, Future(ahead, {name: np.full(len(ahead), np.nan) for name in readings.regressors})
-    )
-    for name, column in grown.columns.items():
-        column[: len(old)] = readings.columns[name]
-        if name in rows:
-            new = coded(rows, name, readings.categories.get(name))
-            column[end + places] = np.where(np.isnan(new), column[end + places], new)
-    return grown.table()[: max(len(old), end + places.max() + 1)]
 
 
 def _resampled(log_weights: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
@@ -66,10 +35,22 @@ def _resampled(log_weights: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
     return np.minimum(picks, draws - 1), float(np.mean(1 / (draws * (weights**2).sum(1))))
 
 
-def update(fitted: Fitted, rows: pd.DataFrame) -> Fitted:
-    """A mode keeps its parameters. Draws are weighted by how well they foresaw `rows`."""
-    old, estimate = fitted.problem, fitted.estimate
-    problem = old.model.prepare(_joined(old.readings, rows), old.basis)
+def _refitted(fitted: Fitted, table: pd.DataFrame) -> Fitted:
+    estimate, (chains, draws, _) = fitted.estimate, fitted.estimate.values.shape
+    sampler = Sampler(chains=chains, draws=draws) if estimate.is_posterior else Sampler()
+    problem = fitted.problem.model.prepare(table)
+    return estimate_by(problem, estimate.method, estimate.seed, sampler, silent)
+
+
+def update(fitted: Fitted, rows: Any) -> Fitted:
+    """A mode keeps its parameters. Draws are weighted by how well they foresaw `rows`.
+
+    A family that cannot carry its draws over to more times is fitted again.
+    """
+    old: Any = fitted.problem
+    if not hasattr(old, "carried_over"):
+        return _refitted(fitted, old.joined(rows))
+    problem, estimate = old.model.prepare(old.joined(rows), old.basis), fitted.estimate
     values = problem.carried_over(estimate).reshape(*estimate.values.shape[:2], -1)
     before, estimate = estimate, replace(estimate, values=values)
     likelihood = over_draws(_log_likelihood, problem.density, estimate.draws)

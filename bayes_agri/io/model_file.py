@@ -15,7 +15,7 @@ from bayes_agri.evaluation.schedule import Planning
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.files import read_text
 from bayes_agri.schema import build, build_tagged, describe, spec
-from bayes_agri.series.labels import TimeLabel
+from bayes_agri.series.labels import Labels, TimeLabel
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.trends.options import TrendOptions
 
@@ -68,6 +68,9 @@ class Forecasting:
     horizon: Annotated[int, Field(ge=0, le=_LONGEST_HORIZON)] | None = None
     level: float = 0.95
     future: str | None = None
+    at: Labels | None = None
+    season: str | None = None
+    plants: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:

@@ -17,7 +17,7 @@ from bayes_agri.inference.groups import arviz_attributes, arviz_groups
 from bayes_agri.io.files import read_bytes
 from bayes_agri.io.model_file import build_model, check_format
 from bayes_agri.schema import describe
-from bayes_agri.series.labels import time_index
+from bayes_agri.series.labels import labels_of, time_index
 from bayes_agri.series.table import decoded
 
 FORMAT = 1
@@ -25,27 +25,29 @@ _GROUP = "bayes_agri"
 
 
 def _record(fitted: Fitted) -> xr.Dataset:
-    estimate, readings = fitted.estimate, fitted.problem.readings
-    index = readings.timeline.index
+    estimate, table = fitted.estimate, fitted.problem.readings.table()
+    index, worded = table.index, table.select_dtypes("category")
+    codes = {name: worded[name].cat.codes.replace(-1, np.nan) for name in worded}
     record = {
         "model": describe(fitted.problem.model),
         # In full, so that the priors that were used stay known if the defaults change.
         "priors": {parameter.name: describe(parameter.prior) for parameter in fitted.free},
-        "columns": list(readings.columns),
-        "times": readings.timeline.labels,
+        "columns": list(table),
+        "times": labels_of(index),
+        "time": index.name,
         "period": index.freqstr if isinstance(index, pd.PeriodIndex) else None,
         "method": estimate.method,
         "seed": estimate.seed,
         "converged": estimate.converged,
-        "warnings": estimate.warnings,
+        "warnings": [*fitted.problem.doubts, *estimate.warnings],
         "attempts": estimate.attempts,
         "kept": estimate.kept,
         "basis": fitted.problem.basis,
-        "categories": dict(readings.categories),
+        "categories": {name: list(worded[name].cat.categories) for name in worded},
         "stats": list(estimate.sample_stats),
     }
     arrays = {
-        "data": (("row", "column"), np.column_stack(list(readings.columns.values()))),
+        "data": (("row", "column"), table.assign(**codes).to_numpy(float)),
         "values": (("chain", "draw", "parameter"), estimate.values),
         "covariance": (("estimated", "estimated_too"), estimate.covariance),
         "log_likelihood": ((), estimate.log_likelihood),
@@ -78,7 +80,7 @@ def _rebuild(tree: xr.DataTree, model: Model | None) -> Fitted:
         )
     times, period = record["times"], record["period"]
     index = pd.PeriodIndex(times, freq=period) if period else time_index(pd.Index(times))
-    table = pd.DataFrame(saved["data"].to_numpy(), index.rename("time"), record["columns"])
+    table = pd.DataFrame(saved["data"].to_numpy(), index.rename(record["time"]), record["columns"])
     for name, levels in record["categories"].items():
         table[name] = decoded(table[name], levels)
     stored = model or build_model(record["model"])

@@ -6,44 +6,14 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
-from bayes_agri.formatting import percent
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED
 from bayes_agri.inference.family import Derived
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.health import LEAST_ESS, MOST_RHAT
 from bayes_agri.report import wording
-from bayes_agri.report.fan import fan_panel
 from bayes_agri.report.parameter_charts import prior_and_posterior, traces
 from bayes_agri.sections import Chart, Section, Table
-from bayes_agri.series.future import extended
-
-
-def fan_chart(analysis: Analysis) -> Chart:
-    new_readings = {method: pair[0] for method, pair in analysis.predictions.items()}
-    panel = fan_panel(analysis.readings, new_readings, analysis.level, analysis.converged)
-    caption = "The latest readings and the forecast. Darker bands hold the likelier values."
-    if len(new_readings) > 1:
-        caption += f" Dashed lines mark ML's {percent(analysis.level)} interval."
-    return Chart(caption, [panel], panel_height=4.0)
-
-
-def _forecast(analysis: Analysis) -> Section:
-    caption = (
-        "An interval is for a new reading. The signal is what lies beneath that reading's passing "
-        "noise, so its interval is narrower."
-    )
-    items = [Table(caption, wording.forecast_table(analysis, True))]
-    if analysis.readings.regressors:
-        ahead = extended(analysis.readings, analysis.future).table()[analysis.readings.span.stop :]
-        cells = ahead[list(analysis.readings.regressors)].astype(object).map(_cell)
-        cells.insert(0, "Time", analysis.future.timeline.labels, allow_duplicates=True)
-        items.append(Table("The future values that the forecast rests on.", cells))
-    return Section("The forecast", items)
-
-
-def _cell(value: float | str) -> str:
-    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
 def _prior_in_words(prior: object) -> str:
@@ -70,9 +40,11 @@ def _parameters(analysis: Analysis) -> Section:
         items.append(prior_and_posterior(analysis))
     table = wording.parameter_table(analysis)
     at_zero = (
-        " An estimate of exactly zero has no interval." if (table == "n/a").any(axis=None) else ""
+        " n/a marks what a fit lacks, or cannot give an interval for."
+        if (table == "n/a").any(axis=None)
+        else ""
     )
-    items.append(Table(f"The estimates.{at_zero}", table))
+    items.append(Table(f"The estimates.{at_zero} {wording.left_out(analysis)}".strip(), table))
     quantities: list[Parameter | Derived] = [*fit.problem.density.parameters, *fit.derived]
     meanings = {
         "Parameter": [q.name for q in quantities],
@@ -80,7 +52,8 @@ def _parameters(analysis: Analysis) -> Section:
     }
     if fit.estimate.method != "ml":
         meanings["Prior"] = [_prior_in_words(prior) for prior in fit.priors.values()]
-    items.append(Table("What each parameter means.", pd.DataFrame(meanings), is_text=True))
+    shown = pd.DataFrame(meanings)[: wording.MOST_PARAMETERS]
+    items.append(Table("What each parameter means.", shown, is_text=True))
     return Section("The parameters", items)
 
 
@@ -101,7 +74,7 @@ def _health(fit: Fitted) -> Section:
         health = replace(
             health,
             table=pd.concat(
-                [health.table[: len(fit.free)], worst.to_frame("latent scales, the worst").T]
+                [health.table[: len(fit.free)], worst.to_frame("latent values, the worst").T]
             ),
         )
     table = pd.DataFrame(
@@ -119,21 +92,17 @@ def _health(fit: Fitted) -> Section:
 
 
 def _methods(analysis: Analysis, notes: Sequence[str]) -> Section:
-    readings, labels = analysis.readings, analysis.readings.timeline.labels
-    data = (
-        f"The series {readings.name} has {readings.count} readings from {labels[0]} to "
-        f"{labels[-1]}, with {readings.missing or 'none'} missing. "
-        f"The model has {analysis.leading.problem.model.in_words()}."
-    )
+    problem = analysis.leading.problem
+    data = f"{problem.readings.in_words()} The model has {problem.model.in_words()}."
     ways = [
         f"The posterior was drawn by the No-U-Turn sampler, with seed {fit.estimate.seed}."
         if fit.estimate.is_posterior
         else f"At {METHOD_NAMES[method]}, the log-likelihood is {fit.estimate.log_likelihood:.2f}."
         for method, fit in reversed(list(analysis.fits.items()))
     ]
-    filtering = "The likelihood comes from a Kalman filter with an exact diffuse start."
     return Section(
-        "Data and method", [data, " ".join([filtering, *ways]), *filter(None, [" ".join(notes)])]
+        "Data and method",
+        [data, " ".join([problem.likelihood_in_words, *ways]), *filter(None, [" ".join(notes)])],
     )
 
 
@@ -142,7 +111,7 @@ def sections(analysis: Analysis, notes: Sequence[str]) -> list[Section]:
     fit = analysis.leading
     components = analysis.components[fit.estimate.method]
     return [
-        *([_forecast(analysis)] if analysis.forecasts else []),
+        *([analysis.outlook.section(True)] if analysis.forecasts else []),
         *(finding.section for finding in analysis.findings[fit.estimate.method]),
         *fit.problem.sections(components, fit.estimate, analysis.level),
         _parameters(analysis),

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
@@ -25,6 +26,12 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as columns, and times as their labels."""
+    flat = table.reset_index(drop=table.index.names == [None])
+    return flat.assign(time=labels_of(pd.Index(flat["time"]))) if "time" in flat else flat
+
+
 def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
     fit = analysis.fits[method]
     entries: dict[str, Any] = {"converged": fit.estimate.converged}
@@ -40,9 +47,9 @@ def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
     if method != "ml":
         entries["priors"] = {name: describe(prior) for name, prior in fit.priors.items()}
     entries["parameters"] = analysis.summaries[method].to_dict("index")
-    rows = analysis.forecasts[method].to_dict("records") if analysis.forecasts else []
-    times = analysis.future.timeline.labels
-    entries["forecast"] = [{"time": time, **row} for time, row in zip(times, rows, strict=True)]
+    entries["forecast"] = (
+        _flat(analysis.forecasts[method]).to_dict("records") if analysis.forecasts else []
+    )
     return entries
 
 
@@ -53,20 +60,20 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
     ]
     sources.append((analysis.leading.estimate.method, analysis.diagnosis))
     sources += [("ml", finding) for finding in analysis.procedures]
-    tables: dict[str, dict[Method, pd.DataFrame]] = {}
+    tables = {
+        name: {m: _flat(x) for m, x in own.items()} for name, own in analysis.outlook.tables.items()
+    }
     for method, finding in sources:
         for name, table in finding.tables.items():
-            if table.index.name == "time":
-                table = table.set_axis(pd.Index(labels_of(table.index), name="time"))
-            tables.setdefault(name, {})[method] = table.reset_index(drop=table.index.name is None)
+            tables.setdefault(name, {})[method] = _flat(table)
     return tables
 
 
 def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
     summary = {
         "format": FORMAT,
-        "n": analysis.readings.count,
-        "missing": analysis.readings.missing,
+        "n": int((~np.isnan(analysis.readings.values)).sum()),
+        "missing": int(np.isnan(analysis.readings.values).sum()),
         "level": analysis.level,
         "model": describe(analysis.leading.problem.model),
         "notes": list(notes),
@@ -106,7 +113,7 @@ def csv_tables(analysis: Analysis) -> dict[str, bytes]:
         "components.csv": _csv(analysis, analysis.components),
     }
     forecasts = {
-        method: table.join(analysis.signals[method].add_prefix("signal_")).reset_index()
+        method: _flat(pd.concat([table, analysis.signals[method].add_prefix("signal_")], axis=1))
         for method, table in analysis.forecasts.items()
     }
     files |= {f"{name}.csv": _csv(analysis, x) for name, x in _found_tables(analysis).items()}

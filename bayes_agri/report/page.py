@@ -7,7 +7,7 @@ import jinja2
 
 from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.estimate import NOT_CONVERGED
-from bayes_agri.report import contents, wording
+from bayes_agri.report import contents
 from bayes_agri.report.plots import svg
 from bayes_agri.sections import Chart
 from bayes_agri.version import __version__
@@ -26,10 +26,10 @@ def render(analysis: Analysis, notes: Sequence[str]) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template("page.html").render(
-        title=wording.title(analysis),
+        title=analysis.outlook.title,
         alarm="" if analysis.converged else NOT_CONVERGED,
-        answer=wording.answer(analysis),
-        fan=contents.fan_chart(analysis) if analysis.forecasts else None,
+        answer=analysis.outlook.answer,
+        fan=analysis.outlook.chart() if analysis.forecasts else None,
         warnings=analysis.warnings,
         sections=contents.sections(analysis, notes),
         image=_image,

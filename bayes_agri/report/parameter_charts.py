@@ -9,6 +9,7 @@ from bayes_agri.inference.priors import Prior
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Rule
 
 _GRID = 256
+_MOST_PANELS = 18
 _MOST_TRACE_POINTS = 250
 
 
@@ -22,6 +23,8 @@ def _smoothed(draws: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def _density_panel(name: str, draws: np.ndarray, prior: object, ml: float | None) -> Panel:
     least, most = np.quantile(draws, [0.001, 0.995])
+    if ml is not None and not abs(ml - least) < 10 * (most - least):
+        ml = None  # it ran off, and would squeeze the posterior into a line
     lower, upper = prior.bounds if isinstance(prior, Prior) else (-np.inf, np.inf)
     margin = 0.3 * (most - least) or 1.0
     ends = [max(least - margin, lower), min(most + margin, upper), *([] if ml is None else [ml])]
@@ -47,7 +50,7 @@ def prior_and_posterior(analysis: Analysis) -> Chart:
     ml = analysis.summaries["ml"]["estimate"] if "ml" in analysis.fits else {}
     panels = [
         _density_panel(name, draws, fit.priors[name], ml.get(name))
-        for name, draws in fit.posterior_draws.items()
+        for name, draws in list(fit.posterior_draws.items())[:_MOST_PANELS]
     ]
     caption = (
         "What was assumed before the data (the prior) and what is known after them (the "

@@ -93,3 +93,32 @@ def extended(readings: Readings, future: Future) -> Readings:
         },
         indicators={name: padded(values) for name, values in readings.indicators.items()},
     )
+
+
+def with_new_rows(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:
+    old, end = readings.table(), readings.span.stop
+    if list(rows.columns) == ["y"] and len(old.columns) == 1:
+        rows = rows.set_axis(old.columns, axis=1)
+    if readings.name not in rows:
+        raise InputError(f"The new rows have no column '{readings.name}'.")
+    if rows.index.name is None and rows.index.equals(pd.RangeIndex(len(rows))):
+        rows = rows.set_axis(readings.timeline.part(end, len(rows)).index)
+    given, labels = labels_of(rows.index), readings.timeline.labels
+    ahead = readings.timeline.part(end, 20 * len(rows) + len(old))
+    places = pd.Index(ahead.labels).get_indexer(given)
+    if (places < 0).any() or not rows.index.is_unique:
+        odd = given[int(np.argmax((places < 0) | rows.index.duplicated()))]
+        raise InputError(
+            "The new rows must each have their own time after the last reading, "
+            f"{labels[end - 1]}, "
+            f"and {odd} does not. To change earlier readings, fit again."
+        )
+    grown = extended(
+        readings, Future(ahead, {name: np.full(len(ahead), np.nan) for name in readings.regressors})
+    )
+    for name, column in grown.columns.items():
+        column[: len(old)] = readings.columns[name]
+        if name in rows:
+            new = coded(rows, name, readings.categories.get(name))
+            column[end + places] = np.where(np.isnan(new), column[end + places], new)
+    return grown.table()[: max(len(old), end + places.max() + 1)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.series.calendars import calendar_of
-from bayes_agri.series.labels import labels_of
+from bayes_agri.series.labels import FORMS, labels_of
 from bayes_agri.series.table import coded, decoded, levels_of
 from bayes_agri.series.timeline import Timeline
 
@@ -59,6 +59,13 @@ class Readings:
     @property
     def columns(self) -> dict[str, np.ndarray]:
         return {self.name: self.values, **self.indicators, **self.regressors}
+
+    def in_words(self) -> str:
+        labels = self.timeline.labels
+        return (
+            f"The series {self.name} has {self.count} readings from {labels[0]} to {labels[-1]}, "
+            f"with {self.missing or 'none'} missing."
+        )
 
     def table(self) -> pd.DataFrame:
         table = pd.DataFrame(self.columns, self.timeline.index)
@@ -116,6 +123,11 @@ def regular_readings(
         raise InputError(
             f"'{name}' is the series itself, so it cannot be a regressor or an indicator too. "
             "For its own past, use --lags (ba.Lags in Python)."
+        )
+    if table.index.dtype.kind == "f":
+        odd = table.index[int(np.argmax(table.index % 1 != 0))]
+        raise InputError(
+            f"Cannot read '{odd}' as a time of an evenly spaced series. Write times as {FORMS}."
         )
     levels = {column: levels_of(table, column) for column in categorical}
     columns = {c: coded(table, c, levels.get(c)) for c in (name, *delays, *indicators)}

@@ -1,5 +1,6 @@
 """Keeps the rows that a user asks for."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,11 +23,11 @@ def rows_where(frame: pd.DataFrame, conditions: Mapping[str, str]) -> pd.DataFra
     return frame
 
 
-def _comparable(index: pd.Index, bound: str) -> tuple[np.ndarray, int | str]:
+def _comparable(index: pd.Index, bound: str) -> tuple[np.ndarray, float | str]:
     """The index and a bound on it in one ordered form. A year or month takes in all its parts."""
-    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) and index.dtype == np.int64:
-        if bound.lstrip("-").isdigit():
-            return index.to_numpy(), int(bound)
+    if index.dtype.kind in "if":
+        if re.fullmatch(r"-?\d+(\.\d*)?", bound):
+            return index.to_numpy(), float(bound)
     else:
         labels = labels_of(index)
         for text in (bound, *labels_of(time_index(pd.Index([bound])))):

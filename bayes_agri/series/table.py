@@ -33,7 +33,7 @@ def _could_be_years(numbers: pd.Index) -> bool:
 def _looks_like_time(column: pd.Series) -> bool:
     times = _times_or_none(column)
     if times is None or times.dtype != np.int64:
-        return times is not None
+        return times is not None and times.dtype.kind != "f"
     # Whole numbers may as well be readings.
     return len(times) > 1 and _could_be_years(times) and _mostly_steps_by_one(times)
 
@@ -42,6 +42,7 @@ def find_time_column(frame: pd.DataFrame, guess: bool = True) -> str | None:
     """The column that is named like a time, or reads like one, or with `guess` might be one."""
     named = [name for name in frame.columns if name.lower() in _TIME_NAMES]
     readable = [name for name in named if _times_or_none(frame[name]) is not None]
+    readable.sort(key=lambda name: -frame[name].nunique())  # a date before its year
     unique = [name for name in readable if frame[name].is_unique]
     # Of a year and a harvest date, the year is the one that is evenly spaced.
     unique.sort(key=lambda name: name.lower() not in ("year", "yr"))

@@ -10,17 +10,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bayes_agri.errors import InputError
+from bayes_agri.inference.formulas import Formula
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.structural import checks
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import (
-    Component,
-    Formula,
-    Planned,
-    Setting,
-    StateComponent,
-)
+from bayes_agri.structural.components.base import Component, Planned, Setting, StateComponent
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Regressors, Term

@@ -65,6 +65,8 @@ class StructuralDensity:
     short_form: ShortForm | None = None
     tune_in: "StructuralDensity | None" = None  # of the readings that the likelihood takes as given
 
+    coordinates = None
+
     def __call__(self) -> None:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
         values |= self.shrinkage.sample() if self.shrinkage else {}

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayes_agri.inference.batches import over_draws
-from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.family import IMPLIED, Derived
+from bayes_agri.inference.family import Derived
+from bayes_agri.inference.formulas import evaluated
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural import kernels
 from bayes_agri.structural.assembly import Assembly
-from bayes_agri.structural.components.base import Formula
 from bayes_agri.structural.components.regression import Horseshoe
 from bayes_agri.structural.paths import weight_normals
 from bayes_agri.structural.weights import weight_meaning
@@ -47,32 +46,13 @@ def weights(assembly: Assembly, estimate: Estimate) -> dict[str, Marginals]:
     names = [f"weight[{term.name}]" for term in reversed(terms)]
     found = dict(zip(names, reversed(_coefficients(assembly, estimate)), strict=False))
     for name in assembly.density.explicit_weights:
-        found[name] = _evaluated(Formula(name, "", itemgetter(name)), assembly, estimate)
+        found[name] = evaluated(itemgetter(name), assembly.density, estimate)
     return found
-
-
-def _evaluated(formula: Formula, assembly: Assembly, estimate: Estimate) -> Marginals:
-    """Draw by draw, or at a mode with the delta method's standard error."""
-
-    def at(draws: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(formula.of(named(assembly.density, draws)), len(draws))
-
-    values = at(estimate.draws)[:, None]
-    if estimate.is_posterior:
-        return Marginals(values)
-    steps = 1e-6 * np.diag([p.unit for p in assembly.density.parameters if p.fixed is None])
-    slopes = (at(estimate.draws + steps) - at(estimate.draws - steps)) / (2 * np.diag(steps))
-    used = np.flatnonzero(slopes)
-    variance = slopes[used] @ estimate.covariance[np.ix_(used, used)] @ slopes[used]
-    return Marginals(values, np.full((1, 1), np.sqrt(variance)))
 
 
 def derive(assembly: Assembly, readings: Readings, estimate: Estimate) -> list[Derived]:
     series = f"{assembly.standardiser.scale.name} {readings.name}".strip()
-    formulas = [
-        Derived(formula.name, formula.meaning, IMPLIED, _evaluated(formula, assembly, estimate))
-        for formula in assembly.formulas
-    ]
+    formulas = [formula.derived(assembly.density, estimate) for formula in assembly.formulas]
     described: list[tuple[str, str, Any]] = [
         (f"baseline[{name}]", f"{name} when the latent yield is at the series' average", None)
         for name in readings.indicators

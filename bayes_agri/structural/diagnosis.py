@@ -11,11 +11,11 @@ from bayes_agri.diagnostics import statistics as stats
 from bayes_agri.diagnostics.box_plot import box_in_words, box_of, box_panel
 from bayes_agri.diagnostics.charts import error_panels, residual_panel
 from bayes_agri.diagnostics.checks import Check, judged
+from bayes_agri.forecasts.holdout import hold_out
 from bayes_agri.formatting import rounded
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
-from bayes_agri.inference.holdout import hold_out
 from bayes_agri.sections import Chart, Finding, Item, Section, Table
 from bayes_agri.structural import kernels
 from bayes_agri.structural.block import Block

@@ -9,10 +9,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.components.base import (
-    Planned,
-    Setting,
-)
+from bayes_agri.structural.components.base import Planned, Setting
 
 
 class NoiseOptions(NamedTuple):

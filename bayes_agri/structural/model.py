@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, ClassVar
 
-import jax.numpy as jnp
 import pandas as pd
 from pydantic import Field, PlainValidator
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.priors import NoiseSlot, Slot, require_within
+from bayes_agri.inference.family import run_density
+from bayes_agri.inference.priors import NoiseSlot, Slot, require_within, without_prior
 from bayes_agri.schema import build_tagged, spec
 from bayes_agri.series.readings import Readings, regular_readings
 from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT
-from bayes_agri.series.table import as_table, holds_categories, value_column
+from bayes_agri.series.table import holds_categories, value_column
 from bayes_agri.structural.assembly import assemble, of_kind
 from bayes_agri.structural.components.ar import AR
-from bayes_agri.structural.components.base import Component, Sum, without_prior
+from bayes_agri.structural.components.base import Component, Sum
 from bayes_agri.structural.components.cycle import Cycle
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.interventions import Pulse, Ramp, Step
@@ -116,6 +116,9 @@ class Structural:
         tune_in = f", after a tune-in of {self.tune_in}" * bool(self.tune_in)
         return f"{parts}, and {noise}{scale}{tune_in}"
 
+    def time_column(self, frame: pd.DataFrame) -> None:
+        return None
+
     def _readings(self, table: pd.DataFrame) -> Readings:
         delays: dict[str, int] = {}
         categorical = []
@@ -163,9 +166,4 @@ class Structural:
 
     def numpyro_model(self, data: Any) -> None:
         """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
-        if jnp.result_type(float) != "float64":
-            raise InputError(
-                "The Kalman filter needs 64-bit numbers. Call numpyro.enable_x64() first, "
-                "or run inside `with jax.enable_x64(True):`."
-            )
-        self.prepare(as_table(data)).density()
+        run_density(self, data)

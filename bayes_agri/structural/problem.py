@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import column_names, named
-from bayes_agri.inference.estimate import Estimate, random_stream
-from bayes_agri.inference.family import Derived, OneStep, Prediction
+from bayes_agri.inference.estimate import Estimate, Method, random_stream
+from bayes_agri.inference.family import Derived, Prediction
 from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.optimise import find_mode
 from bayes_agri.sections import Finding, Section
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
@@ -27,13 +29,15 @@ from bayes_agri.structural.sections import component_section
 
 
 @dataclass(frozen=True)
-class StructuralProblem:
+class StructuralProblem(Stepwise):
     model: Any
     readings: Readings
     scale: Scale
     assembly: Assembly
     basis: int
     notes: tuple[str, ...]
+
+    likelihood_in_words = "The likelihood comes from a Kalman filter with an exact diffuse start."
 
     @property
     def density(self) -> StructuralDensity:
@@ -53,6 +57,9 @@ class StructuralProblem:
             rows += [] if plan.dominant is None else [np.where(place, plan.dominant, quiet)]
             rows += [np.where(place, value, usual) for value in plan.alternatives]
         return np.array(rows)
+
+    def mode(self, method: Method, seed: int) -> Estimate:
+        return find_mode(self.density, self.starts(), method, seed)
 
     def derive(self, estimate: Estimate) -> list[Derived]:
         return derived.derive(self.assembly, self.readings, estimate)
@@ -123,6 +130,7 @@ class StructuralProblem:
         return OneStep(errors * counted, variances * counted * self.density.unit**2)
 
     def carried_over(self, estimate: Estimate) -> np.ndarray:
+        """The draws of a fit to fewer times, with any latents that the new times need."""
         return self._with_scales(estimate, self.density, None)
 
     def diagnose(self, estimate: Estimate, level: float) -> Finding:

@@ -141,7 +141,7 @@ def computations_file(
         lines += _block(f"CHANGE IN THE TREND {by}", _entries(_change(own, unit)))
         lines += _block(f"EXPLAINED VARIANCE {by}", _entries(_explained(own, unit)))
         if job.options.forecasts:
-            table = _forecasts(job, own, analysis.predictions[method][0].marginals)
+            table = _forecasts(job, own, analysis.outlook.predictions[method][0].marginals)
             lines += _block(f"FORECASTS {by}", as_columns(table))
         lines += _block(f"RESULTS {by} (-1 IS MISSING)", as_columns(plotting_table(job, own)))
     return "\n".join([*lines, ""]).encode()

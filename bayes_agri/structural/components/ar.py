@@ -12,18 +12,12 @@ from pydantic import Field
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import Prior, require_within
+from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.priors import Prior, Slots, each, require_within
 from bayes_agri.kalman.transition import Companion
 from bayes_agri.schema import spec
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import (
-    Formula,
-    Planned,
-    Setting,
-    Slots,
-    StateComponent,
-    each,
-)
+from bayes_agri.structural.components.base import Planned, Setting, StateComponent
 from bayes_agri.structural.ratios import ShockSlot
 
 Order = Annotated[int, Field(ge=1, le=24)]

@@ -1,18 +1,18 @@
 """What the parts of a structural model have in common."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import PlainValidator
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
-from bayes_agri.inference.priors import Prior, checked_slot
+from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.priors import Prior, without_prior
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.ratios import Ratio, is_fixed
+from bayes_agri.structural.ratios import Ratio
 
 
 class Planned(NamedTuple):
@@ -22,14 +22,6 @@ class Planned(NamedTuple):
     dominant: float | None = None  # a noise's size when it explains nearly everything
     alternatives: Sequence[float] = ()
     ratio: float | None = None  # where given, the noise follows the irregular and is no parameter
-
-
-class Formula(NamedTuple):
-    """A reported function of the parameters."""
-
-    name: str
-    meaning: str
-    of: Callable[[Mapping[str, Any]], Any]
 
 
 class Setting(NamedTuple):
@@ -120,24 +112,3 @@ class Sum:
         if not isinstance(other, Component | Sum):
             raise InputError(f"Only components such as Trend can be added up, not {other!r}.")
         return Sum(self.parts + (other.parts if isinstance(other, Sum) else (other,)))
-
-
-def without_prior(slot: Any) -> Any:
-    if isinstance(slot, tuple):
-        return tuple(map(without_prior, slot))
-    return slot if is_fixed(slot) else None
-
-
-def _slots(value: object) -> object:
-    several = isinstance(value, list | tuple | np.ndarray)
-    return tuple(map(checked_slot, value)) if several else checked_slot(value)  # type: ignore[call-overload]
-
-
-# One slot for all of several parameters, or a list with a slot for each.
-Slots = Annotated[Any, PlainValidator(_slots)]
-
-
-def each(slots: Any, count: int, name: str) -> tuple[Any, ...]:
-    if isinstance(slots, tuple) and len(slots) != count:
-        raise InputError(f"'{name}' has {len(slots)} entries, but needs {count}.")
-    return slots if isinstance(slots, tuple) else (slots,) * count

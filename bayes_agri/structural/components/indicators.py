@@ -10,9 +10,10 @@ import numpy as np
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import REAL, Parameter
-from bayes_agri.inference.priors import NoiseSlot, Prior, require_within
+from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.priors import NoiseSlot, Prior, Slots, each, require_within
 from bayes_agri.schema import spec
-from bayes_agri.structural.components.base import Component, Formula, Planned, Setting, Slots, each
+from bayes_agri.structural.components.base import Component, Planned, Setting
 from bayes_agri.structural.components.regression import Columns
 from bayes_agri.structural.spread import spread_of_changes
 

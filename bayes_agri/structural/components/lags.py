@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY
 from typing import ClassVar
 
 from bayes_agri.inference.density import REAL, Parameter
-from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.priors import Prior, Slots, each
 from bayes_agri.schema import spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.components.ar import Order
-from bayes_agri.structural.components.base import Component, Planned, Slots, each
+from bayes_agri.structural.components.base import Component, Planned
 
 
 @spec

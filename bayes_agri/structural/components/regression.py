@@ -1,6 +1,6 @@
 """Regressors: plain, lagged or categorical, with weights that are fixed or move."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar
@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.errors import InputError, listed
-from bayes_agri.inference.priors import checked_slot
-from bayes_agri.schema import build_tagged, spec
+from bayes_agri.inference.priors import checked_slot, without_prior
+from bayes_agri.schema import build_tagged, one_or_many, spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.components.base import Component
 from bayes_agri.structural.ratios import ShockSlot
@@ -52,11 +52,6 @@ class Regressors(Component):
     def candidates(self) -> Sequence["Regressors"]:
         """This component in the pieces that backward elimination may drop one by one."""
         return [self]
-
-
-def one_or_many(given: object) -> object:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(given) if several else (given,)  # type: ignore[arg-type]
 
 
 def _weight(value: object) -> object:
@@ -118,7 +113,8 @@ class Regression(Regressors):
         return self.moving or self.noise is not None
 
     def classical(self) -> "Regression":
-        return replace(super().classical(), moving=self.moves)
+        weight = self.weight if isinstance(self.weight, float) else None
+        return replace(self, weight=weight, noise=without_prior(self.noise), moving=self.moves)
 
     def first_step(self, readings: Readings) -> int:
         return max(self.lag)

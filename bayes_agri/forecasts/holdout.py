@@ -1,12 +1,11 @@
 """Fits by ML without the last readings, and forecasts them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_agri.errors import InputError
 from bayes_agri.formatting import percent
-from bayes_agri.inference.family import Problem
 from bayes_agri.inference.fitted import fit_mode
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points
 from bayes_agri.series.future import future_of
@@ -19,7 +18,7 @@ class HeldOut(NamedTuple):
     chart: Chart
 
 
-def hold_out(problem: Problem, errors: int, level: float) -> HeldOut | str:
+def hold_out(problem: Any, errors: int, level: float) -> HeldOut | str:
     """Up to a third of the `errors` are held out. Where that cannot be done, says why."""
     readings, model = problem.readings, problem.model.classical()
     count = min(_HELD_OUT, errors // 3)
@@ -30,7 +29,7 @@ def hold_out(problem: Problem, errors: int, level: float) -> HeldOut | str:
     earlier = table.copy()
     earlier.loc[table.index[origin:], [readings.name, *readings.indicators]] = np.nan
     try:
-        fit = fit_mode(model.prepare(earlier))
+        fit: Any = fit_mode(model.prepare(earlier))
         future = future_of(fit.problem.readings, end - origin)
     except InputError as error:
         return f"The last {count} readings cannot be held out. Without them: {error}"

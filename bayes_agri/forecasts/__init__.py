@@ -1,0 +1,1 @@
+"""Forecasts of an evenly spaced series, in tables, words and a fan chart, for any such family."""

@@ -1,0 +1,55 @@
+"""What every family of evenly spaced series has in common."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import InputError
+from bayes_agri.forecasts.outlook import StepOutlook
+from bayes_agri.inference.estimate import Estimate, Method
+from bayes_agri.inference.family import Prediction, Request
+from bayes_agri.series.future import Future, future_of, with_new_rows
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.table import as_table
+
+
+class OneStep(NamedTuple):
+    """Each reading against its forecast from earlier ones, (draws, times), on the model's scale.
+
+    NaN at a gap and during start-up.
+    """
+
+    standardised: np.ndarray
+    variance: np.ndarray
+
+
+class Stepwise:
+    """The part of a `Problem` that follows from its readings being a step apart."""
+
+    readings: Readings
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        return self.readings.doubts
+
+    def target(self, request: Request) -> Future:
+        horizon, future, *for_growth, optional = request
+        if any(option is not None for option in for_growth):
+            raise InputError("'at', 'season' and 'plants' are for growth curves. Give a horizon.")
+        unknown = optional and horizon is None and future is None and self.readings.regressors
+        return future_of(self.readings, 0 if unknown else horizon, future)
+
+    def outlook(self, fits: Mapping[Method, Any], target: Future, level: float) -> StepOutlook:
+        return StepOutlook(fits, target, level)
+
+    def joined(self, rows: Any) -> pd.DataFrame:
+        return with_new_rows(self.readings, as_table(rows, self.readings.columns))
+
+    def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
+        """A new reading, and the signal beneath it."""
+        raise NotImplementedError
+
+    def one_step(self, draws: np.ndarray) -> OneStep:
+        raise NotImplementedError
