@@ -12,7 +12,9 @@ if _TYPE_CHECKING:
     from bayes_agri.api.analyses import effects, em, plan, select, trend_analysis
     from bayes_agri.api.findings import Findings
     from bayes_agri.api.fit import Comparison, Fit, Forecast
+    from bayes_agri.api.growth import cutoffs, harvest, least_squares
     from bayes_agri.api.verbs import compare, fit, load
+    from bayes_agri.growth.model import Growth
     from bayes_agri.inference.nuts import Sampler
     from bayes_agri.io.tables import read
     from bayes_agri.structural.components.ar import AR
@@ -34,6 +36,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Forecast",
+    "Growth",
     "Horseshoe",
     "Indicators",
     "InputError",
@@ -49,10 +52,13 @@ __all__ = [
     "Trend",
     "__version__",
     "compare",
+    "cutoffs",
     "datasets",
     "effects",
     "em",
     "fit",
+    "harvest",
+    "least_squares",
     "load",
     "plan",
     "read",
@@ -65,6 +71,8 @@ _HOMES = {
     "api.analyses": ("effects", "em", "plan", "select", "trend_analysis"),
     "api.findings": ("Findings",),
     "api.fit": ("Comparison", "Fit", "Forecast"),
+    "api.growth": ("cutoffs", "harvest", "least_squares"),
+    "growth.model": ("Growth",),
     "api.verbs": ("compare", "fit", "load"),
     "inference.nuts": ("Sampler",),
     "io.tables": ("read",),

@@ -60,7 +60,7 @@ def spec(cls: type[Spec]) -> type[Spec]:
     return checked
 
 
-def one_or_many(given: object) -> object:
+def one_or_many(given: object) -> tuple[Any, ...]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return tuple(given) if several else (given,)  # type: ignore[arg-type]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_agri.series.timeline import Timeline
 
 # What a mark stands for. The report chooses the look, so that it is the same on every chart.
-Role = Literal["data", "posterior", "mode", "prior", "chain", "alarm"]
+Role = Literal["data", "posterior", "mode", "prior", "chain", "alarm", "faint"]
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ class Panel:
     y_range: tuple[float, float] | None = None  # where given, height has no meaning
     x_label: str = ""
     is_log: bool = False  # the vertical axis
+    floor: float | None = None  # what lies beyond these is cut off
+    ceiling: float | None = None
 
 
 @dataclass(frozen=True)

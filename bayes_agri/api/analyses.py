@@ -26,7 +26,7 @@ from bayes_agri.structural.trends.section import trend_finding
 from bayes_agri.structural.trends.tables import Trends
 
 
-def _fitted(fit: Fit) -> Fitted:
+def fitted_of(fit: Fit) -> Fitted:
     if not isinstance(fit, Fit):
         raise InputError(
             f"Pass the result of ba.fit, or a comparison's .posterior, not a {type(fit).__name__}."
@@ -41,7 +41,7 @@ def _structural(model: object) -> Structural:
 
 
 def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
-    problem = _fitted(fit).problem
+    problem = fitted_of(fit).problem
     if not isinstance(problem, StructuralProblem):
         raise InputError(f"ba.{analysis} needs a fit of a ba.Structural model.")
     return problem
@@ -49,7 +49,7 @@ def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
 
 def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
     """Each regressor's immediate and long-run effect, and its "responses" over `periods` steps."""
-    problem, estimate = _structural_problem(fit, "effects"), _fitted(fit).estimate
+    problem, estimate = _structural_problem(fit, "effects"), fitted_of(fit).estimate
     steps = Forecasting(horizon=periods).horizon
     return Findings(
         structural_effects.effects(problem, estimate, steps, checked_level(level)), fit.converged
@@ -82,13 +82,13 @@ def plan(
     options: dict[str, Any] = {"year_starts": year_starts, "target": target, "actual": actual}
     planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
     plans = scenario_plans(future, scenarios or {})
-    readings, steps = _fitted(fit).problem.readings, Forecasting(horizon=horizon).horizon
+    readings, steps = fitted_of(fit).problem.readings, Forecasting(horizon=horizon).horizon
     if not isinstance(readings, Readings):
         raise InputError(
             "Yearly totals need an evenly spaced series. For a growth curve, use ba.harvest."
         )
     schedule = schedule_of(readings, planning, steps, plans, scale_by)
-    return Findings(production_plan(_fitted(fit), schedule, checked_level(level)), fit.converged)
+    return Findings(production_plan(fitted_of(fit), schedule, checked_level(level)), fit.converged)
 
 
 class TrendAnalysis(Findings):
@@ -129,7 +129,7 @@ def trend_analysis(
     options = TrendOptions(reference=reference, threshold=threshold, below=below)
     steps = problem.readings.timeline.usual_horizon if steps is None else steps
     return TrendAnalysis(
-        Trends.of(problem, _fitted(fit).estimate, options, steps, checked_level(level))
+        Trends.of(problem, fitted_of(fit).estimate, options, steps, checked_level(level))
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri import datasets
+from bayes_agri.api.growth import growth_procedures
 from bayes_agri.evaluation.analysis import Analysis, analyse
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
@@ -102,6 +103,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     model, procedures, horizon = job.model, [], job.forecast.horizon
     base = _future_table(job.forecast.future, job.data, table.index.name)
     scheduler = _scheduler(job, table, base)
+    of_growth = growth_procedures(job, table, progress)
     if job.trend_table:
         job.trend_table.check(model.prepare(table))
     if job.fit.select:
@@ -126,7 +128,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     if job.fit.em:
         progress("Running EM", None)
         procedures.append(em_finding(expectation_maximisation(model.classical().prepare(table))))
-    return replace(analysis, procedures=procedures)
+    return replace(analysis, procedures=[*procedures, *of_growth()])
 
 
 def _horizon(analysis: Analysis) -> int | None:

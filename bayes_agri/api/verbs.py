@@ -18,7 +18,7 @@ from bayes_agri.runtime import warn_once_if_slow
 from bayes_agri.schema import build
 
 
-def _settings(model: object, seed: int, sampler: Sampler | None) -> tuple[int, Sampler]:
+def checked_settings(model: object, seed: int, sampler: Sampler | None) -> tuple[int, Sampler]:
     if not isinstance(model, Model):
         raise InputError(
             'The first argument must be a model, such as ba.Structural(ba.Trend("linear")), '
@@ -42,7 +42,7 @@ def fit(
     `method` is "nuts" for the posterior, "map" for its mode, or "ml" for maximum likelihood.
     Progress shows in a terminal or notebook, unless `progress` says otherwise.
     """
-    seed, sampler = _settings(model, seed, sampler)
+    seed, sampler = checked_settings(model, seed, sampler)
     if method not in METHOD_NAMES:
         raise unknown("method", method, METHOD_NAMES)
     problem = prepare_for(model, table_for(model, data), method)
@@ -65,7 +65,7 @@ def compare(
     progress: bool | None = None,
 ) -> Comparison:
     """Fit `model` by ML and by NUTS, and forecast `horizon` steps, or a curve `at` times."""
-    seed, sampler = _settings(model, seed, sampler)
+    seed, sampler = checked_settings(model, seed, sampler)
     with showing(progress) as reporter:
         analysis = analyse(
             model,

@@ -7,6 +7,7 @@ import typer
 
 from bayes_agri.cli import options
 from bayes_agri.cli.forecast import forecast
+from bayes_agri.cli.growth import growth
 from bayes_agri.cli.options import option
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
@@ -51,6 +52,7 @@ def demo(
 
 
 app.command()(forecast)
+app.command()(growth)
 
 
 @app.command()

@@ -128,7 +128,7 @@ def forecast(
 ) -> None:
     """Forecast a series from its trend, seasonal pattern and regressors."""
     import bayes_agri as ba
-    from bayes_agri.io.model_file import Data, Fitting, Forecasting, ModelFile
+    from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
 
     periods: list[float | None] = [*seasonal] if seasonal else [None]
     given: dict[str, Any] = options.pairs(ratio, "--ratio", "NOISE=Q, such as slope=0.0001")
@@ -171,9 +171,8 @@ def forecast(
         *map(ba.Ramp, ramp or []),
         *([ba.Indicators(indicator)] if indicator else []),
     ]
-    conditions = options.pairs(where, "--where", "COLUMN=VALUE, such as state=Iowa")
     job = ModelFile(
-        data=Data(file=str(data), time=time, where=conditions, from_=from_, to=to),
+        data=options.data(data, time, where, from_, to),
         model=ba.Structural(
             components,
             y=y,

@@ -10,7 +10,7 @@ from bayes_agri.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_agri.evaluation.schedule import Planning
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.io.model_file import Data, ModelFile
 
 
 def option(panel: str, metavar: str, text: str, *flags: str) -> Any:
@@ -72,6 +72,15 @@ def pairs(given: list[str] | None, flag: str, form: str) -> dict[str, str]:
         if found.setdefault(name, value) != value:
             raise InputError(f"{flag} gives '{name}' two values. Keep one.")
     return found
+
+
+def data(
+    file: Path, time: str | None, where: list[str] | None, first: str | None, last: str | None
+) -> "Data":
+    from bayes_agri.io.model_file import Data
+
+    conditions = pairs(where, "--where", "COLUMN=VALUE, such as state=Iowa")
+    return Data(file=str(file), time=time, where=conditions, from_=first, to=last)
 
 
 def _figures(given: list[str] | None, flag: str) -> Any:

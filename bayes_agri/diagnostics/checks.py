@@ -162,8 +162,10 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
     return checks
 
 
-def information_criteria(log_likelihood: float, unknowns: int, readings: int) -> list[Check]:
-    verdict = "Lower is better, among models with the same trend states, seasonals and regressors."
+def information_criteria(
+    log_likelihood: float, unknowns: int, readings: int, alike: str
+) -> list[Check]:
+    verdict = f"Lower is better, among models {alike}."
     checks = []
     for name, penalty in (("aic", 2.0), ("bic", np.log(readings))):
         value = float(-2 * log_likelihood + penalty * unknowns)

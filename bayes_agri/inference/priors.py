@@ -30,6 +30,7 @@ _LISTED: dict[str, tuple[tuple[str, ...], tuple[float, float] | None]] = {
     "InverseGamma": (("concentration", "rate"), _POSITIVE),
     "LogNormal": (("loc", "scale"), _POSITIVE),
     "Normal": (("loc", "scale"), _REAL),
+    "TruncatedNormal": (("loc", "scale", "low", "high"), None),
     "Uniform": (("low", "high"), None),
 }
 _LEVEL_AT_ZERO = ("Exponential", "HalfCauchy", "HalfNormal")
@@ -48,12 +49,13 @@ class Prior:
     def distribution(self) -> dist.Distribution:
         if self.unlisted is not None:
             return self.unlisted
-        return getattr(dist, self.name)(*self.arguments, validate_args=False)
+        arguments = dict(zip(_LISTED[self.name][0], self.arguments, strict=True))
+        return getattr(dist, self.name)(**arguments, validate_args=False)
 
     @property
     def bounds(self) -> tuple[float, float]:
         if self.unlisted is None:
-            return _LISTED[self.name][1] or (self.arguments[0], self.arguments[1])
+            return _LISTED[self.name][1] or (self.arguments[-2], self.arguments[-1])
         return self.limits
 
     @property

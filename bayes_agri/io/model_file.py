@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,6 +13,9 @@ from pydantic import Field, PlainValidator
 
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.schedule import Planning
+from bayes_agri.growth.cutoffs import CutoffOptions
+from bayes_agri.growth.least_squares import LeastSquaresOptions
+from bayes_agri.growth.model import Growth
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.files import read_text
 from bayes_agri.schema import build, build_tagged, describe, spec
@@ -20,7 +24,16 @@ from bayes_agri.structural.model import Structural
 from bayes_agri.structural.trends.options import TrendOptions
 
 FORMAT = 1
-FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural,)}
+FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural, Growth)}
+# The tables and keys that only some families take.
+_ONLY_FOR = {
+    "[plan]": ("plan", (Structural,)),
+    "[trend_table]": ("trend_table", (Structural,)),
+    "'select'": ("fit.select", (Structural,)),
+    "'em'": ("fit.em", (Structural,)),
+    "[least_squares]": ("least_squares", (Growth,)),
+    "[cutoffs]": ("cutoffs", (Growth,)),
+}
 
 _LONGEST_HORIZON = 2000
 
@@ -97,7 +110,18 @@ class ModelFile:
     )
     plan: Annotated[Planning | None, _section(Planning, "plan")] = None
     trend_table: Annotated[TrendOptions | None, _section(TrendOptions, "trend_table")] = None
+    least_squares: Annotated[
+        LeastSquaresOptions | None, _section(LeastSquaresOptions, "least_squares")
+    ] = None
+    cutoffs: Annotated[CutoffOptions | None, _section(CutoffOptions, "cutoffs")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
+
+    def __post_init__(self) -> None:
+        for name, (place, families) in _ONLY_FOR.items():
+            if attrgetter(place)(self) and not isinstance(self.model, families):
+                raise InputError(
+                    f"{name} is not for a {self.model.TAG['family']} model. Leave it out."
+                )
 
     def with_paths(self, move: Callable[[str], str]) -> "ModelFile":
         def moved(path: str | None) -> str | None:
@@ -148,7 +172,7 @@ def model_file_text(model_file: ModelFile, folder: Path) -> str:
     """TOML that repeats the run when it is kept in `folder`."""
     entries = describe(model_file.with_paths(lambda name: _seen_from(folder, name)))
     entries.pop("output", None)
-    for name in ("plan", "trend_table"):
+    for name in ("plan", "trend_table", "least_squares"):
         if getattr(model_file, name):
             entries.setdefault(name, {})  # even an empty table asks for the analysis
     return tomli_w.dumps(entries)

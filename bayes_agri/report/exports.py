@@ -65,7 +65,11 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
     }
     for method, finding in sources:
         for name, table in finding.tables.items():
-            tables.setdefault(name, {})[method] = _flat(table)
+            parts = table.groupby("method", sort=False) if "method" in table else [(method, table)]
+            for own, rows in parts:
+                tables.setdefault(name, {})[own] = _flat(rows).drop(
+                    columns="method", errors="ignore"
+                )
     return tables
 
 

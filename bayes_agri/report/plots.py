@@ -16,6 +16,7 @@ from bayes_agri.series.labels import labels_of
 from bayes_agri.series.timeline import Timeline
 
 _WIDTH = 8.6  # inches
+_MOST_IN_A_LINE = 6  # of a legend
 # Blue and orange stay apart for readers with any common colour blindness.
 _COLOURS = {
     "data": "#2b2f33",
@@ -23,6 +24,7 @@ _COLOURS = {
     "mode": "#d1600a",
     "prior": "#7d858c",
     "alarm": "#b3160c",
+    "faint": "#b4bac0",
 }
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -47,7 +49,7 @@ _STYLE: dict[Any, Any] = {
 def _draw_mark(axes: Axes, mark: Mark) -> None:
     style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": mark.label or None}
     if isinstance(mark, Line):
-        width = {"data": 0.9, "chain": 0.5}.get(mark.role, 1.5)
+        width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 1.5)
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)
     elif isinstance(mark, Points):
         axes.plot(mark.x, mark.y, "o", markersize=3.2 if len(mark.x) < 80 else 2, **style)
@@ -89,6 +91,14 @@ def _label_times(axes: Axes, timeline: Timeline, columns: int) -> None:
 def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     for mark in panel.marks:
         _draw_mark(axes, mark)
+    if panel.ceiling is not None:
+        least, most = axes.dataLim.intervaly
+        least, most = (
+            max(least, -np.inf if panel.floor is None else panel.floor),
+            min(most, panel.ceiling),
+        )
+        if least < most:
+            axes.set_ylim(least - 0.04 * (most - least), most + 0.04 * (most - least))
     plain = FuncFormatter(lambda value, _: f"{value:z,.12g}")
     axes.set_title(panel.title, parse_math=False)
     axes.set_ylabel(panel.y_label, parse_math=False)
@@ -123,9 +133,15 @@ def draw(chart: Chart, figure: Figure) -> Figure:
             _draw_panel(axes, panel, chart.columns)
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
+        lines = math.ceil(len(legend) / _MOST_IN_A_LINE)
         if legend:
-            figure.legend(legend.values(), legend, loc="outside upper left", ncols=len(legend))
-        figure.set_size_inches(_WIDTH, rows * chart.panel_height + 0.3 * bool(legend))
+            figure.legend(
+                legend.values(),
+                legend,
+                loc="outside upper left",
+                ncols=math.ceil(len(legend) / lines),
+            )
+        figure.set_size_inches(_WIDTH, rows * chart.panel_height + 0.3 * lines)
     return figure
 
 

@@ -35,4 +35,4 @@ def left_out(analysis: Analysis) -> str:
 def doubts(analysis: Analysis) -> str:
     """The verdicts of the diagnostics that failed."""
     table = analysis.diagnosis.tables["diagnostics"]
-    return " ".join(table["verdict"][table["doubt"]].unique())
+    return " ".join(table["verdict"][table["doubt"].astype(bool)].unique())

@@ -38,6 +38,13 @@ class Plain:
         return np.zeros_like(readings.values)
 
 
+class NotNegative(Plain):
+    """A value below zero stands for zero. The moments are those before that cut."""
+
+    def back(self, values: np.ndarray) -> np.ndarray:
+        return np.maximum(values, 0.0)
+
+
 class Log:
     name = "log"
 
@@ -98,4 +105,5 @@ class SquareRoot:
 
 SQUARE_ROOT: Scale = SquareRoot()
 PLAIN: Scale = Plain()
+NOT_NEGATIVE: Scale = NotNegative()
 LOG: Scale = Log()

@@ -203,7 +203,10 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
     if estimate.method == "ml":
         count = int(readings.observed[counted:].sum())
         checks += generic.information_criteria(
-            estimate.log_likelihood, estimate.values.size + problem.assembly.diffuse, count
+            estimate.log_likelihood,
+            estimate.values.size + problem.assembly.diffuse,
+            count,
+            "with the same trend states, seasonals and regressors",
         )
 
     residuals = {"standardised": errors, "sd": np.sqrt(variances)}

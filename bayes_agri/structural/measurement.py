@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bayes_agri.inference.correlations import correlation_root
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
-from bayes_agri.structural.components.indicators import correlation_root
 from bayes_agri.structural.layout import Layout, Linear, Values
 
 

@@ -1,6 +1,5 @@
 """Other noisy measurements of the same latent yield."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_agri.errors import InputError
+from bayes_agri.inference.correlations import correlation_root
 from bayes_agri.inference.density import REAL, Parameter
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import NoiseSlot, Prior, Slots, each, require_within
@@ -16,18 +16,6 @@ from bayes_agri.schema import spec
 from bayes_agri.structural.components.base import Component, Planned, Setting
 from bayes_agri.structural.components.regression import Columns
 from bayes_agri.structural.spread import spread_of_changes
-
-
-def correlation_root(partials: Sequence[Any], size: int) -> list[list[Any]]:
-    """The rows of a Cholesky factor, from partial correlations in the order of `pairs`."""
-    rows, remaining = [], iter(partials)
-    for row in range(size):
-        entries, left = [], 1.0
-        for partial_correlation in itertools.islice(remaining, row):
-            entries.append(partial_correlation * left)
-            left = left * (1 - partial_correlation**2) ** 0.5
-        rows.append([*entries, left, *[0.0] * (size - row - 1)])
-    return rows
 
 
 def _pairs(size: int) -> list[tuple[int, int]]:

@@ -1,0 +1,118 @@
+"""The command for growth curves."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayes_agri.cli import options
+from bayes_agri.cli.options import option, switch
+from bayes_agri.cli.terminal import carry_out
+from bayes_agri.errors import InputError
+
+
+def _listed(given: list[str] | None) -> Any:
+    return [part.strip() for text in given or [] for part in text.split(",")] or None
+
+
+def growth(
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each weighing.")
+    ],
+    y: options.Y = None,
+    time: options.Time = None,
+    where: options.Where = None,
+    from_: options.From = None,
+    to: options.To = None,
+    origin: Annotated[
+        str | None,
+        option(
+            "Data",
+            "TIME",
+            "Time zero: a number, a date, a month and day such as 05-15, or a column.",
+        ),
+    ] = None,
+    curve: Annotated[
+        str, option("Model", "KIND", "logistic (the default), gompertz or richards.")
+    ] = "logistic",
+    spread: Annotated[
+        str | None,
+        option("Model", "KIND", "constant, linear or power. Default: chosen from the data."),
+    ] = None,
+    ar: Annotated[int, option("Model", "1", "Let each error follow the one before.")] = 0,
+    plot: Annotated[
+        str | None,
+        option("Model", "COLUMN", "Let the errors of one plot follow each other.", "--plot"),
+    ] = None,
+    season: Annotated[
+        list[str] | None,
+        option("Model", "COLUMN", "Tells seasons or fields apart, to pool them. May be repeated."),
+    ] = None,
+    harvest: Annotated[
+        list[str] | None,
+        option("Harvest", "TIME", "When the harvest is. Default: at maturity. May be repeated."),
+    ] = None,
+    plants: Annotated[
+        float | None, option("Harvest", "N", "Plants to a unit of area, for the yield.")
+    ] = None,
+    current: Annotated[
+        str | None, option("Harvest", "SEASON", "The season to forecast. Default: the youngest.")
+    ] = None,
+    cutoffs: Annotated[
+        list[str] | None,
+        option("Cut-offs", "TIME,TIME,…", "Refit with the readings up to each of these times."),
+    ] = None,
+    cutoff_by: Annotated[
+        str | None, option("Cut-offs", "COLUMN", "The column that they cut, if not the time.")
+    ] = None,
+    harvested: Annotated[
+        float | None, option("Cut-offs", "W", "The mean weight that came about.")
+    ] = None,
+    least_squares: Annotated[
+        bool,
+        switch(
+            "Least squares",
+            "--least-squares",
+            "Add Gauss-Newton, Glejser's weights and von Neumann's test.",
+        ),
+    ] = False,
+    start: Annotated[
+        list[str] | None,
+        option("Least squares", "A,B,R", "Start Gauss-Newton at this alpha, beta and rho."),
+    ] = None,
+    prais_winsten: Annotated[
+        bool, switch("Least squares", "--prais-winsten", "Keep the first reading under AR(1).")
+    ] = False,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    level: options.Level = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Forecast the harvest weight from plants weighed through the season."""
+    from bayes_agri.growth.cutoffs import CutoffOptions
+    from bayes_agri.growth.least_squares import LeastSquaresOptions
+    from bayes_agri.growth.model import Growth
+    from bayes_agri.io.model_file import Forecasting, ModelFile
+
+    if not cutoffs and (cutoff_by or harvested is not None):
+        raise InputError("--cutoff-by and --harvested are for cut-offs. Give those with --cutoffs.")
+    classical = LeastSquaresOptions(start=_listed(start), prais_winsten=prais_winsten)
+    job = ModelFile(
+        data=options.data(data, time, where, from_, to),
+        model=Growth(
+            curve,
+            y=y,
+            origin=origin,
+            spread=spread,
+            ar=ar or None,
+            plot=plot,
+            season=season or None,
+        ),
+        forecast=Forecasting(at=_listed(harvest), season=current, plants=plants),
+        least_squares=classical if least_squares or start or prais_winsten else None,
+        cutoffs=CutoffOptions(at=_listed(cutoffs), by=cutoff_by, harvested=harvested)
+        if cutoffs
+        else None,
+    )
+    carry_out(options.overridden(job, data.stem, method, seed, None, level, out, json))

@@ -1,0 +1,1 @@
+"""Growth within a season, and the weight that it will reach."""

@@ -1,0 +1,214 @@
+"""Puts a model and a grid of readings together: the rough fit, the priors and the density."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_agri.growth.coordinates.anchored import anchored
+from bayes_agri.growth.coordinates.pooled import pooled
+from bayes_agri.growth.coordinates.scatter import scatter_of
+from bayes_agri.growth.curves import FORMS
+from bayes_agri.growth.density import PARTIALS, VARYING, GrowthDensity
+from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS, Sizes, sizes_of
+from bayes_agri.growth.rough import IN_LOGS, NAMES, Belief, Fitter, Rough, curve_of, from_theta
+from bayes_agri.growth.samples import Grid
+from bayes_agri.inference.density import ABOVE_ZERO, REAL, Parameter
+from bayes_agri.inference.priors import Prior, each
+
+if TYPE_CHECKING:
+    from bayes_agri.growth.model import Growth
+
+MEANINGS = {
+    "asymptote": "the mean final weight",
+    "rate": "how fast the curve rises, for each unit of time",
+    "midpoint": "the time of fastest growth",
+    "shape": "1 is the logistic curve, and near 0 is Gompertz's",
+}
+_TRIED_SHAPES = (0.1, 0.3, 1.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """One season, or several that are pooled."""
+
+    seasons: tuple[int, ...]
+    density: GrowthDensity
+    starts: np.ndarray
+    fitter: Fitter
+    plain: Rough  # by unweighted least squares, where there is one season
+    rough: Rough  # with the model's spread
+
+
+def _usual_belief(sizes: Sizes) -> Belief:
+    centre = [np.log(5 / sizes.span), sizes.middle, np.log(2 * sizes.top), 0.0]
+    return Belief(np.array(centre), np.array([1.0, sizes.span, 1.0, 1.0]))
+
+
+def _usual_between(sizes: Sizes) -> np.ndarray:
+    """The scales of the priors on how seasons differ, in the order of `NAMES`."""
+    return np.array([0.3, 0.15 * sizes.span, 0.5, 1.0])
+
+
+def _belief(model: "Growth", sizes: Sizes) -> Belief:
+    """The default priors, or the user's where they are of the same kind."""
+    centre, sd = _usual_belief(sizes)
+    for place, (name, in_logs) in enumerate(zip(NAMES, IN_LOGS, strict=True)):
+        slot = getattr(model, name)
+        if (
+            isinstance(slot, Prior)
+            and slot.name == ("LogNormal" if in_logs else "Normal")
+            and slot.arguments
+        ):
+            centre[place], sd[place] = slot.arguments
+    return Belief(centre, sd)
+
+
+def _fitter(model: "Growth", grid: Grid) -> Fitter:
+    slots = {name: getattr(model, name) for name in NAMES}
+    slots["spread"] = model.spread_power if model.spread_slope is None else model.spread_slope
+    return Fitter(
+        model.curve, grid, sizes_of(grid), {n: x for n, x in slots.items() if isinstance(x, float)}
+    )
+
+
+def _pooled_fit(fitter: Fitter, kind: str) -> Rough:
+    """The seasons share their shape, so a few are tried in turn."""
+    belief = Belief(np.zeros(len(NAMES)), 0.7 * _usual_between(fitter.sizes))
+    shapes = _TRIED_SHAPES if fitter.free[-1] else (fitter.fixed.get("shape", 1.0),)
+    fitters = [replace(fitter, fixed={**fitter.fixed, "shape": shape}) for shape in shapes]
+    return max((x.fit(kind, x.start(), belief) for x in fitters), key=lambda x: x.log_likelihood)
+
+
+def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
+    """By AIC, among those that keep a young plant's 95% interval above zero. With the reason."""
+    fitter, scores, too_wide = _fitter(model, grid), {}, set()
+    plain = fitter.fit("constant", fitter.start()) if len(grid.times) == 1 else None
+    for kind, spread in SPREADS.items():
+        rough = fitter.fit(kind, plain.theta) if plain else _pooled_fit(fitter, kind)
+        seen = grid.seen > 0
+        means = curve_of(model.curve, rough.theta).at(grid.times)[seen]
+        if (
+            means < 2 * rough.sigma / np.sqrt(rough.weights[seen])
+        ).any() and grid.values.min() >= 0:
+            too_wide.add(kind)
+        is_exact = rough.sigma < 2 * LEAST_SIGMA * fitter.sizes.top
+        if not spread.parameter and (is_exact or seen.sum() < fitter.free.sum() + 3):
+            return kind, "there is too little scatter to learn more from"
+        scores[kind] = rough.log_likelihood - bool(spread.parameter)
+    best = max(scores, key=scores.__getitem__)
+    chosen = max(scores.keys() - (too_wide - {"power"}), key=scores.__getitem__)
+    return (
+        chosen,
+        "it fits best" if chosen == best else "others put a young plant's interval below zero",
+    )
+
+
+def _curve_parameters(
+    model: "Growth", fitter: Fitter, rough: Rough, belief: Belief
+) -> list[Parameter]:
+    """Each one's unit is about its standard error."""
+    is_pooled, (centre, sd) = len(rough.theta) > 1, _usual_belief(fitter.sizes)
+    information = fitter.normal_equations(rough.theta, rough.weights)[0].sum(0) / rough.sigma**2
+    information = information * np.outer(*[fitter.free * belief.sd] * 2) + np.eye(len(NAMES))
+    starts = from_theta(rough.theta.mean(0))
+    units = (
+        np.sqrt(np.abs(np.diag(np.linalg.inv(information))))
+        * belief.sd
+        * np.where(IN_LOGS, starts, 1.0)
+    )
+    found = []
+    for name in ("asymptote", "rate", "midpoint", *["shape"] * FORMS[model.curve].has_shape):
+        at, is_typical = NAMES.index(name), is_pooled and name in VARYING
+        default = Prior(
+            "LogNormal" if IN_LOGS[at] else "Normal", (float(centre[at]), float(sd[at]))
+        )
+        parameter = Parameter.of(
+            "typical_" * is_typical + name, MEANINGS[name] + ", in a typical season" * is_typical,
+            getattr(model, name), default, starts[at], units[at],
+            ABOVE_ZERO if IN_LOGS[at] else REAL,
+        )  # fmt: skip
+        found.append(replace(parameter, reach=tuple(fitter.reach()[:, at].tolist())))
+    return found
+
+
+def _bounded(
+    name: str, meaning: str, slot: Any, start: float, bounds: tuple[float, float]
+) -> Parameter:
+    margin = 0.02 * (bounds[1] - bounds[0])
+    start = float(np.clip(start, bounds[0] + margin, bounds[1] - margin))
+    return Parameter.of(name, meaning, slot, Prior("Uniform", bounds), start, 5 * margin, bounds)
+
+
+def _correlation(name: str, meaning: str, slot: Any, start: float, least: float) -> Parameter:
+    """Errors that linger without end could stand in for the curve, so the prior is low there."""
+    default = Prior("TruncatedNormal", (0.0, 0.5, least, 0.99))
+    return Parameter.of(name, meaning, slot, default, start, 0.2, (least, 0.99))
+
+
+def _noise_parameters(
+    model: "Growth", fitter: Fitter, rough: Rough, has_nugget: bool
+) -> list[Parameter]:
+    spread = SPREADS[model.spread or ""]
+    default = Prior("LogNormal", (float(np.log(0.1 * fitter.sizes.usual)), 2.0))
+    meaning = f"scatter of single readings about the curve{spread.sigma_at}"
+    found = [Parameter.of("sigma", meaning, model.sigma, default, rough.sigma)]
+    if spread.parameter:
+        slot = getattr(model, spread.parameter)
+        found.append(_bounded(spread.parameter, spread.meaning, slot, rough.spread, spread.bounds))
+    if model.plot:
+        meaning = f"correlation of a plot's errors {fitter.sizes.gap:g} apart in time"
+        found.append(_correlation("plot_correlation", meaning, model.correlation, 0.4, 1e-4))
+    elif model.ar:
+        meaning = "correlation of each error with the one before"
+        found.append(_correlation("ar[1]", meaning, model.correlation, 0.0, -0.99))
+    if has_nugget:
+        meaning = "share of the variance that a reading does not share with its plot"
+        found.append(_bounded("nugget", meaning, model.nugget, 0.5, (1e-4, 0.99)))
+    return found
+
+
+def _pooling_parameters(model: "Growth", sizes: Sizes) -> list[Parameter]:
+    found, order = [], ("asymptote", "rate", "midpoint")
+    for name, slot in zip(order, each(model.between, len(order), "between"), strict=True):
+        scale = float(_usual_between(sizes)[NAMES.index(name)])
+        slot = 0.0 if slot is None and isinstance(getattr(model, name), float) else slot
+        meaning = f"how much the {name} differs between seasons" + ", in logs" * (
+            name != "midpoint"
+        )
+        found.append(
+            Parameter.of(f"sigma_{name}", meaning, slot, Prior("HalfNormal", (scale,)), scale / 2)
+        )
+    meaning = "link between two of a season's parameters"
+    return found + [_bounded(name, meaning, None, 0.0, (-0.9, 0.9)) for name in PARTIALS]
+
+
+def _is_open(parameter: Parameter) -> bool:
+    """The joint coordinates reach everywhere, so they do not suit a prior with its own bound."""
+    lower, upper = parameter.prior_bounds
+    return parameter.fixed is None and lower <= parameter.bounds[0] and upper == np.inf
+
+
+def assemble(model: "Growth", seasons: tuple[int, ...], grid: Grid, has_nugget: bool) -> Assembly:
+    fitter, kind, is_pooled = _fitter(model, grid), model.spread or "", len(seasons) > 1
+    belief = _belief(model, fitter.sizes)
+    if is_pooled:
+        plain = rough = held = _pooled_fit(fitter, kind)
+    else:
+        plain = fitter.fit("constant", fitter.start())
+        rough, held = fitter.fit(kind, plain.theta), fitter.fit(kind, fitter.start(), belief)
+    curve = _curve_parameters(model, fitter, held, belief)
+    noise = _noise_parameters(model, fitter, held, has_nugget)
+    parameters = curve + noise + (_pooling_parameters(model, fitter.sizes) if is_pooled else [])
+    own = tuple(p.name for p in curve[:3]) * all(map(_is_open, curve[:3]))
+    scatter = scatter_of(fitter, held, kind, _is_open(noise[0]))
+    coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, belief, scatter, own)
+    density = GrowthDensity(tuple(parameters), grid, fitter.sizes, model.curve, kind, coordinates)
+
+    def start(fit: Rough) -> list[float]:
+        found = dict(zip(NAMES, from_theta(fit.theta[0]), strict=True))
+        found |= {"sigma": fit.sigma, SPREADS[kind].parameter: fit.spread}
+        return [found.get(p.name, p.start) for p in parameters if p.fixed is None]
+
+    starts = np.array([start(fit) for fit in (rough, held, fitter.weighed(plain.theta, kind))])
+    return Assembly(seasons, density, starts, fitter, plain, rough)

@@ -1,0 +1,156 @@
+"""Refuses readings that no growth curve suits, and names what the others cannot fix."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.growth.assembly import Assembly
+from bayes_agri.growth.noise import time_means
+from bayes_agri.growth.rough import curve_of
+from bayes_agri.growth.samples import Samples
+
+FEWEST_TIMES = 3
+FINISHED = 0.8  # the share of its final weight at which a season has shown its plateau
+_CLEAR_FALL = -3.0  # standard errors
+
+
+def _slope(times: np.ndarray, values: np.ndarray) -> float:
+    """Of a straight line, in standard errors. Zero for readings that do not vary."""
+    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        return 0.0
+    correlation = np.corrcoef(times, values)[0, 1]
+    return float(correlation * np.sqrt((len(times) - 2) / max(1 - correlation**2, 1e-12)))
+
+
+def obstacle(samples: Samples, season: int) -> str:
+    """Why this season cannot be fitted alone. Empty if it can."""
+    rows = samples.rows(season)
+    times, values = samples.clock.times[rows], samples.values[rows]
+    if (count := len(np.unique(times))) < FEWEST_TIMES:
+        return (
+            f"has readings at {count} distinct time{'s' * (count != 1)}, and a curve needs "
+            f"{FEWEST_TIMES}"
+        )
+    if (slope := _slope(times, values)) <= 0:
+        return f"{'falls' if slope else 'stays the same'} over time, and a growth curve only rises"
+    if time_means(times, values)[1].max() <= 0:
+        return "never rises above zero"
+    return ""
+
+
+def require_growth(samples: Samples) -> None:
+    """Among several seasons, a young one may be short or flat. It may not clearly fall."""
+    obstacles = [obstacle(samples, season) for season in range(len(samples.labels))]
+    if all(obstacles):
+        few = "distinct" in obstacles[0]
+        fix = (
+            "Add later readings, or finished seasons with --season."
+            if few
+            else "Check the columns, and cut off any decline with --to."
+        )
+        where = f" in season '{samples.labels[0]}'" * samples.has_seasons
+        rest = " No other season can be fitted either." * (len(obstacles) > 1)
+        raise InputError(f"'{samples.name}'{where} {obstacles[0]}.{rest} {fix}")
+    for season, reason in enumerate(obstacles):
+        rows = samples.rows(season)
+        if (
+            reason.startswith("falls")
+            and _slope(samples.clock.times[rows], samples.values[rows]) < _CLEAR_FALL
+        ):
+            raise InputError(
+                f"'{samples.name}' in season '{samples.labels[season]}' {reason}. Leave that "
+                "season out."
+            )
+
+
+def shares_reached(assembly: Assembly) -> np.ndarray:
+    """Of each season's final weight, by its last reading."""
+    grid = assembly.fitter.grid
+    return (curve_of(assembly.fitter.form, assembly.rough.theta).share(grid.times) * grid.seen).max(
+        1
+    )
+
+
+def _lacks_plateau(assembly: Assembly) -> bool:
+    fitter, rough, share = assembly.fitter, assembly.rough, shares_reached(assembly).max()
+    if "asymptote" in fitter.fixed or share > FINISHED:
+        return False
+    if share < 0.5 or len(rough.theta) > 1:
+        return True
+    endless = replace(fitter, fixed={**fitter.fixed, "asymptote": 10 * fitter.sizes.top})
+    rival = endless.fit(assembly.density.spread, endless.start())
+    return bool(2 * (rough.log_likelihood - rival.log_likelihood) < chdtri(1, 0.05))
+
+
+def curve_doubts(assembly: Assembly) -> list[str]:
+    fitter, pooled = assembly.fitter, len(assembly.seasons) > 1
+    if _lacks_plateau(assembly):
+        return [
+            f"{'No season shows a' if pooled else 'The readings show no'} plateau yet, so the data "
+            "cannot fix the "
+            "asymptote (1/alpha). Least squares and ML may run off, and the prior drives the "
+            "posterior's "
+            "answer. Add finished seasons with --season, or give 'asymptote' a prior of your own."
+        ]
+    times = np.unique(fitter.grid.times[fitter.grid.seen > 0])
+    shares = curve_of(fitter.form, assembly.plain.theta).share(times)
+    if "rate" in fitter.fixed or (np.abs(shares - 0.5) < 0.45).sum(1).max() >= 2:
+        return []
+    return [
+        "The readings rise within one step, so the data cannot fix the rate (rho), nor the "
+        "midpoint "
+        "within that step, and the prior drives the posterior's answer for them. Sample more often "
+        "during the rise."
+    ]
+
+
+def unused_column_doubts(samples: Samples, table: pd.DataFrame) -> list[str]:
+    """A column that sorts the readings of one time into groups that run through the season."""
+    keys = pd.DataFrame(
+        {"season": samples.seasons, "plot": samples.plots, "time": samples.clock.times}
+    )
+    telling, seen = [], ~np.isnan(samples.values)
+    for name in table.columns.difference(samples.frame.columns, sort=False):
+        rows = keys.assign(level=table[name].to_numpy())[seen].dropna()
+        if rows.empty or rows.groupby(["season", "plot", "time"])["level"].nunique().max() < 2:
+            continue
+        spans = rows.groupby(["season", "level"])["time"].nunique().median()
+        # A measurement, such as a count of leaves, may keep its value for a few times by chance.
+        least = (
+            rows.groupby("season")["time"].nunique().median() / 3
+            if table[name].dtype.kind in "iuf"
+            else 0
+        )
+        if spans >= max(least, FEWEST_TIMES):
+            telling.append((rows["level"].nunique(), name))
+    if not telling:
+        return []
+    names = [name for _, name in sorted(telling)]
+    return [
+        f"Readings at one time differ in {listed(names)}, which the model does not use, so they "
+        "are taken "
+        f"as repeats of one curve. Give each its own with --season {names[0]}, or keep one with "
+        "--where. "
+        "For plots of one crop, use --plot."
+    ]
+
+
+def clock_doubts(samples: Samples, in_order: bool) -> list[str]:
+    doubts, times = [], samples.clock.times
+    ties = any((np.diff(times[samples.rows(j)]) == 0).any() for j in range(len(samples.labels)))
+    if in_order and ties:
+        doubts.append(
+            "Some times repeat, and AR(1) follows the order of their rows, so sorting the file "
+            "another "
+            "way would change ar[1]. If the readings come from plots, use --plot instead."
+        )
+    if samples.clock.zeros is not None and np.abs(times).max() > 366:
+        doubts.append(
+            f"The dates run up to {np.abs(times).max():.0f} days from their origin. If they are of "
+            "several "
+            "seasons, name the column that tells those apart with --season, and check --origin."
+        )
+    return doubts

@@ -1,0 +1,194 @@
+"""The growth model as a user states it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from typing import Annotated, Any, ClassVar
+
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from bayes_agri.errors import InputError, listed, unknown
+from bayes_agri.growth import checks
+from bayes_agri.growth.assembly import assemble, choose_spread
+from bayes_agri.growth.clock import CALENDAR_NAMES, find_clock
+from bayes_agri.growth.curves import FORMS
+from bayes_agri.growth.noise import SPREADS
+from bayes_agri.growth.problem import GrowthProblem, by_season
+from bayes_agri.growth.samples import Samples, samples_of
+from bayes_agri.inference.family import run_density
+from bayes_agri.inference.priors import (
+    NoiseSlot,
+    Slot,
+    Slots,
+    each,
+    noise_slot,
+    require_within,
+    without_prior,
+)
+from bayes_agri.schema import one_or_many, spec
+from bayes_agri.series.labels import TimeLabel
+from bayes_agri.series.table import value_column
+
+_SLOTS = (
+    "asymptote", "rate", "midpoint", "shape", "sigma", "spread_slope", "spread_power",
+    "correlation", "nugget", "between",
+)  # fmt: skip
+_FEW_SEASONS = 3
+
+
+def _width(count: int) -> int:
+    """Rounded up, so that seasons of about one length share a compiled program."""
+    step = 2 ** max(2, count.bit_length() - 4)
+    return step * math.ceil(count / step)
+
+
+@spec
+class Growth:
+    """weight = a rising curve in time + scatter.
+
+    `curve` is "logistic", "gompertz" or "richards". `spread` is "constant", "linear" in time or a
+    "power" of the mean; left out, the data choose. With `ar=1` each error follows the one before,
+    and with `plot` those of one plot follow each other over time. `season` names the columns that
+    tell seasons or fields apart, which are pooled unless `separate`. Time counts from `origin`: a
+    number, a date, a month and day such as "05-15", or a column.
+
+    The other options are parameters: a number fixes one, and a distribution is its prior. `between`
+    is how much the log asymptote, the log rate and the midpoint differ between seasons.
+    """
+
+    TAG: ClassVar[Mapping[str, str]] = {"family": "growth"}
+
+    curve: str = "logistic"
+    _: KW_ONLY
+    y: str | None = None
+    time: str | None = None
+    origin: TimeLabel | None = None
+    spread: str | None = None
+    ar: Annotated[int, Field(ge=0, le=1)] | None = None
+    plot: str | None = None
+    season: Annotated[Sequence[str], BeforeValidator(one_or_many)] | None = None
+    separate: bool = False
+    asymptote: Slot = None
+    rate: Slot = None
+    midpoint: Slot = None
+    shape: Slot = None
+    sigma: NoiseSlot = None
+    spread_slope: Slot = None
+    spread_power: Slot = None
+    correlation: Slot = None
+    nugget: Slot = None
+    between: Slots = None
+
+    def __post_init__(self) -> None:
+        if self.curve not in FORMS:
+            raise unknown("curve", self.curve, FORMS)
+        if self.spread not in (None, *SPREADS):
+            raise unknown("kind of spread", self.spread, SPREADS)
+        needs = {
+            "shape": (FORMS[self.curve].has_shape, "a Richards curve"),
+            "spread_slope": (self.spread == "linear", 'spread="linear"'),
+            "spread_power": (self.spread == "power", 'spread="power"'),
+            "correlation": (self.ar or self.plot, "ar=1 or a plot column"),
+            "nugget": (self.plot, "a plot column"),
+            "between": (self.season, "a season column"),
+        }
+        for name, (is_met, what) in needs.items():
+            if getattr(self, name) is not None and not is_met:
+                raise InputError(f"'{name}' needs {what}. Add that, or leave '{name}' out.")
+        for name in ("asymptote", "rate"):
+            slot = getattr(self, name)  # a prior that reaches below zero is cut off there
+            require_within(slot if isinstance(slot, float) else None, name, 0, math.inf)
+        ranges = {"shape": (0, math.inf), "spread_slope": (-1, 1), "nugget": (0, 1)}
+        for name, ends in (ranges | {"correlation": (0 if self.plot else -1, 1)}).items():
+            require_within(getattr(self, name), name, *ends)
+        for slot in each(self.between, 3, "between"):
+            noise_slot(slot)
+
+    def classical(self) -> "Growth":
+        """The model that ML fits: this one without its priors, and each season alone."""
+        slots = {name: without_prior(getattr(self, name)) for name in _SLOTS}
+        return replace(self, separate=bool(self.season), **slots)
+
+    def counterpart(self) -> str:
+        is_pooled = self.season and not self.separate
+        return "ML fits the classical counterpart: each season alone." if is_pooled else ""
+
+    def in_words(self) -> str:
+        words = FORMS[self.curve].words
+        if self.season:
+            words += (
+                f" for each {' and '.join(self.season)}, {'alone' if self.separate else 'pooled'}"
+            )
+        words += f", with {SPREADS[self.spread].words}" if self.spread else ""
+        if self.plot:
+            return f"{words}, and errors that linger within each {self.plot}"
+        return words + ", and AR(1) errors" * bool(self.ar)
+
+    def _labelling(self) -> list[str]:
+        return [*(self.season or ()), *filter(None, [self.plot, self.origin])]
+
+    def time_column(self, frame: pd.DataFrame) -> str | None:
+        return self.time or find_clock(frame, [*self._labelling(), *filter(None, [self.y])])
+
+    def samples(self, table: pd.DataFrame, name: str | None = None) -> Samples:
+        years = [column for column in table if column.lower() in CALENDAR_NAMES]
+        name = name or self.y or value_column(table, [*self._labelling(), *years])
+        return samples_of(table, name, self.season or (), self.plot, self.origin)
+
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> GrowthProblem:
+        """Check the data against the model, and bind the two. `fit` calls this."""
+        samples = self.samples(table)
+        longest = max(len(samples.rows(season)) for season in range(len(samples.labels)))
+        return self.bound(samples, table, longest)
+
+    def bound(self, samples: Samples, table: pd.DataFrame, longest: int) -> GrowthProblem:
+        """`longest` is the most readings in a season that the compiled program must take."""
+        checks.require_growth(samples)
+        seasons, width, notes = tuple(range(len(samples.labels))), _width(longest), []
+        whole = samples.grid(seasons, width)
+        model = replace(self, y=samples.name, time=table.index.name)
+        if self.spread is None:
+            kind, reason = choose_spread(self, whole)
+            model = replace(model, spread=kind)
+            notes.append(f"Chose {SPREADS[kind].words}, as {reason}.")
+        if samples.clock.zeros is not None and self.origin is None:
+            notes.append(
+                "Days count from the first date" + " of each season" * samples.has_seasons + "."
+            )
+        ties = bool(self.plot and (whole.linked * (whole.gaps == 0)).any())
+        obstacles = {
+            season: checks.obstacle(samples, season) for season in seasons if self.separate
+        }
+        groups = (
+            [(j,) for j, reason in obstacles.items() if not reason] if self.separate else [seasons]
+        )
+        assemblies = [
+            assemble(model, x, samples.grid(x, width), ties or self.nugget is not None)
+            for x in groups
+        ]
+
+        doubts = checks.unused_column_doubts(samples, table)
+        doubts += checks.clock_doubts(samples, bool(self.ar) and not self.plot)
+        doubts += by_season(
+            [
+                (samples.labels[x.seasons[0]] * self.separate, text)
+                for x in assemblies
+                for text in checks.curve_doubts(x)
+            ]
+        )
+        if skipped := [samples.labels[j] for j, reason in obstacles.items() if reason]:
+            doubts.append(
+                f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at "
+                "three times."
+            )
+        finished = int((checks.shares_reached(assemblies[0]) > checks.FINISHED).sum())
+        if len(groups[0]) > finished and 0 < finished < _FEW_SEASONS:
+            notes.append(
+                "Few seasons are finished, so how much seasons differ rests largely on its prior."
+            )
+        return GrowthProblem(model, samples, assemblies, tuple(notes), tuple(doubts))
+
+    def numpyro_model(self, data: Any) -> None:
+        """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
+        run_density(self, data)

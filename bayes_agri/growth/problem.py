@@ -1,0 +1,237 @@
+"""A growth model bound to its data: turns estimates into results in the user's units."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.growth.assembly import MEANINGS, Assembly
+from bayes_agri.growth.density import (
+    GrowthDensity,
+    Separate,
+    carried_shares,
+    in_season,
+    left_out,
+    own_shares,
+)
+from bayes_agri.growth.diagnosis import diagnose
+from bayes_agri.growth.harvest import Harvest, harvest_of
+from bayes_agri.growth.outlook import HarvestOutlook
+from bayes_agri.growth.samples import Samples
+from bayes_agri.growth.season import Season
+from bayes_agri.growth.sections import season_sections
+from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.estimate import Estimate, Method, random_stream
+from bayes_agri.inference.family import IMPLIED, Derived, Request, table_for
+from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.optimise import find_mode
+from bayes_agri.sections import Finding, Section
+from bayes_agri.series.scales import PLAIN
+
+_CLASSICAL = {
+    "alpha": "of the curve's classical form: sets the final weight",
+    "beta": "of that form: sets the weight at time zero",
+    "rho": "of that form: exp(-rate)",
+}
+
+
+def by_season(doubts: Sequence[tuple[str, str]]) -> list[str]:
+    """From pairs of a label and a doubt: each doubt once, with the seasons that share it."""
+    texts: dict[str, list[str]] = {}
+    for label, text in doubts:
+        texts.setdefault(text, []).append(label)
+    return [
+        f"Fitting {listed(labels)} alone: " * any(labels) + text for text, labels in texts.items()
+    ]
+
+
+def _noise_formulas(density: GrowthDensity) -> list[Formula]:
+    sizes, names = density.sizes, [parameter.name for parameter in density.parameters]
+
+    def tau_1(values: Mapping[str, Any]) -> Any:
+        return 2 * values["sigma"] * values["spread_slope"] / sizes.span
+
+    formulas = {
+        "spread_slope": [
+            Formula(
+                "tau_0", "the spread at time zero", lambda x: x["sigma"] - tau_1(x) * sizes.middle
+            ),
+            Formula("tau_1", "the spread's change for each unit of time", tau_1),
+        ],
+        "plot_correlation": [
+            Formula(
+                "ar[1]",
+                "correlation of a plot's errors one unit of time apart",
+                lambda x: x["plot_correlation"] ** (1 / sizes.gap),
+            )
+        ],
+    }
+    return [formula for name in names for formula in formulas.get(name, ())]
+
+
+@dataclass(frozen=True)
+class GrowthProblem:
+    model: Any
+    readings: Samples
+    assemblies: Sequence[Assembly]  # one, or one for each season that can be fitted alone
+    notes: tuple[str, ...]
+    doubts: tuple[str, ...]
+
+    scale = PLAIN
+    basis = 0
+    likelihood_in_words = "The readings are taken as normal about the curve."
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """What each assembly's parameters are named after."""
+        return tuple(
+            self.readings.labels[x.seasons[0]] * (len(x.seasons) == 1) for x in self.assemblies
+        )
+
+    @cached_property
+    def density(self) -> GrowthDensity | Separate:
+        parts = tuple(assembly.density for assembly in self.assemblies)
+        return Separate(parts, self.labels) if any(self.labels) else parts[0]
+
+    def mode(self, method: Method, seed: int) -> Estimate:
+        modes = [find_mode(x.density, x.starts, method, seed) for x in self.assemblies]
+        doubts = [
+            (label, text)
+            for label, x in zip(self.labels, modes, strict=True)
+            for text in x.warnings
+        ]
+        return replace(
+            modes[0],
+            values=np.dstack([mode.values for mode in modes]),
+            converged=all(mode.converged for mode in modes),
+            warnings=tuple(by_season(doubts)),
+            log_likelihood=sum(mode.log_likelihood for mode in modes),
+            covariance=block_diag(*(mode.covariance for mode in modes)),
+        )
+
+    def split(self, estimate: Estimate) -> list[Estimate]:
+        """Each assembly's own part of it."""
+        if len(self.assemblies) == 1:
+            return [estimate]
+        ends = np.cumsum([0, *(len(free_parameters(x.density)) for x in self.assemblies)])
+        return [
+            replace(
+                estimate, values=estimate.values[..., own], covariance=estimate.covariance[own, own]
+            )
+            for own in map(slice, ends[:-1], ends[1:])
+        ]
+
+    def seasons(self, estimate: Estimate) -> dict[int, Season]:
+        """Those that were fitted, by their place among the labels."""
+        return {
+            season: Season(assembly.density, own, place)
+            for assembly, own in zip(self.assemblies, self.split(estimate), strict=True)
+            for place, season in enumerate(assembly.seasons)
+        }
+
+    def over(
+        self,
+        estimate: Estimate,
+        times: np.ndarray,
+        seasons: np.ndarray,
+        of: Callable[[Season, np.ndarray], Marginals],
+    ) -> Marginals:
+        """A column for each time in its season. NaN for a season that was not fitted."""
+        means, sds = np.full((2, len(estimate.draws), len(times)), np.nan)
+        found = Marginals(means, sds)
+        for place, season in self.seasons(estimate).items():
+            if (own := seasons == place).any():
+                found = of(season, times[own])
+                means[:, own], sds[:, own] = found.means, 0.0 if found.sds is None else found.sds
+        return Marginals(means, None if found.sds is None else sds, found.scale)
+
+    def by_reading(self, estimate: Estimate, kernel: Callable[..., Any]) -> np.ndarray:
+        """(draws, rows), from a kernel that fills a grid."""
+        found = np.full((len(estimate.draws), len(self.readings.values)), np.nan)
+        for assembly, own in zip(self.assemblies, self.split(estimate), strict=True):
+            grids = over_draws(kernel, replace(assembly.density, coordinates=None), own.draws)
+            for place, rows in enumerate(map(self.readings.rows, assembly.seasons)):
+                found[:, rows] = grids[:, place, : len(rows)]
+        return found
+
+    def derive(self, estimate: Estimate) -> list[Derived]:
+        found = []
+        for assembly, own, label in zip(
+            self.assemblies, self.split(estimate), self.labels, strict=True
+        ):
+            for formula in _noise_formulas(assembly.density):
+                found.append(
+                    formula._replace(name=in_season(formula.name, label)).derived(
+                        assembly.density, own
+                    )
+                )
+        seasons, is_pooled = self.seasons(estimate), bool(self.density.latents)
+        for name in ("asymptote", "rate", "midpoint") * is_pooled:
+            for place, season in seasons.items():
+                named = in_season(name, self.readings.labels[place])
+                found.append(
+                    Derived(named, MEANINGS[name], IMPLIED, season.quantity(attrgetter(name)))
+                )
+        names = ("beta", "rho") if self.model.curve == "gompertz" else tuple(_CLASSICAL)
+        for place, season in seasons.items():
+            both = season.quantity(
+                lambda curve: np.hstack(np.broadcast_arrays(*curve.classical().values()))
+            )
+            for column, name in enumerate(names):
+                named = in_season(name, self.readings.labels[place])
+                found.append(Derived(named, _CLASSICAL[name], IMPLIED, both.at(np.array([column]))))
+        return found
+
+    def components(self, estimate: Estimate) -> dict[str, Marginals]:
+        signal = self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.mean)
+        return {
+            "irregular": replace(signal, scale=PLAIN).times(-1.0, self.readings.values),
+            "signal": signal,
+        }
+
+    def target(self, request: Request) -> Harvest:
+        return harvest_of(self.readings, request)
+
+    def outlook(self, fits: Mapping[Method, Any], target: Harvest, level: float) -> HarvestOutlook:
+        return HarvestOutlook(fits, target, level)
+
+    def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
+        plants = self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.plant)
+        carried, nugget = (self.by_reading(estimate, x) for x in (carried_shares, own_shares))
+        shared, own = random_stream(estimate.seed, "replicated").standard_normal(
+            (2, *carried.shape)
+        )
+        for rows in map(self.readings.rows, range(len(self.readings.labels))):
+            for before, row in itertools.pairwise(rows):
+                kept = carried[:, row]
+                shared[:, row] = kept * shared[:, before] + np.sqrt(1 - kept**2) * shared[:, row]
+        return plants.means + plants.sds * (np.sqrt(1 - nugget) * shared + np.sqrt(nugget) * own)
+
+    def pointwise(self, estimate: Estimate) -> np.ndarray:
+        return self.by_reading(estimate, left_out)
+
+    def joined(self, rows: Any) -> pd.DataFrame:
+        old, new = self.readings.table(), table_for(self.model, rows)
+        if lacking := [name for name in old if name not in new]:
+            raise InputError(f"The new rows have no column {listed(lacking)}.")
+        return pd.concat([old.astype(object), new[list(old)].astype(object)]).rename_axis(
+            old.index.name
+        )
+
+    def diagnose(self, estimate: Estimate, level: float) -> Finding:
+        return diagnose(self, estimate)
+
+    def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
+        return season_sections(self, estimate, level)
+
+    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
+        return []
