@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bayes_agri.growth.coordinates.anchored import anchored
 from bayes_agri.growth.coordinates.pooled import pooled
-from bayes_agri.growth.coordinates.scatter import scatter_of
 from bayes_agri.growth.curves import FORMS
 from bayes_agri.growth.density import PARTIALS, VARYING, GrowthDensity
 from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS, Sizes, sizes_of
@@ -25,6 +25,8 @@ MEANINGS = {
     "midpoint": "the time of fastest growth",
     "shape": "1 is the logistic curve, and near 0 is Gompertz's",
 }
+_FEWEST_FOR_CORRELATIONS = 6  # seasons
+_FEW_READINGS = 12
 _TRIED_SHAPES = (0.1, 0.3, 1.0, 3.0)
 
 
@@ -80,24 +82,36 @@ def _pooled_fit(fitter: Fitter, kind: str) -> Rough:
     return max((x.fit(kind, x.start(), belief) for x in fitters), key=lambda x: x.log_likelihood)
 
 
+def _held_fit(fitter: Fitter, kind: str, belief: Belief) -> Rough:
+    """One season under its priors, near the middle of its posterior.
+
+    Few readings leave the power open. A high one makes the youngest plants count for most, so the
+    curve must pass near them; that costs little where the power is low.
+    """
+    held = fitter.fit(kind, fitter.start(), belief)
+    if kind != "power" or "spread" in fitter.fixed or held.spread >= 1:
+        return held
+    power = held.spread + (1 - held.spread) * min(1.0, _FEW_READINGS / fitter.grid.seen.sum())
+    return replace(fitter, fixed={**fitter.fixed, "spread": power}).fit(kind, held.theta, belief)
+
+
 def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
-    """By AIC, among those that keep a young plant's 95% interval above zero. With the reason."""
-    fitter, scores, too_wide = _fitter(model, grid), {}, set()
+    """By AICc, among those that keep a young plant's 95% interval above zero. With the reason."""
+    fitter, seen, scores, too_wide = _fitter(model, grid), grid.seen > 0, {}, set()
     plain = fitter.fit("constant", fitter.start()) if len(grid.times) == 1 else None
+    count, unknowns = seen.sum(), fitter.free.sum()
+    if count <= unknowns or (plain and plain.sigma < 2 * LEAST_SIGMA * fitter.sizes.top):
+        return "constant", "the curve meets every reading"
+    reach = stdtrit(count - unknowns, 0.975) * np.sqrt(count / (count - unknowns))
     for kind, spread in SPREADS.items():
         rough = fitter.fit(kind, plain.theta) if plain else _pooled_fit(fitter, kind)
-        seen = grid.seen > 0
         means = curve_of(model.curve, rough.theta).at(grid.times)[seen]
-        if (
-            means < 2 * rough.sigma / np.sqrt(rough.weights[seen])
-        ).any() and grid.values.min() >= 0:
-            too_wide.add(kind)
-        is_exact = rough.sigma < 2 * LEAST_SIGMA * fitter.sizes.top
-        if not spread.parameter and (is_exact or seen.sum() < fitter.free.sum() + 3):
-            return kind, "there is too little scatter to learn more from"
-        scores[kind] = rough.log_likelihood - bool(spread.parameter)
+        if (means < reach * rough.sigma / np.sqrt(rough.weights[seen])).any():
+            too_wide |= {kind} - {"power"} if grid.values.min() >= 0 else set()
+        used = unknowns + 1 + bool(spread.parameter)
+        scores[kind] = rough.log_likelihood - used * count / max(count - used - 1, 0.1)
     best = max(scores, key=scores.__getitem__)
-    chosen = max(scores.keys() - (too_wide - {"power"}), key=scores.__getitem__)
+    chosen = max(sorted(scores.keys() - too_wide), key=scores.__getitem__)
     return (
         chosen,
         "it fits best" if chosen == best else "others put a young plant's interval below zero",
@@ -133,17 +147,13 @@ def _curve_parameters(
 
 
 def _bounded(
-    name: str, meaning: str, slot: Any, start: float, bounds: tuple[float, float]
+    name: str, meaning: str, slot: Any, start: float, prior: tuple[float, ...]
 ) -> Parameter:
-    margin = 0.02 * (bounds[1] - bounds[0])
-    start = float(np.clip(start, bounds[0] + margin, bounds[1] - margin))
-    return Parameter.of(name, meaning, slot, Prior("Uniform", bounds), start, 5 * margin, bounds)
-
-
-def _correlation(name: str, meaning: str, slot: Any, start: float, least: float) -> Parameter:
-    """Errors that linger without end could stand in for the curve, so the prior is low there."""
-    default = Prior("TruncatedNormal", (0.0, 0.5, least, 0.99))
-    return Parameter.of(name, meaning, slot, default, start, 0.2, (least, 0.99))
+    """`prior` is a normal's centre and spread, and the range that it is cut to."""
+    default = Prior("TruncatedNormal", prior)
+    (lower, upper), margin = default.bounds, 0.02 * (prior[3] - prior[2])
+    start = float(np.clip(start, lower + margin, upper - margin))
+    return Parameter.of(name, meaning, slot, default, start, 5 * margin, (lower, upper))
 
 
 def _noise_parameters(
@@ -155,32 +165,47 @@ def _noise_parameters(
     found = [Parameter.of("sigma", meaning, model.sigma, default, rough.sigma)]
     if spread.parameter:
         slot = getattr(model, spread.parameter)
-        found.append(_bounded(spread.parameter, spread.meaning, slot, rough.spread, spread.bounds))
+        found.append(
+            _bounded(
+                spread.parameter,
+                spread.meaning,
+                slot,
+                rough.spread,
+                (*spread.usual, *spread.bounds),
+            )
+        )
+    # Errors that linger without end could stand in for the curve, so the priors are low there.
     if model.plot:
         meaning = f"correlation of a plot's errors {fitter.sizes.gap:g} apart in time"
-        found.append(_correlation("plot_correlation", meaning, model.correlation, 0.4, 1e-4))
+        found.append(
+            _bounded("plot_correlation", meaning, model.correlation, 0.4, (0.0, 0.5, 1e-4, 0.99))
+        )
     elif model.ar:
         meaning = "correlation of each error with the one before"
-        found.append(_correlation("ar[1]", meaning, model.correlation, 0.0, -0.99))
+        found.append(_bounded("ar[1]", meaning, model.correlation, 0.0, (0.0, 0.5, -0.99, 0.99)))
     if has_nugget:
         meaning = "share of the variance that a reading does not share with its plot"
-        found.append(_bounded("nugget", meaning, model.nugget, 0.5, (1e-4, 0.99)))
+        found.append(_bounded("nugget", meaning, model.nugget, 0.5, (0.5, 0.5, 1e-4, 0.99)))
     return found
 
 
-def _pooling_parameters(model: "Growth", sizes: Sizes) -> list[Parameter]:
-    found, order = [], ("asymptote", "rate", "midpoint")
+def _pooling_parameters(model: "Growth", fitter: Fitter, rough: Rough) -> list[Parameter]:
+    found, order, scales = [], ("asymptote", "rate", "midpoint"), _usual_between(fitter.sizes)
+    information = fitter.normal_equations(rough.theta, rough.weights)[0][:, :3, :3] / rough.sigma**2
+    errors = np.diagonal(np.linalg.inv(information + np.diag(scales[:3] ** -2)), 0, 1, 2) ** 0.5
     for name, slot in zip(order, each(model.between, len(order), "between"), strict=True):
-        scale = float(_usual_between(sizes)[NAMES.index(name)])
+        scale, knee = float(scales[NAMES.index(name)]), float(errors[:, NAMES.index(name)].min())
         slot = 0.0 if slot is None and isinstance(getattr(model, name), float) else slot
         meaning = f"how much the {name} differs between seasons" + ", in logs" * (
             name != "midpoint"
         )
-        found.append(
-            Parameter.of(f"sigma_{name}", meaning, slot, Prior("HalfNormal", (scale,)), scale / 2)
+        parameter = Parameter.of(
+            f"sigma_{name}", meaning, slot, Prior("HalfNormal", (scale,)), scale / 2
         )
+        found.append(replace(parameter, knee=knee))
     meaning = "link between two of a season's parameters"
-    return found + [_bounded(name, meaning, None, 0.0, (-0.9, 0.9)) for name in PARTIALS]
+    partials = PARTIALS * (len(rough.theta) >= _FEWEST_FOR_CORRELATIONS)
+    return found + [_bounded(name, meaning, None, 0.0, (0.0, 0.5, -0.9, 0.9)) for name in partials]
 
 
 def _is_open(parameter: Parameter) -> bool:
@@ -196,13 +221,13 @@ def assemble(model: "Growth", seasons: tuple[int, ...], grid: Grid, has_nugget: 
         plain = rough = held = _pooled_fit(fitter, kind)
     else:
         plain = fitter.fit("constant", fitter.start())
-        rough, held = fitter.fit(kind, plain.theta), fitter.fit(kind, fitter.start(), belief)
+        rough, held = fitter.fit(kind, plain.theta), _held_fit(fitter, kind, belief)
     curve = _curve_parameters(model, fitter, held, belief)
     noise = _noise_parameters(model, fitter, held, has_nugget)
-    parameters = curve + noise + (_pooling_parameters(model, fitter.sizes) if is_pooled else [])
+    parameters = curve + noise + (_pooling_parameters(model, fitter, held) if is_pooled else [])
     own = tuple(p.name for p in curve[:3]) * all(map(_is_open, curve[:3]))
-    scatter = scatter_of(fitter, held, kind, _is_open(noise[0]))
-    coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, belief, scatter, own)
+    sigma = ("sigma",) * _is_open(noise[0])
+    coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, belief, sigma, own)
     density = GrowthDensity(tuple(parameters), grid, fitter.sizes, model.curve, kind, coordinates)
 
     def start(fit: Rough) -> list[float]:

@@ -31,7 +31,7 @@ PARTIALS = tuple(
 
 def between_seasons(values: Values) -> list[list[Any]]:
     """The rows of a root of the covariance of the log rate, the midpoint and the log asymptote."""
-    rows = correlation_root([values[name] for name in PARTIALS], len(VARYING))
+    rows = correlation_root([values.get(name, 0.0) for name in PARTIALS], len(VARYING))
     return [[values[f"sigma_{n}"] * x for x in row] for n, row in zip(VARYING, rows, strict=True)]
 
 
@@ -99,6 +99,9 @@ class GrowthDensity:
         log_sd = self.log_sd(values, means, self.grid.times)
         return (self.grid.values - means) * jnp.exp(-log_sd), log_sd
 
+    def is_correlated(self, values: Values) -> bool:
+        return "plot_correlation" in values or "ar[1]" in values
+
     def carried(self, values: Values) -> Array:
         """The share of the error before that each error keeps."""
         if "plot_correlation" in values:
@@ -109,7 +112,7 @@ class GrowthDensity:
     def one_step(self, values: Values, errors: Array) -> tuple[Array, Array]:
         if "nugget" in values:
             return noise.chained_with_nugget(errors, self.carried(values), values["nugget"])
-        if "plot_correlation" in values or "ar[1]" in values:
+        if self.is_correlated(values):
             return noise.chained(errors, self.carried(values))
         return errors, jnp.ones(())
 

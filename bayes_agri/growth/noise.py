@@ -54,6 +54,7 @@ class Spread(NamedTuple):
     parameter: str = ""
     meaning: str = ""
     bounds: tuple[float, float] = (0.0, 0.0)
+    usual: tuple[float, float] = (0.0, 0.0)  # the centre and spread of its default prior
     sigma_at: str = ""
 
 
@@ -74,6 +75,7 @@ SPREADS = {
         "spread_slope",
         "share by which the spread is above sigma at the last time, and below it at the first",
         (-0.98, 0.98),
+        (0.5, 0.5),
         ", at the middle time",
     ),
     "power": Spread(
@@ -82,6 +84,7 @@ SPREADS = {
         "spread_power",
         "power of the mean that the spread follows: 0 is constant, 1 a fixed percentage",
         (0.0, 1.5),
+        (0.75, 0.3),
         ", at the readings' geometric mean",
     ),
 }

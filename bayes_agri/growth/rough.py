@@ -4,7 +4,7 @@ It finds the starting values, chooses the spread and shapes the sampler's coordi
 to compile. A row of `theta` is a season's log rate, midpoint, log asymptote and log shape.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -71,15 +71,17 @@ class Fitter:
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         return (self.grid.values - curve_of(self.form, theta).at(self.grid.times)) * self.grid.seen
 
+    def slopes(self, of: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
+        """(4, seasons, …), by central differences."""
+        sizes = 1e-6 * np.where(IN_LOGS, 1.0, self.sizes.span)
+        steps = np.diag(sizes)[:, None]
+        return ((of(theta + steps) - of(theta - steps)).T / (2 * sizes)).T
+
     def normal_equations(
         self, theta: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The information (seasons, 4, 4) and the score (seasons, 4), for a unit variance."""
-        sizes = 1e-6 * np.where(IN_LOGS, 1.0, self.sizes.span)
-        steps = np.diag(sizes)[:, None]
-        slopes = (self.residuals(theta - steps) - self.residuals(theta + steps)) / (
-            2 * sizes[:, None, None]
-        )
+        slopes = -self.slopes(self.residuals, theta)
         weighted = slopes * weights
         return np.einsum("ajw,bjw->jab", weighted, slopes), (weighted * self.residuals(theta)).sum(
             2

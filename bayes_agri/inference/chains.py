@@ -36,7 +36,7 @@ class Target(NamedTuple):
         if self.density.coordinates is None:
             return draw, log_jacobian
         given = named(self.density, draw)
-        changed, log_determinant = self.density.coordinates(given)
+        changed, log_determinant = self.density.coordinates(self.density, given)
         return packed(self.density, given | changed), log_jacobian + log_determinant
 
     def potential(self, position: Array) -> Array:
@@ -69,7 +69,9 @@ def _advance(target: Target, state: HMCState, count: Array, warmup: int) -> tupl
     """Take `count` iterations. Each fills a row with the parameters and then `STATS`."""
     known = ParamInfo(state.z, state.potential_energy, state.z_grad)
     _, step = _kernel(target, known, state.rng_key, warmup)
-    folded = np.concatenate([[link.kind == "fold"] * link.count for link in target.links])
+    folded = np.concatenate(
+        [[link.kind in ("fold", "stretch")] * link.count for link in target.links]
+    )
 
     def iterate(row: Array, carry: tuple[HMCState, Array]) -> tuple[HMCState, Array]:
         state = step(carry[0])

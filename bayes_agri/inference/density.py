@@ -38,6 +38,7 @@ class Parameter:
     fixed: float | None = None
     bounds: tuple[float, float] = field(default=POSITIVE, metadata=STATIC)
     reach: tuple[float, float] | None = None  # where an optimiser that runs off is stopped
+    knee: float | None = None  # of a standard deviation: the size below which data cannot see it
 
     @classmethod
     def of(
@@ -87,7 +88,7 @@ class Coordinates(Protocol):
     def names(self) -> tuple[str, ...]:
         """The parameters and latents that it gives. They come to it as near standard normals."""
 
-    def __call__(self, values: Mapping[str, Any]) -> tuple[dict[str, Any], Array]:
+    def __call__(self, density: Any, values: Mapping[str, Any]) -> tuple[dict[str, Any], Array]:
         """Their values, and the log of the map's determinant up to a constant."""
 
 

@@ -20,7 +20,8 @@ class Link:
 
     The usual exp(u) gives a standard deviation that may be zero a long left tail, in which NUTS
     diverges. "fold" takes abs(u), which has no tail and needs no Jacobian. It suits a prior that
-    is level at zero; other priors get a softplus from one bound, or a sigmoid between two.
+    is level at zero. So does "stretch", which turns from that into exp(u) at a known size. Other
+    priors get a softplus from one bound, or a sigmoid between two.
     """
 
     kind: str = field(metadata=STATIC)
@@ -33,6 +34,7 @@ class Link:
         shape, log_slope = {
             "line": lambda: (u, jnp.zeros_like(u)),
             "fold": lambda: (jnp.abs(u), jnp.zeros_like(u)),
+            "stretch": lambda: (jnp.abs(jnp.sinh(u)), jnp.logaddexp(u, -u)),
             "exp": lambda: (jnp.exp(u), u),
             "softplus": lambda: (
                 jax.nn.softplus(_SHARPNESS * u) / _SHARPNESS,
@@ -48,6 +50,10 @@ def link_for(parameter: Parameter, prior: Prior, prior_draws: np.ndarray) -> tup
     lower, upper = prior.bounds
     least, middle, most = np.quantile(prior_draws, [0.05, 0.7, 0.95], method="nearest").tolist()
     start, unit = parameter.start, min(parameter.unit, (most - least) / 3)
+    if prior.level_at_zero and parameter.knee:
+        return Link("stretch", 0.0, parameter.knee), max(
+            1.0, float(np.arcsinh(min(start, middle) / parameter.knee))
+        )
     if prior.level_at_zero:
         return Link("fold", 0.0, min(max(start, parameter.unit), middle)), 1.0
     nearest = min(max(start, least), most)

@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.growth.coordinates.algebra import drawn, whitener
-from bayes_agri.growth.coordinates.scatter import Scatter
+from bayes_agri.growth.coordinates.linearised import Linearised, linearised
 from bayes_agri.growth.curves import Curve
-from bayes_agri.growth.density import VARYING, Values
+from bayes_agri.growth.density import VARYING, GrowthDensity, Values
 from bayes_agri.growth.rough import Belief, Fitter, Rough, curve_of, to_theta
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
@@ -43,52 +43,50 @@ def _through(form: str, anchors: Any, point: Any, shape: Any, xp: Any) -> tuple[
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Anchored:
-    scatter: Scatter
+    linear: Linearised
     anchors: Tensor  # (2,)
     point: Tensor  # (4,); the rough fit in these coordinates, and its shape
-    information: Tensor  # (3, 4); of the readings, for a unit variance
-    prior: Tensor  # (3, 4); likewise of the priors
-    form: str = field(metadata=STATIC)
+    prior: Tensor  # (3, 5); what the priors add to the linearised products
     own: tuple[str, ...] = field(metadata=STATIC)
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.own, *self.scatter.names)
+        return (*self.own, *self.linear.names)
 
-    def __call__(self, values: Values) -> tuple[dict[str, Any], Array]:
-        found, log_determinant, strength = self.scatter(values)
+    def __call__(self, density: GrowthDensity, values: Values) -> tuple[dict[str, Any], Array]:
+        found, log_determinant, products = self.linear(density, values)
         if not self.own:
             return found, log_determinant
-        shape, precision = values.get("shape", 1.0), strength * self.information + self.prior
+        shape, precision = values.get("shape", 1.0), products[..., 0] + self.prior
         inverse, more = whitener(precision)
-        pull = precision[:, 3] * (self.point[3] - shape)
+        pull = precision[:, 4] + precision[:, 3] * (self.point[3] - shape)
         point = self.point[:3] + drawn(inverse, pull, jnp.array([values[name] for name in VARYING]))
         width = _SOFTNESS * inverse[2, 2]
         bend = width * jax.nn.softplus(point[2] / width)
         more += jax.nn.log_sigmoid(point[2] / width)
         rest = point[:2] + (bend - point[2]) * inverse[2, :2] / inverse[2, 2]
-        curve, last = _through(self.form, self.anchors, (*rest, bend), shape, jnp)
+        curve, last = _through(density.form, self.anchors, (*rest, bend), shape, jnp)
         return found | {
             name: getattr(curve, name) for name in VARYING
         }, log_determinant + more + last
 
 
-def anchored(
-    fitter: Fitter, rough: Rough, belief: Belief, scatter: Scatter, own: tuple[str, ...]
-) -> Anchored:
-    """The anchors lie either side of where the readings tell most about the rise."""
-    form, *parameters = curve_of(fitter.form, rough.theta[0])
-    curve, times = Curve(form, *(float(np.ravel(x)[0]) for x in parameters)), fitter.grid.times[0]
+def _anchors(curve: Curve, times: np.ndarray, weights: np.ndarray, span: float) -> np.ndarray:
+    """Either side of where the readings tell most about the rise."""
     shares = curve.share(times)
-    say = rough.weights[0] * shares**2 * (1 - shares) + 1e-300 * fitter.grid.seen[0]
+    say = weights * (shares**2 * (1 - shares) + 1e-300)
     middle = np.clip(np.average(times, weights=say), curve.reaches(1e-4), curve.reaches(0.9))
-    reach = np.sqrt(np.average((times - middle) ** 2, weights=say))
-    reach = np.clip(
-        reach, min(0.5 / curve.rate, fitter.sizes.span / 4), (middle - curve.reaches(1e-6))
-    )
-    anchors = middle + np.array(
-        [-reach, min(reach, 2 / curve.rate + max(curve.midpoint - middle, 0))]
-    )
+    reach = 1.4 * np.sqrt(np.average((times - middle) ** 2, weights=say))
+    reach = max(reach, min(0.5 / curve.rate, span / 4))
+    return np.clip(middle + np.array([-reach, reach]), curve.reaches(1e-6), curve.reaches(0.95))
+
+
+def anchored(
+    fitter: Fitter, rough: Rough, belief: Belief, sigma: tuple[str, ...], own: tuple[str, ...]
+) -> Anchored:
+    form, *parameters = curve_of(fitter.form, rough.theta[0])
+    curve = Curve(form, *(float(np.ravel(x)[0]) for x in parameters))
+    anchors = _anchors(curve, fitter.grid.times[0], rough.weights[0], fitter.sizes.span)
     early, late = np.log(curve.at(anchors))
     bend = curve.rate * np.ptp(anchors) - _exponent(form, curve.shape) * (late - early)
     point = np.array([late, np.log(late - early), max(bend, 1e-9), curve.shape])
@@ -99,7 +97,7 @@ def anchored(
 
     steps = 1e-5 * np.diag([1.0, 1.0, *point[2:]])
     slopes = np.array([(theta(point + x) - theta(point - x)) / (2 * x.sum()) for x in steps])
-    information = slopes @ fitter.normal_equations(rough.theta, rough.weights)[0][0] @ slopes.T
+    prior = np.vstack([slopes, belief.centre - rough.theta[0]]) / belief.sd
     return Anchored(
-        scatter, anchors, point, information[:3], (slopes / belief.sd**2 @ slopes.T)[:3], form, own
+        linearised(fitter, rough, slopes, sigma), anchors, point, prior[:3] @ prior.T, own
     )

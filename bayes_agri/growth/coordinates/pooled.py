@@ -14,10 +14,10 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.growth.coordinates.algebra import drawn, product, times, whitener
-from bayes_agri.growth.coordinates.scatter import Scatter
+from bayes_agri.growth.coordinates.linearised import Linearised, linearised
 from bayes_agri.growth.curves import Curve
-from bayes_agri.growth.density import EFFECTS, VARYING, Values, between_seasons
-from bayes_agri.growth.rough import IN_LOGS, Belief, Fitter, Rough, curve_of
+from bayes_agri.growth.density import EFFECTS, VARYING, GrowthDensity, Values, between_seasons
+from bayes_agri.growth.rough import Belief, Fitter, Rough, curve_of
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
 
@@ -27,27 +27,24 @@ _TYPICAL = tuple(f"typical_{name}" for name in VARYING)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Pooled:
-    scatter: Scatter
+    linear: Linearised
     theta: Tensor  # (4, seasons), of the rough fit
-    information: Tensor  # (3, 4, seasons), for a unit variance
-    score: Tensor  # (3, seasons)
     pivots: Tensor  # (seasons,); the time at which each one's weight is best known
     tangents: Tensor  # (5, seasons); the log share there, then its slopes in theta
     belief: Belief
-    form: str = field(metadata=STATIC)
     own: tuple[str, ...] = field(metadata=STATIC)
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.own, *self.scatter.names, EFFECTS)
+        return (*self.own, *self.linear.names, EFFECTS)
 
-    def __call__(self, values: Values) -> tuple[dict[str, Any], Array]:
-        found, log_determinant, strength = self.scatter(values)
+    def __call__(self, density: GrowthDensity, values: Values) -> tuple[dict[str, Any], Array]:
+        found, log_determinant, products = self.linear(density, values)
         centre, sd = (part[:3, None] for part in self.belief)
         log_shape = jnp.log(values.get("shape", 1.0)) + 0 * self.pivots
         away = self.theta - jnp.vstack([centre + 0 * self.pivots, log_shape])
-        information, eye = strength * self.information[:, :3], jnp.eye(3)[..., None]
-        pull = strength * (self.score + times(self.information, away))
+        information, eye = products[:, :3], jnp.eye(3)[..., None]
+        pull = products[:, 4] + times(products[:, :4], away)
         root = jnp.array(between_seasons(values))[..., None]
         across, own = product(root.swapaxes(0, 1), information), times(root.swapaxes(0, 1), pull)
         inverse, more = whitener(eye + product(across, root))
@@ -71,35 +68,30 @@ class Pooled:
             inverse, own - times(across, typical - centre), values[EFFECTS].reshape(3, -1)
         )
         # A young season fixes its weight so far, which is a curved ridge in these parameters.
-        below = self._below_tangent(jnp.vstack([typical + times(root, effects), log_shape]))
+        below = self._below_tangent(
+            density.form, jnp.vstack([typical + times(root, effects), log_shape])
+        )
         last = effects[2] + below * across[2, 2] / (1 + root[2, 2] * across[2, 2])
         return found | {EFFECTS: jnp.concatenate([*effects[:2], last])}, log_determinant + more
 
-    def _below_tangent(self, theta: Array) -> Array:
+    def _below_tangent(self, form: str, theta: Array) -> Array:
         """How far the log share at the pivot lies below its tangent plane."""
-        curve = Curve(self.form, 1.0, jnp.exp(theta[0]), theta[1], jnp.exp(theta[3]))
+        curve = Curve(form, 1.0, jnp.exp(theta[0]), theta[1], jnp.exp(theta[3]))
         plane = self.tangents[0] + (self.tangents[1:] * (theta - self.theta)).sum(0)
         return plane - jnp.log(curve.share(self.pivots, jnp) + 1e-300)
 
 
 def pooled(
-    fitter: Fitter, rough: Rough, belief: Belief, scatter: Scatter, own: tuple[str, ...]
+    fitter: Fitter, rough: Rough, belief: Belief, sigma: tuple[str, ...], own: tuple[str, ...]
 ) -> Pooled:
     theta, read = rough.theta, fitter.grid.times
-    information, score = fitter.normal_equations(theta, rough.weights)
     say = rough.weights * curve_of(fitter.form, theta).at(read) ** 2 + 1e-300
     pivots = (say * read).sum(1) / say.sum(1)
 
     def log_share(theta: np.ndarray) -> np.ndarray:
         return np.log(curve_of(fitter.form, theta).share(pivots[:, None])[..., 0] + 1e-300)
 
-    sizes = 1e-6 * np.where(IN_LOGS, 1.0, fitter.sizes.span)
-    steps = np.diag(sizes)[:, None]
-    slopes = (log_share(theta + steps) - log_share(theta - steps)) / (2 * sizes[:, None])
-    tangents, information = (
-        np.vstack([log_share(theta), slopes]),
-        information[:, :3].transpose(1, 2, 0),
-    )
+    tangents = np.vstack([log_share(theta), fitter.slopes(log_share, theta)])
     return Pooled(
-        scatter, theta.T, information, score[:, :3].T, pivots, tangents, belief, fitter.form, own
+        linearised(fitter, rough, np.eye(4), sigma), theta.T, pivots, tangents, belief, own
     )

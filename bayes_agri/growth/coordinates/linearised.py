@@ -1,0 +1,62 @@
+"""The likelihood with the curve taken as linear in its parameters, and the size of the scatter."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayes_agri.growth.density import GrowthDensity, Values
+from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS
+from bayes_agri.growth.rough import Fitter, Rough
+from bayes_agri.inference.density import STATIC
+from bayes_agri.kalman.algebra import Tensor
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Linearised:
+    """About the rough fit."""
+
+    columns: Tensor  # (5, seasons, width): the means' slopes in four parameters, then the residuals
+    size: float  # the geometric mean of the readings' standard deviations
+    names: tuple[str, ...] = field(metadata=STATIC)  # "sigma", unless it is fixed or bounded
+
+    def __call__(
+        self, density: GrowthDensity, values: Values
+    ) -> tuple[dict[str, Any], Array, Array]:
+        """As `Coordinates`, and the weighted products (3, 5, seasons) of the columns.
+
+        The data fix the size of the one-step errors, whatever the spread and the correlation, so
+        the sampler moves that and sigma follows.
+        """
+        spread, grid, sizes = SPREADS[density.spread], density.grid, density.sizes
+        own, means = values.get(spread.parameter, 0.0), grid.values - self.columns[-1]
+        log_factors, count = spread.log_factor(own, means, grid.times, sizes, jnp), grid.seen.sum()
+        columns = self.columns * (grid.seen * jnp.exp(-log_factors))
+        if density.is_correlated(values):
+            carried = density.carried(values) * (1 - values.get("nugget", 0.0))
+            columns = (columns - carried * jnp.roll(columns, 1, -1)) * jax.lax.rsqrt(1 - carried**2)
+            usual = values.get("ar[1]", values.get("plot_correlation")) * (
+                1 - values.get("nugget", 0.0)
+            )
+            log_factors += jnp.log1p(-(usual**2)) / 2
+        found, log_slope = {}, jnp.zeros(())
+        if self.names:
+            log_slope = (
+                values["sigma"] / jnp.sqrt(2 * count) - (log_factors * grid.seen).sum() / count
+            )
+            found = {"sigma": self.size * jnp.exp(log_slope)}
+        variance = (found or values)["sigma"] ** 2 + (LEAST_SIGMA * sizes.top) ** 2
+        return found, log_slope, (columns[:3, None] * columns).sum(-1) / variance
+
+
+def linearised(
+    fitter: Fitter, rough: Rough, change: np.ndarray, names: tuple[str, ...]
+) -> Linearised:
+    """`change` (4, 4) holds the slopes of theta in the parameters that are wanted."""
+    slopes = -np.tensordot(change, fitter.slopes(fitter.residuals, rough.theta), 1)
+    size = rough.sigma * np.exp(-np.log(rough.weights[fitter.grid.seen > 0]).mean() / 2)
+    return Linearised(np.vstack([slopes, fitter.residuals(rough.theta)[None]]), float(size), names)
