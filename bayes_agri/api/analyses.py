@@ -14,6 +14,7 @@ from bayes_agri.evaluation.schedule import Planning, scenario_plans, schedule_of
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Fitting, Forecasting
 from bayes_agri.progress import showing
+from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.table import as_table
 from bayes_agri.structural import effects as structural_effects
@@ -110,6 +111,7 @@ class TrendAnalysis(Findings):
 def trend_analysis(
     fit: Fit,
     horizon: int | None = None,
+    future: Any = None,
     *,
     reference: Any = None,
     threshold: float | None = None,
@@ -120,16 +122,19 @@ def trend_analysis(
 
     Differences run to the time `reference`, or to the last reading. A `threshold` adds the chance
     that a reading exceeds it, or with `below` falls short of it. The trend is forecast `horizon`
-    steps ahead.
+    steps ahead; the chances there need the regressors' `future`.
     """
     problem, steps = (
         _structural_problem(fit, "trend_analysis"),
         Forecasting(horizon=horizon).horizon,
     )
     options = TrendOptions(reference=reference, threshold=threshold, below=below)
-    steps = problem.readings.timeline.usual_horizon if steps is None else steps
+    readings = problem.readings
+    length = readings.timeline.usual_horizon if steps is None else steps
+    blind = Future(readings.timeline.part(readings.span.stop, length), {})
+    ahead = blind if future is None else future_of(readings, steps, future)
     return TrendAnalysis(
-        Trends.of(problem, fitted_of(fit).estimate, options, steps, checked_level(level))
+        Trends.of(problem, fitted_of(fit).estimate, options, ahead, checked_level(level))
     )
 
 

@@ -136,13 +136,16 @@ def _horizon(analysis: Analysis) -> int | None:
 
 
 def _trends(job: ModelFile, analysis: Analysis) -> dict[Method, Trends]:
-    horizon, options = _horizon(analysis) or 0, job.trend_table
     return {
         method: Trends.of(
-            cast(StructuralProblem, fit.problem), fit.estimate, options, horizon, analysis.level
+            cast(StructuralProblem, fit.problem),
+            fit.estimate,
+            job.trend_table,
+            analysis.target,
+            analysis.level,
         )
         for method, fit in analysis.fits.items()
-        if options
+        if job.trend_table
     }
 
 

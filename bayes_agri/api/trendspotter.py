@@ -9,7 +9,7 @@ from bayes_agri.io.model_file import ModelFile
 from bayes_agri.io.results_folder import FILES, check_folder, check_writable, write_results
 from bayes_agri.io.trendspotter.computations import computations_file
 from bayes_agri.io.trendspotter.job import DATA_FILE, Job
-from bayes_agri.io.trendspotter.plotting import MISSING, plotting_file
+from bayes_agri.io.trendspotter.plotting import MISSING, heading_of, plotting_file
 from bayes_agri.progress import Progress
 
 
@@ -30,6 +30,10 @@ def run_trendspotter(job: Job, model_file: ModelFile, progress: Progress) -> Out
     """`model_file` is the job's own, with the command's options."""
     parset, stages = job.parset, []
     folder = None if model_file.output.folder is None else Path(model_file.output.folder)
+    second = parset.posterior_plotting
+    is_ours = second.is_file() and second.read_bytes().startswith(heading_of("nuts").encode())
+    if folder and model_file.fit.method == "both" and second.exists() and not is_ours:
+        raise InputError(f"The posterior would overwrite {second}, which no run wrote. Move it.")
     if folder:
         parset.check_outputs([folder / name for name in (*FILES, DATA_FILE)])
         check_folder(folder, parset.inputs, [DATA_FILE])
@@ -41,12 +45,12 @@ def run_trendspotter(job: Job, model_file: ModelFile, progress: Progress) -> Out
         progress(stage, done)
 
     try:
-        outcome = outcome_of(model_file, job.table, logged)
+        model_file.model.prepare(job.table)
     except InputError as error:
         raise InputError(
             f"The model in {parset.options} does not suit {parset.data}. {error}"
         ) from None
-    doubts = list(job.doubts)
+    outcome, doubts = outcome_of(model_file, job.table, logged), list(job.doubts)
     if (job.table == MISSING).any(axis=None):
         doubts.append(
             "The data hold a real -1, which in the plotting file also marks a missing value."
@@ -60,6 +64,6 @@ def run_trendspotter(job: Job, model_file: ModelFile, progress: Progress) -> Out
         return outcome
     files = result_files(model_file, job.table, outcome, folder, logged)
     own = _own_files(job, outcome, stages)
-    stale = [] if parset.posterior_plotting in own else [parset.posterior_plotting]
+    stale = [second] if is_ours and second not in own else []
     write_results(folder, files | {DATA_FILE: job.data_file()}, own, stale)
     return replace(outcome, written=list(own))

@@ -11,6 +11,7 @@ from bayes_agri.growth.assembly import Assembly
 from bayes_agri.growth.noise import time_means
 from bayes_agri.growth.rough import curve_of
 from bayes_agri.growth.samples import Samples
+from bayes_agri.growth.season import MATURE
 
 FEWEST_TIMES = 3
 FINISHED = 0.8  # the share of its final weight at which a season has shown its plateau
@@ -76,7 +77,7 @@ def shares_reached(assembly: Assembly) -> np.ndarray:
 
 def _lacks_plateau(assembly: Assembly) -> bool:
     fitter, rough, share = assembly.fitter, assembly.rough, shares_reached(assembly).max()
-    if "asymptote" in fitter.fixed or share > FINISHED:
+    if "asymptote" in fitter.fixed or share > (FINISHED if len(rough.theta) > 1 else MATURE):
         return False
     if share < 0.5 or len(rough.theta) > 1:
         return True

@@ -116,4 +116,5 @@ def clock_of(table: pd.DataFrame, seasons: np.ndarray, origin: str | None) -> Cl
     firsts = pd.Series(times).groupby(seasons).transform("min").to_numpy()
     zeros = firsts * are_dates if origin is None else _origins(table, origin, firsts, are_dates)
     name = "day" if are_dates else str(table.index.name or "time")
+    name = name.lower() if name.lower() in ("time", "day", "week") else name
     return Clock(name, times - zeros, zeros if are_dates else None)

@@ -1,5 +1,6 @@
 """What the page and the terminal both say of the parameters and the checks."""
 
+import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.analysis import Analysis
@@ -12,11 +13,13 @@ MOST_PARAMETERS = 30
 def parameter_table(analysis: Analysis) -> pd.DataFrame:
     leading = analysis.summaries[analysis.leading.estimate.method][:MOST_PARAMETERS]
     columns = {"Parameter": list(leading.index)}
+    # A long tail makes a standard deviation far larger than the bulk of a posterior.
+    steps = np.fmin(leading["sd"], leading["estimate"].abs().where(leading["lower"] > 0) / 2)
     for method, own in reversed(analysis.summaries.items()):
         summary = own.reindex(leading.index)  # ML's counterpart may lack a parameter
         name, rows = (
             SHORT_NAMES[method],
-            list(zip(summary.itertuples(), leading["sd"], strict=True)),
+            list(zip(summary.itertuples(), steps, strict=True)),
         )
         columns[f"{name} {'mean' if method == 'nuts' else 'estimate'}"] = [
             rounded(row.estimate, step) for row, step in rows

@@ -151,12 +151,16 @@ class StructuralProblem(Stepwise):
         before = np.full((len(values), self.assembly.standardiser.start, *values.shape[2:]), np.nan)
         return np.concatenate([before, values], axis=1) if before.size else values
 
-    def carried_on(self, estimate: Estimate, horizon: int) -> tuple["StructuralProblem", Estimate]:
-        """Over at least `horizon` times after the last reading, with or without regressors."""
+    def carried_on(
+        self, estimate: Estimate, future: Future
+    ) -> tuple["StructuralProblem", Estimate]:
+        """Over the future and all the data's own times, whether or not the regressors are known."""
         readings, end = self.readings, self.readings.span.stop
-        ahead = readings.timeline.part(end, max(horizon, len(readings.timeline) - end))
-        blank = np.full(len(ahead), np.nan)
-        known = {n: np.append(x[end:], blank)[: len(ahead)] for n, x in readings.regressors.items()}
+        ahead = readings.timeline.part(end, max(len(future.timeline), len(readings.timeline) - end))
+        known = {name: np.full(len(ahead), np.nan) for name in readings.regressors}
+        for name, values in known.items():
+            for given in (readings.regressors[name][end:], future.regressors.get(name, values)):
+                values[: len(given)] = given
         longer = replace(self, readings=extended(readings, Future(ahead, known)))
         draws = self._with_scales(estimate, longer.general, None)
         return longer, replace(

@@ -136,6 +136,7 @@ def test_with_lags_and_an_indicator():
     assert_moments(found.table("differences"), np.column_stack([mean, np.diag(covariance) ** 0.5]))
     last = found.table("states").query("state == 'trend'").groupby("given").last()
     assert_moments(last.loc["filtered"], [last.loc["smoothed", ["estimate", "sd"]].astype(float)])
+    assert found.table("differences")["rate"].isna().all()  # the trend is only each step's push
     with pytest.raises(ba.InputError, match="starts at 2001Q4"):
         found.difference("2001Q2", "2005Q1")
 
@@ -198,3 +199,22 @@ def test_the_charts_before_modelling():
     assert_allclose(gapped_autocorrelations(Y, 9), expected)
     values = np.array([1, 5, 3, 3, np.nan, np.nan, np.nan, 2, 10, np.nan, 20, 30, 7])
     assert_allclose(ranges_and_means(values, 4), [[4, 20], [3, 20]])
+
+
+def test_a_fit_that_finds_no_noise_tests_nothing(nile):
+    found = ba.trend_analysis(
+        ba.fit(ba.Structural(ba.Trend("level"), irregular=0), nile, "ml"), threshold=900
+    )
+    assert found.table("increments")[["p_value", "rate", "class"]].isna().all(axis=None)
+    assert found.table("exceedance")["chance"].count() == 5  # the future's alone
+    assert "nothing to test" in " ".join(repr(found).split())
+
+
+def test_a_base_year_as_the_reference_and_chances_under_future_regressors(analysis, dense):
+    fit = ba.fit(MODEL, DATA, "ml")
+    found = ba.trend_analysis(fit, future={"x": X[LENGTH:]}, reference="2001Q2", threshold=18)
+    pd.testing.assert_frame_equal(found.table("changes"), analysis.table("changes"))
+    mean, sd = dense.moments(dense.signal[LENGTH:]).T
+    assert_allclose(
+        found.table("exceedance")["chance"][LENGTH:], stats.norm.sf(18, mean, np.hypot(sd, 0.8))
+    )

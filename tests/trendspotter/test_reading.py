@@ -85,6 +85,7 @@ def test_a_bad_option_names_its_file_line_and_item(write_run, items, message):
         (" 1963\t40.100", "the reading .*tab"),
         (" 1963 -40.10000", "the reading .*only part of '-40.10000'"),
         (" 1963         40.1", "the reading .*only part of '40.1'"),
+        (" 1963       1015", "the reading .*only part of '1015'"),
         (" 1962    40.100", "the time: 1962 follows 1962"),
         (" 1963     0.000", "the reading: 0 has no logarithm"),
     ],
@@ -102,6 +103,7 @@ def test_a_bad_record_names_its_file_line_and_item(write_run, line, message):
         (1990 + np.arange(36) / 12, "1990-01", "1992-12"),
         (1990.125 + np.arange(36) / 4, "1990Q1", "1998Q4"),
         (199001 + np.arange(36) // 12 * 100 + np.arange(36) % 12, "1990-01", "1992-12"),
+        (1950.5 + np.arange(36), "1950", "1985"),
         (1800 + 5 * np.arange(36), "1", "36"),
     ],
 )
@@ -146,3 +148,9 @@ def test_a_damaged_file_is_read_or_refused(write_run, name, place, length, text)
     parset.with_name(name).write_text(content[:place] + text + content[place + length :])
     with suppress(ba.InputError):
         assert not np.isinf(job_of(parset).table).any(axis=None)
+
+
+def test_five_yearly_records_keep_their_pace_and_no_reference_is_pinned(write_run):
+    data = "".join(f"{1800 + 5 * row:5}{40 + row:10.3f}\n" for row in range(36))
+    options = job_of(write_run(data=data)).model_file.trend_table
+    assert (options.steps_a_year, options.reference) == (pytest.approx(0.2), None)

@@ -89,7 +89,10 @@ def test_the_published_run(command):
     first = json.loads(Path("cd/TemperatureT-results/summary.json").read_text())
     assert again | {"notes": 0} == first | {"notes": 0}
 
+    Path("elsewhere").mkdir()
+    Path("elsewhere/writeall-posterior.out").write_text("mine")
     command("trendspotter cd --out elsewhere")
+    assert Path("elsewhere/writeall-posterior.out").read_text() == "mine"
     written = {path.name for path in Path("elsewhere").iterdir()}
     assert {"writeall.out", "Calculations.out", "logfile", "model.toml", "trend.csv"} < written
     assert "nuts.nc" not in written

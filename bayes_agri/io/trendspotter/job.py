@@ -123,7 +123,7 @@ def read_job(parset: Parset, folder: Path) -> Job:
     """`folder` is where the model file and its data will be."""
     options = read_options(parset.options)
     records, names = read_records(parset.data, options), _names(options)
-    timeline, note = timeline_of(records, options.record_lines)
+    timeline, note, pace = timeline_of(records, options.record_lines)
     notes, doubts = [note] if note else [], list(records.doubts)
     values = _readings(options, records, notes)
     end, length = np.flatnonzero(~np.isnan(values))[-1] + 1, options.count + options.forecasts
@@ -148,6 +148,9 @@ def read_job(parset: Parset, folder: Path) -> Job:
         model=_model(options, names),
         fit=Fitting(method="ml"),
         forecast=Forecasting(horizon=int(length - end) if options.forecasts else 0),
-        trend_table=TrendOptions(reference=timeline.labels[options.count - 1]),
+        trend_table=TrendOptions(
+            reference=timeline.labels[options.count - 1] if end < options.count else None,
+            steps_a_year=pace,
+        ),
     )
     return Job(parset, options, records, table, model_file, notes, doubts)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.inference.density import named
-from bayes_agri.inference.estimate import NOT_CONVERGED
+from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, Method
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.io.trendspotter.job import Job
 from bayes_agri.structural.trends.tables import Trends
@@ -69,16 +69,24 @@ def as_columns(table: pd.DataFrame) -> list[str]:
     return ["".join(f" {name:>14}" for name in table), *rows]
 
 
-def files_used(job: Job) -> list[str]:
+def files_used(job: Job, heading: str = "FILES USED:") -> list[str]:
     return [
-        "FILES USED:",
+        heading,
         f" INPUT DATA            : {job.parset.data.name}",
         f" INPUT OPTIONS         : {job.parset.options.name}",
     ]
 
 
+def heading_of(method: Method) -> str:
+    return f"FILES USED (bayes-agri, by {METHOD_NAMES[method]}):"
+
+
 def plotting_file(job: Job, trends: Trends) -> bytes:
     """The column names are on line 5, where TrendSpotter's own plotting script looks for them."""
     alarm = "" if trends.course.estimate.converged else f" {NOT_CONVERGED}"
-    lines = [*files_used(job), alarm, *as_columns(plotting_table(job, trends))]
+    lines = [
+        *files_used(job, heading_of(trends.course.estimate.method)),
+        alarm,
+        *as_columns(plotting_table(job, trends)),
+    ]
     return "\n".join([*lines, ""]).encode()

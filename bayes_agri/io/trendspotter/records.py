@@ -72,10 +72,10 @@ class _Reader:
         if value is None or (field.decimals is None and not re.fullmatch(r"[-+]?\d+", text)):
             raise misfit(f"'{text}' is not a{' whole' * (field.decimals is None)} number.")
         whole = _with_overhang(line, field, self.taken[field.line])
-        # Digits alone may be packed on purpose, as in 19010131; decimals may be cut off unharmed.
+        # A time may be packed on purpose, as in 19010131; decimals may be cut off unharmed.
         if whole != text and (meant := number(whole, field.decimals or 0, field.power)) is not None:
             cut = f"the field holds '{text}', which is only part of '{whole}'."
-            if whole.isdigit():
+            if whole.isdigit() and not column:
                 self.doubts.setdefault(column, str(misfit(cut)))
             elif not np.isclose(value, meant, rtol=1e-3, atol=0):
                 raise misfit(cut)
@@ -109,10 +109,9 @@ def read_records(path: Path, options: Options) -> Records:
     coded = np.isclose(rows[:, 1:], options.missing_code, rtol=1e-9, atol=0)
     if options.has_missing:
         rows[:, 1:][coded] = np.nan
-    elif options.missing_code and coded[:count, 0].any():
+    elif options.missing_code and coded[:count].any():
         doubts.append(
-            f"Item 9 says that nothing is missing, so {options.missing_code:g} counts as a real "
-            "reading. "
+            f"Item 9 says that nothing is missing, so {options.missing_code:g} counts value. . "
             "If it stands for a gap, set that flag to 1."
         )
     return Records(path, rows[:, 0], rows[:, 1], rows[:, 2:], doubts)

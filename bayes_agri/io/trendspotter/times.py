@@ -12,7 +12,7 @@ from bayes_agri.series.calendars import Counted, Periods, calendar_of
 from bayes_agri.series.labels import time_index
 from bayes_agri.series.timeline import Timeline
 
-_PERIODS = {4: ("Q-DEC", "quarters"), 12: ("M", "months")}
+_PERIODS = {1: ("Y-DEC", "years"), 4: ("Q-DEC", "quarters"), 12: ("M", "months")}
 
 
 def _unbroken(index: pd.Index) -> Timeline | None:
@@ -35,13 +35,13 @@ def _require_even(records: Records, record_lines: int) -> None:
         )
 
 
-def timeline_of(records: Records, record_lines: int) -> tuple[Timeline, str]:
-    """The records' timeline, and a note where its labels are not the file's own times."""
+def timeline_of(records: Records, record_lines: int) -> tuple[Timeline, str, float | None]:
+    """The timeline; a note if it has other labels; and the steps in a year if it cannot say."""
     times = records.times
     if (times == times.round()).all() and np.abs(times).max() < 1e15:
         with suppress(InputError):
             if timeline := _unbroken(time_index(pd.Index(times.astype(np.int64)))):
-                return timeline, ""
+                return timeline, "", None
     if len(times) > 1:
         _require_even(records, record_lines)
     are_years = 1000 <= times.min() < times.max() < 3000
@@ -53,8 +53,9 @@ def timeline_of(records: Records, record_lines: int) -> tuple[Timeline, str]:
             return (
                 timeline,
                 f"Read the times as {name}, with {times[0]:.10g} in {timeline.labels[0]}.",
+                None,
             )
-    return Timeline(Counted(are_years=False), 1, len(times)), (
-        "The times follow no calendar, so the report numbers the records from 1, and takes a step "
-        "for a year in its rates."
-    )
+    pace = float((len(times) - 1) / np.ptp(times)) if are_years else None
+    note = "The times follow no calendar, so the report and the flags number the records from 1."
+    note += "" if pace else " Rates take a step for a year."
+    return Timeline(Counted(are_years=False), 1, len(times)), note, pace

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import LOG, Scale
+from bayes_agri.structural.problem import StructuralProblem
 from bayes_agri.structural.trends.course import Change
 from bayes_agri.structural.trends.significance import reach
 
@@ -44,13 +44,17 @@ def _normal_ratios(change: Change, scale: Scale, degrees: int) -> np.ndarray:
     return np.where(start > t * start_sd, scale.back(np.maximum(1 + growth, 0)), np.nan)
 
 
-def rates(change: Change, readings: Readings, scale: Scale, degrees: int) -> dict[str, np.ndarray]:
-    """Empty where a ratio has no meaning: with negative readings, or a start that may be zero."""
-    years = np.where(change.steps, change.steps, np.nan) / readings.timeline.calendar.per_year
+def rates(
+    change: Change, problem: StructuralProblem, per_year: float, degrees: int
+) -> dict[str, np.ndarray]:
+    """Empty where a ratio has no meaning: with negative readings or lags, or near zero."""
+    years, scale = np.where(change.steps, change.steps, np.nan) / per_year, problem.scale
+    is_level = not (problem.density.past or (problem.readings.values < 0).any())
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         drawn = change.difference.sds is None
         ratios = _drawn_ratios(change, scale) if drawn else _normal_ratios(change, scale, degrees)
-        yearly = np.exp(np.log(ratios) / years) * (np.nan if (readings.values < 0).any() else 1)
+        known = is_level & (ratios[0] > 0) & (change.difference.moments()[1] > 0)
+        yearly = np.where(known, np.exp(np.log(ratios) / years), np.nan)
     lower, upper = np.sort(yearly[1:], axis=0)
     found = {"rate": yearly[0], "rate_lower": lower, "rate_upper": upper}
     return found | {"class": trend_class(lower, upper)}

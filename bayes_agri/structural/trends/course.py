@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.structural import kernels
@@ -65,6 +66,15 @@ class Course:
     def degrees(self) -> int:
         """Of freedom: the readings less the tune-in and the start-up steps."""
         return int((~np.isnan(self.errors[0])).sum())
+
+    @cached_property
+    def is_noiseless(self) -> bool:
+        """Whether the fit leaves the readings no noise of their own, as ML may."""
+        density = self.problem.general
+        values = named(density, self.estimate.draws)
+        return not (
+            density.measurement or any(np.any(values[name]) for name in density.irregular.names)
+        )
 
     def towards(self, name: str, reference: int) -> Change:
         """From each time to the one at position `reference`."""

@@ -44,6 +44,8 @@ def exceedance(course: Course, threshold: float, below: bool, level: float) -> d
         step = reach(course.degrees, level) * signal.sds
         chance = _chance(course, margin, signal.sds)[0]
         lower, upper = _chance(course, margin - step)[0], _chance(course, margin + step)[0]
+    if course.is_noiseless:  # the signal is the reading itself, so every chance would be 0 or 1
+        chance, lower, upper = np.where(problem.readings.observed, np.nan, [chance, lower, upper])
     with np.errstate(divide="ignore", over="ignore"):
         periods = {"": 1 / chance, "_lower": 1 / upper, "_upper": 1 / lower}
     found = {

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import Annotated
 
-from pydantic import FiniteFloat
+from pydantic import Field, FiniteFloat
 
 from bayes_agri.errors import InputError
 from bayes_agri.schema import spec
@@ -18,6 +19,7 @@ class TrendOptions:
     between: Sequence[tuple[TimeLabel, TimeLabel]] | None = None
     threshold: FiniteFloat | None = None
     below: bool = False
+    steps_a_year: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None  # for rates
 
     def __post_init__(self) -> None:
         if self.below and self.threshold is None:

@@ -75,7 +75,7 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
             for kind, title in titles.items()
         ]
         charts.append(Chart("Each moving weight, alone and times its regressor.", panels, 2))
-    if "exceedance" in trends.tables:
+    if "exceedance" in trends.tables and not trends.course.is_noiseless:
         event = (
             f"a reading {'below' if trends.options.below else 'above'} {trends.options.threshold:g}"
         )

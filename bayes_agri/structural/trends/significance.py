@@ -24,10 +24,9 @@ def estimated(quantity: Marginals, degrees: int, level: float) -> dict[str, np.n
 def tested(
     quantity: Marginals, degrees: int, level: float, value: float = 0.0
 ) -> dict[str, np.ndarray]:
-    """With `t`, `df` and `p_value`, or for draws `chance_above`. NaN where it is `value`."""
+    """With `t`, `df` and `p_value`, or `chance_above`. NaN where the fit has no doubt."""
     found = estimated(quantity, degrees, level)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = (found["estimate"] - value) / found["sd"]
+    t = (found["estimate"] - value) / np.where(found["sd"] > 0, found["sd"], np.nan)
     if len(quantity.means) > 1:
         above = (quantity.means > value).mean(0)
         return found | {"chance_above": np.where(np.isnan(t), np.nan, above)}

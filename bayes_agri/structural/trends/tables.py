@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_agri.errors import unknown
 from bayes_agri.inference.estimate import Estimate
+from bayes_agri.series.future import Future
 from bayes_agri.structural import derived
 from bayes_agri.structural.problem import StructuralProblem
 from bayes_agri.structural.trends.classes import rates
@@ -32,11 +33,13 @@ class Trends:
         problem: StructuralProblem,
         estimate: Estimate,
         options: TrendOptions,
-        horizon: int,
+        future: Future,
         level: float,
     ) -> "Trends":
         options.check(problem)
-        return cls(Course(*problem.carried_on(estimate, horizon)), options, horizon, level)
+        return cls(
+            Course(*problem.carried_on(estimate, future)), options, len(future.timeline), level
+        )
 
     @property
     def problem(self) -> StructuralProblem:
@@ -62,6 +65,15 @@ class Trends:
         columns = self._of_change(change.at(np.array([first])), component == "trend")
         return pd.DataFrame({"start": labels[first], "end": labels[last], **columns})
 
+    def differences(self, reference: int) -> pd.DataFrame:
+        change = self.course.towards("trend", reference).at(self.times)
+        return self._over(self.times, self._of_change(change))
+
+    @cached_property
+    def to_the_end(self) -> pd.DataFrame:
+        end = int(self.times[-1])
+        return self.tables["differences"] if self.reference == end else self.differences(end)
+
     def against(self, time: object, value: float, component: str) -> pd.DataFrame:
         """One row: the component at `time`, tested against `value`."""
         at = np.array([position_of(self.problem, time)])
@@ -82,15 +94,12 @@ class Trends:
     def tables(self) -> dict[str, pd.DataFrame]:
         course, options, times = self.course, self.options, self.times
         readings, labels = self.problem.readings, self.problem.readings.timeline.labels
-        pairs = [(labels[max(times[0], readings.span.start)], labels[self.reference])]
+        pairs = [(labels[max(times[0], readings.span.start)], labels[times[-1]])]
         pairs += options.between or []
-        differences, increments = (
-            course.towards("trend", self.reference),
-            course.increments("trend"),
-        )
+        increments = course.increments("trend")
         tables = {
             "trend": self._trend(times),
-            "differences": self._over(times, self._of_change(differences.at(times))),
+            "differences": self.differences(self.reference),
             "increments": self._over(times, self._of_change(increments.at(times))),
             "changes": pd.concat([self.between(*pair) for pair in pairs], ignore_index=True),
             "explained": explained_variance(course, self.level),
@@ -111,11 +120,12 @@ class Trends:
         table, scale = self.smoothed("trend", times), self.problem.scale
         ends = {"original": "estimate", "original_lower": "lower", "original_upper": "upper"}
         back = {name: scale.back(table[column].to_numpy()) for name, column in ends.items()}
-        return table.assign(**back) if scale.name else table
+        return table.assign(**back) if scale.name and not self.problem.density.past else table
 
     def _of_change(self, change: Change, with_rates: bool = True) -> dict[str, Any]:
         problem, degrees = self.problem, self.course.degrees
-        yearly = rates(change, problem.readings, problem.scale, degrees) if with_rates else {}
+        per_year = self.options.steps_a_year or problem.readings.timeline.calendar.per_year
+        yearly = rates(change, problem, per_year, degrees) if with_rates else {}
         return tested(change.difference, degrees, self.level) | yearly
 
     def _states(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri.errors import listed
 from bayes_agri.formatting import between, chance, p_value, percent, rounded
 from bayes_agri.sections import Item, Table
 from bayes_agri.series.scales import LOG
@@ -15,6 +16,8 @@ _MOST_RUNS = 6
 
 
 def _with_interval(row: Any) -> str:
+    if row["sd"] == 0:
+        return f"{rounded(row['estimate'])} (no interval)"
     return (
         f"{rounded(row['estimate'], row['sd'])} ({between(row['lower'], row['upper'], row['sd'])})"
     )
@@ -39,9 +42,8 @@ def _runs(labels: list[str], holds: np.ndarray) -> str:
     return ", ".join(runs) + f" and {earlier} earlier" * bool(earlier)
 
 
-def _clearly(trends: Trends, table: str, lead: str, above: str, below: str) -> str:
+def _clearly(trends: Trends, rows: pd.DataFrame, lead: str, above: str, below: str) -> str:
     """Where the table's intervals leave out zero. Empty if nowhere."""
-    rows = trends.tables[table]
     labels = trends.problem.readings.timeline.labels[trends.times[0] :]
     runs = {above: rows["lower"] > 0, below: rows["upper"] < 0}
     told = [f"{words} {_runs(labels, x.to_numpy())}" for words, x in runs.items() if x.any()]
@@ -53,12 +55,23 @@ def _overall(trends: Trends, beside: Trends | None) -> str:
     span = f"From {row['start']} to {row['end']}"
     if row["sd"] == row["estimate"] == 0:
         return f"{span} this fit's trend is constant, so there is no change to test."
+    if row["sd"] == 0:
+        return (
+            f"{span} the readings changed by {rounded(row['estimate'])}. This fit finds no noise "
+            "in them, so "
+            "its trend is the readings themselves and there is nothing to test. Use --trend "
+            "smooth, or the posterior."
+        )
     text = (
         f"{span} the trend changed by {rounded(row['estimate'], row['sd'])}"
         + f" on the {scale.name} scale" * bool(scale.name)
         + f" ({percent(trends.level)} interval: {between(row['lower'], row['upper'], row['sd'])})"
     )
-    text += f", or {np.expm1(row['estimate']):+.1%}. " if scale is LOG else ". "
+    text += (
+        f", or {np.expm1(row['estimate']):+.1%}. "
+        if scale is LOG and not trends.problem.density.past
+        else ". "
+    )
     real = "a clear rise" if row["lower"] > 0 else "a clear fall" if row["upper"] < 0 else ""
     text += f"That is {real or 'no clear change'}"
     if "chance_above" in row:
@@ -72,12 +85,14 @@ def _overall(trends: Trends, beside: Trends | None) -> str:
 
 
 def _when_and_how_fast(trends: Trends) -> list[Item]:
-    timeline, now = trends.problem.readings.timeline, trends.reference
+    timeline, now = trends.problem.readings.timeline, int(trends.times[-1])
     time, step = timeline.labels[now], timeline.step_name
-    moving = _clearly(trends, "increments", "The trend was", "rising in", "falling in")
+    moving = _clearly(
+        trends, trends.tables["increments"], "The trend was", "rising in", "falling in"
+    )
     moving = moving or f"No single {step}'s rise or fall is clear."
     apart = _clearly(
-        trends, "differences", f"In {time} the trend is", "higher than in", "lower than in"
+        trends, trends.to_the_end, f"In {time} the trend is", "higher than in", "lower than in"
     )
     row = trends.tables["increments"].iloc[now - trends.times[0]]
     pace = f"Its increment in {time} was {_with_interval(row)} a {step}."
@@ -101,16 +116,16 @@ def _spaced(count: int, year: int) -> np.ndarray:
 
 
 def _changes(trends: Trends) -> pd.DataFrame:
-    """Those asked for, then a spread of times against the reference."""
+    """Those asked for, then a spread of times against the last."""
     labels, first = trends.problem.readings.timeline.labels, trends.times[0]
     count, year = (
-        trends.reference - first + 1,
+        len(trends.times),
         round(trends.problem.readings.timeline.calendar.per_year),
     )
     rows = _spaced(count, year if 0 < 3 * year < count else 1)[:-1]
-    spread = trends.tables["differences"].iloc[rows]
+    spread = trends.to_the_end.iloc[rows]
     spread = spread.assign(
-        start=[labels[first + row] for row in rows], end=labels[trends.reference]
+        start=[labels[first + row] for row in rows], end=labels[trends.times[-1]]
     )
     return pd.concat([trends.tables["changes"][1:], spread], ignore_index=True)
 
@@ -137,7 +152,7 @@ def _explained(trends: Trends) -> list[Item]:
     table = trends.tables["explained"]
     whole, parts = table["variance"].iloc[0], table[1:]
     text = f"The readings' variance about the trend is {rounded(whole)}."
-    if parts.empty:
+    if parts.empty or not whole:
         return [text]
     rows = parts.to_dict("records")
     shown = {
@@ -171,18 +186,23 @@ def _threshold(trends: Trends) -> str:
 def in_words(trends: Trends, beside: Trends | None) -> list[Item]:
     problem, items = trends.problem, list[Item]()
     items.append(_overall(trends, beside))
-    if trends.tables["differences"][["estimate", "sd"]].any(axis=None):
+    if trends.tables["changes"]["sd"].iloc[0] > 0:
         items += _when_and_how_fast(trends)
-    if problem.assembly.standardiser.weights.terms:
-        items.append("The trend is what is left once the regressors and events are allowed for.")
+    if terms := problem.assembly.standardiser.weights.terms:
+        causes = listed(dict.fromkeys(term.cause for term in terms))
+        items.append(f"This trend leaves out the effect of {causes}, however much that changed.")
     if problem.density.past:
         items.append("With lags, this trend is the push each step, before any carry-over.")
-    if "trend_forecast" in trends.tables:
+    elif "trend_forecast" in trends.tables:
         time = problem.readings.timeline.labels[problem.readings.span.stop + trends.horizon - 1]
         row = trends.tables["trend_forecast"].iloc[-1]
         if problem.scale.name:
             centre, lower, upper = row[["original", "original_lower", "original_upper"]]
             row = {"estimate": centre, "lower": lower, "upper": upper, "sd": (upper - lower) / 4}
         items.append(f"The trend itself is forecast at {_with_interval(row)} for {time}.")
-    items += [_threshold(trends)] if "exceedance" in trends.tables else []
+    items += (
+        [_threshold(trends)]
+        if "exceedance" in trends.tables and not trends.course.is_noiseless
+        else []
+    )
     return [*items, _change_table(trends, beside), *_explained(trends)]
