@@ -35,6 +35,7 @@ from bayes_agri.sections import (
 from bayes_agri.series.labels import Labels, time_index
 from bayes_agri.series.table import require_column
 
+_RUN_OFF = 10
 _LEADING = ["cutoff", "method", "estimator", "n"]
 
 
@@ -130,27 +131,26 @@ def _table(
     return table[[*table.columns.drop(["converged", "note"]), "converged", "note"]]
 
 
+def _runs_off(table: pd.DataFrame) -> pd.Series:
+    """Where least squares says next to nothing: its interval is many times the estimate."""
+    return (table["method"] == "ml") & (table["upper"] > _RUN_OFF * table["asymptote"])
+
+
 def _in_words(table: pd.DataFrame, level: float) -> Table:
     def told(row: Any) -> str:
-        if np.isnan(row["asymptote"]):
-            return "n/a"
-        step = min(row["asymptote"] - row["lower"], row["asymptote"]) / 2
+        if np.isnan(row["asymptote"]) or row["runs_off"]:
+            return "runs off" if row["runs_off"] else "n/a"
+        step, share = (
+            min(row["asymptote"] - row["lower"], row["asymptote"]) / 2,
+            row["percent_of_harvested"],
+        )
         text = f"{rounded(row['asymptote'], step)} ({between(row['lower'], row['upper'], step)})"
-        text = (
-            "runs off"
-            if row["upper"] > 50 * row["asymptote"] or row["asymptote"] > 50 * usual
-            else text
-        )
-        share = (
-            ""
-            if np.isnan(row["percent_of_harvested"]) or text == "runs off"
-            else f", {row['percent_of_harvested']:.0f}%"
-        )
-        return text + share + " (did not converge)" * (not row["converged"])
+        text += "" if np.isnan(share) else f", {share:.0f}%"
+        return text + " (did not converge)" * (not row["converged"])
 
-    usual, firsts = table["asymptote"].min(), table.drop_duplicates("cutoff")
+    table, firsts = table.assign(runs_off=_runs_off(table)), table.drop_duplicates("cutoff")
     shown = {"Cut-off": list(firsts["cutoff"]), "Readings": list(firsts["n"].astype(str))}
-    titles = {"posterior": "Posterior", "ordinary": "Least squares", "weighted": "Weighted"}
+    titles = {"posterior": "Posterior", "ordinary": "Least squares"}
     for name, title in titles.items():
         if own := {
             row["cutoff"]: told(row) for row in table.to_dict("records") if row["estimator"] == name
@@ -176,7 +176,7 @@ def _narrowing(
     on_clock = options.by is None
     first = 0.0 if on_clock or not parsed(options.at[0])[1] else cuts[0].position
     for name, words in (("posterior", "Posterior"), ("ordinary", "Least squares")):
-        rows = table[table["estimator"] == name]
+        rows = table[(table["estimator"] == name) & ~_runs_off(table)]
         x, (centre, lower, upper) = (
             rows["cutoff"].map(positions).to_numpy(float) - first,
             rows[["asymptote", "lower", "upper"]].to_numpy(float).T,
@@ -205,7 +205,10 @@ def _narrowing(
         floor=0.0,
     )
     return Chart(
-        "Each point uses only this season's readings up to that cut-off.", [panel], panel_height=3.2
+        "Each point uses only this season's readings up to that cut-off. Least squares is left out "
+        "where it runs off.",
+        [panel],
+        panel_height=3.2,
     )
 
 

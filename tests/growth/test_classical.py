@@ -25,8 +25,12 @@ def test_gauss_newton_retraces_the_grapes():
     assert trace["variance"].round(5).iloc[[0, 2, -1]].tolist() == [0.85276, 0.04713, 0.04643]
     assert trace.loc[1, NAMES].round(5).tolist() == [0.45971, 0.9474, 0.85317]
     assert trace.loc[5:, NAMES].round(4).to_numpy().tolist() == [[0.54, 1.5529, 0.791]]
-    settled = ba.least_squares(ba.Growth(), GRAPES).table().loc[0, NAMES]
-    assert settled.astype(float).round(5).tolist() == [0.53996, 1.55286, 0.79097]
+    found = ba.least_squares(ba.Growth(), GRAPES)  # from our own start, it ends at the optimum
+    assert found.table().loc[0, NAMES].astype(float).round(5).tolist() == [
+        0.53996,
+        1.55286,
+        0.79097,
+    ]
     assert np.diag(found.table("covariance")).round(5).tolist() == [0.00114, 1.46674, 0.00971]
 
 

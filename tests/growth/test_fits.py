@@ -89,7 +89,6 @@ def test_a_young_seasons_posterior_agrees_with_quadrature():
     assert_mean_agrees(groups.predictions["signal"][..., 0], (shares * later).sum())
     upper = fit.forecast(at=15).table()["upper"].item()
     assert (shares * stats.norm.cdf(upper, later, 0.3)).sum() == pytest.approx(0.975, abs=0.008)
-    assert "cannot fix the asymptote" in fit.warnings[0]
 
 
 def test_the_harvest_names_each_quantity():

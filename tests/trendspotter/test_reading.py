@@ -150,6 +150,11 @@ def test_a_damaged_file_is_read_or_refused(write_run, name, place, length, text)
         assert not np.isinf(job_of(parset).table).any(axis=None)
 
 
+def test_an_undeclared_missing_code_is_named(write_run, dust):
+    data = dust[:36].assign(dust=dust["dust"][:36].where(dust.index[:36] != 1970, -1))
+    assert "-1 counts as a real value" in job_of(write_run(data=data)).doubts[0]
+
+
 def test_five_yearly_records_keep_their_pace_and_no_reference_is_pinned(write_run):
     data = "".join(f"{1800 + 5 * row:5}{40 + row:10.3f}\n" for row in range(36))
     options = job_of(write_run(data=data)).model_file.trend_table

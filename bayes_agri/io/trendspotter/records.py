@@ -111,7 +111,7 @@ def read_records(path: Path, options: Options) -> Records:
         rows[:, 1:][coded] = np.nan
     elif options.missing_code and coded[:count].any():
         doubts.append(
-            f"Item 9 says that nothing is missing, so {options.missing_code:g} counts value. . "
-            "If it stands for a gap, set that flag to 1."
+            f"Item 9 says that nothing is missing, so {options.missing_code:g} counts as a real "
+            "value. If it stands for a gap, set that flag to 1."
         )
     return Records(path, rows[:, 0], rows[:, 1], rows[:, 2:], doubts)
