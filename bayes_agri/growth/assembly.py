@@ -174,15 +174,15 @@ def _noise_parameters(
                 (*spread.usual, *spread.bounds),
             )
         )
-    # Errors that linger without end could stand in for the curve, so the priors are low there.
+    # A tighter prior would pull a correlation towards zero, and so narrow every interval.
     if model.plot:
         meaning = f"correlation of a plot's errors {fitter.sizes.gap:g} apart in time"
         found.append(
-            _bounded("plot_correlation", meaning, model.correlation, 0.4, (0.0, 0.5, 1e-4, 0.99))
+            _bounded("plot_correlation", meaning, model.correlation, 0.4, (0.0, 1.0, 1e-4, 0.99))
         )
     elif model.ar:
         meaning = "correlation of each error with the one before"
-        found.append(_bounded("ar[1]", meaning, model.correlation, 0.0, (0.0, 0.5, -0.99, 0.99)))
+        found.append(_bounded("ar[1]", meaning, model.correlation, 0.0, (0.0, 1.0, -0.99, 0.99)))
     if has_nugget:
         meaning = "share of the variance that a reading does not share with its plot"
         found.append(_bounded("nugget", meaning, model.nugget, 0.5, (0.5, 0.5, 1e-4, 0.99)))
