@@ -13,10 +13,12 @@ if _TYPE_CHECKING:
     from bayes_agri.api.findings import Findings
     from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.growth import cutoffs, harvest, least_squares
+    from bayes_agri.api.jumps import jump_analysis, jump_baselines
     from bayes_agri.api.verbs import compare, fit, load
     from bayes_agri.growth.model import Growth
     from bayes_agri.inference.nuts import Sampler
     from bayes_agri.io.tables import read
+    from bayes_agri.jumps.model import Jumps
     from bayes_agri.structural.components.ar import AR
     from bayes_agri.structural.components.cycle import Cycle
     from bayes_agri.structural.components.indicators import Indicators
@@ -40,6 +42,7 @@ __all__ = [
     "Horseshoe",
     "Indicators",
     "InputError",
+    "Jumps",
     "Lags",
     "Pulse",
     "Ramp",
@@ -58,6 +61,8 @@ __all__ = [
     "em",
     "fit",
     "harvest",
+    "jump_analysis",
+    "jump_baselines",
     "least_squares",
     "load",
     "plan",
@@ -73,6 +78,8 @@ _HOMES = {
     "api.fit": ("Comparison", "Fit", "Forecast"),
     "api.growth": ("cutoffs", "harvest", "least_squares"),
     "growth.model": ("Growth",),
+    "api.jumps": ("jump_analysis", "jump_baselines"),
+    "jumps.model": ("Jumps",),
     "api.verbs": ("compare", "fit", "load"),
     "inference.nuts": ("Sampler",),
     "io.tables": ("read",),

@@ -1,7 +1,7 @@
 """Neutral descriptions of tables and charts, from which the page and the CSV files are made."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -107,3 +107,4 @@ class Finding:
 
     section: Section
     tables: Mapping[str, pd.DataFrame]
+    summary: Mapping[str, object] = field(default_factory=dict)  # its own keys of the JSON

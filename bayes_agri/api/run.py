@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_agri import datasets
 from bayes_agri.api.growth import growth_procedures
+from bayes_agri.api.jumps import jump_procedures
 from bayes_agri.evaluation.analysis import Analysis, analyse
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
@@ -106,6 +107,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     of_growth = growth_procedures(job, table, progress)
     if job.trend_table:
         job.trend_table.check(model.prepare(table))
+    of_jumps = jump_procedures(job, table, progress)
     if job.fit.select:
         selection = select(model, table, job.fit.threshold, progress)
         model, procedures = selection.model, [selection_finding(selection)]
@@ -128,7 +130,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
     if job.fit.em:
         progress("Running EM", None)
         procedures.append(em_finding(expectation_maximisation(model.classical().prepare(table))))
-    return replace(analysis, procedures=[*procedures, *of_growth()])
+    return replace(analysis, procedures=[*procedures, *of_growth(), *of_jumps])
 
 
 def _horizon(analysis: Analysis) -> int | None:

@@ -8,6 +8,7 @@ import typer
 from bayes_agri.cli import options
 from bayes_agri.cli.forecast import forecast
 from bayes_agri.cli.growth import growth
+from bayes_agri.cli.jumps import jumps
 from bayes_agri.cli.options import option
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
@@ -52,6 +53,7 @@ def demo(
 
 
 app.command()(forecast)
+app.command()(jumps)
 app.command()(growth)
 
 

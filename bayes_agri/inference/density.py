@@ -22,6 +22,9 @@ vars(numpyro.distributions).setdefault(
 
 STATIC = {"static": True}
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
+CHOICE = (
+    "choice"  # the link of a discrete latent, which comes first; the density's `gibbs` moves it
+)
 ABOVE_ZERO = (1e-300, math.inf)  # for what is no standard deviation, and cannot be zero
 
 
@@ -109,6 +112,12 @@ class Density(Protocol):
 
 def free_parameters(density: Density) -> list[Parameter]:
     return [parameter for parameter in density.parameters if parameter.fixed is None]
+
+
+def choice_columns(density: Density) -> slice:
+    """Where a draw holds its discrete latents, if it has any."""
+    first = len(free_parameters(density))
+    return slice(first, first + sum(x.size for x in density.latents if x.link == CHOICE))
 
 
 def column_names(density: Density) -> list[str]:

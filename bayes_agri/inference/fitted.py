@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.density import Parameter, column_names, free_parameters
+from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
 from bayes_agri.inference.family import Derived, Model, Outlook, Problem, Request
 from bayes_agri.inference.health import Health, check_health
@@ -31,7 +31,7 @@ class Fitted:
 
     @cached_property
     def health(self) -> Health:
-        return check_health(self.estimate, column_names(self.problem.density))
+        return check_health(self.estimate, self.problem.density)
 
     @property
     def priors(self) -> dict[str, Any]:

@@ -41,6 +41,7 @@ def evaluated(function: Function, density: Density, estimate: Estimate) -> Margi
         if estimate.is_posterior:
             return Marginals(values)
         sizes = np.array([p.unit for p in free_parameters(density)])
+        sizes = np.pad(sizes, (0, estimate.draws.shape[1] - len(sizes)), constant_values=1.0)
         steps = np.diag(np.maximum(1e-6 * sizes, 1e-11 * np.abs(estimate.draws[0])))
         slopes = (at(estimate.draws + steps) - at(estimate.draws - steps)).T / (2 * np.diag(steps))
         variance = ((slopes @ np.nan_to_num(estimate.covariance)) * slopes).sum(1)

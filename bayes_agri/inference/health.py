@@ -1,11 +1,11 @@
 """Whether the chains can be trusted, and what to do if not."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayes_agri.inference.density import Density, choice_columns, column_names
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.mixing import mixing
 
@@ -55,8 +55,10 @@ class Health:
         return (" ".join([lead, *faults]),) if faults else ()
 
 
-def check_health(estimate: Estimate, names: Sequence[str]) -> Health:
-    rows = [mixing(draws) for draws in np.moveaxis(estimate.values, -1, 0)]
-    index = pd.Index(names, name="parameter")
+def check_health(estimate: Estimate, density: Density) -> Health:
+    """Discrete latents are only labels, so their chains are not compared."""
+    labels = choice_columns(density)
+    rows = [mixing(draws) for draws in np.delete(np.moveaxis(estimate.values, -1, 0), labels, 0)]
+    index = pd.Index(np.delete(np.array(column_names(density), object), labels), name="parameter")
     table = pd.DataFrame(rows, index, ["rhat", "ess_bulk", "ess_tail"], dtype=float)
     return Health(table, int(np.sum(estimate.sample_stats.get("diverging", 0))))

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from bayes_agri.inference import chains
-from bayes_agri.inference.density import Density, column_names, free_parameters
+from bayes_agri.inference.density import CHOICE, Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.links import Link, link_for
@@ -53,7 +53,7 @@ def _links(density: Density, seed: int) -> tuple[tuple[Link, ...], np.ndarray]:
         for p in parameters
         if p.prior
     ]
-    pairs += [(Link(x.link, 0.0, x.unit, x.size), 0.0) for x in density.latents]
+    pairs += [(Link(x.link, 0.0, x.unit, x.size), 0.0) for x in density.latents if x.link != CHOICE]
     centres = [np.full(link.count, centre) for link, centre in pairs]
     return tuple(link for link, _ in pairs), np.concatenate(centres)
 
@@ -62,11 +62,12 @@ def _attempt(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
     links, centres = _links(density, seed)
-    size = len(centres)
+    size = len(column_names(density))
+    choices = np.zeros(size - len(centres)) if size > len(centres) else None
     with double_precision():
-        target = jax.device_put(chains.Target(density, links, settings.target_accept))
+        target = jax.device_put(chains.Target(density, links, settings.target_accept, choices))
     rng = random_stream(seed, "chains", attempt)
-    positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, size))
+    positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, len(centres)))
     keys = rng.integers(2**32, size=(settings.chains, 2), dtype=np.uint32)
     starts = zip(positions, keys, strict=True)
     progress("Compiling the sampler", None)
@@ -97,14 +98,13 @@ def _attempt(
 def sample(
     density: Density, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, Health]:
-    names = column_names(density)
-    if not names:
+    if not column_names(density):
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
-        return estimate, check_health(estimate, names)
+        return estimate, check_health(estimate, density)
     estimate = _attempt(density, settings, seed, 1, progress)
-    health = check_health(estimate, names)
+    health = check_health(estimate, density)
     if not health.is_good:
         careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
         estimate = _attempt(density, careful, seed, 2, progress)
-        health = check_health(estimate, names)
+        health = check_health(estimate, density)
     return replace(estimate, converged=health.is_good, warnings=health.advice()), health

@@ -48,7 +48,7 @@ def update(fitted: Fitted, rows: Any) -> Fitted:
     A family that cannot carry its draws over to more times is fitted again.
     """
     old: Any = fitted.problem
-    if not hasattr(old, "carried_over"):
+    if not getattr(old, "carried_over", None):
         return _refitted(fitted, old.joined(rows))
     problem, estimate = old.model.prepare(old.joined(rows), old.basis), fitted.estimate
     values = problem.carried_over(estimate).reshape(*estimate.values.shape[:2], -1)

@@ -18,20 +18,23 @@ from bayes_agri.growth.least_squares import LeastSquaresOptions
 from bayes_agri.growth.model import Growth
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.files import read_text
+from bayes_agri.jumps.baselines import BaselineOptions
+from bayes_agri.jumps.model import Jumps
 from bayes_agri.schema import build, build_tagged, describe, spec
 from bayes_agri.series.labels import Labels, TimeLabel
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.trends.options import TrendOptions
 
 FORMAT = 1
-FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural, Growth)}
+FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural, Growth, Jumps)}
 # The tables and keys that only some families take.
 _ONLY_FOR = {
-    "[plan]": ("plan", (Structural,)),
+    "[plan]": ("plan", (Structural, Jumps)),
     "[trend_table]": ("trend_table", (Structural,)),
     "'select'": ("fit.select", (Structural,)),
     "'em'": ("fit.em", (Structural,)),
     "[least_squares]": ("least_squares", (Growth,)),
+    "[baselines]": ("baselines", (Jumps,)),
     "[cutoffs]": ("cutoffs", (Growth,)),
 }
 
@@ -114,6 +117,7 @@ class ModelFile:
         LeastSquaresOptions | None, _section(LeastSquaresOptions, "least_squares")
     ] = None
     cutoffs: Annotated[CutoffOptions | None, _section(CutoffOptions, "cutoffs")] = None
+    baselines: Annotated[BaselineOptions | None, _section(BaselineOptions, "baselines")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
     def __post_init__(self) -> None:

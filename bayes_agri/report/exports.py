@@ -74,7 +74,7 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
 
 
 def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "n": int((~np.isnan(analysis.readings.values)).sum()),
         "missing": int(np.isnan(analysis.readings.values).sum()),
@@ -89,6 +89,8 @@ def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
             summary[name] = [
                 {"method": m, **row} for m, t in tables.items() for row in t.to_dict("records")
             ]
+    for finding in analysis.findings[analysis.leading.estimate.method]:
+        summary |= finding.summary
     return json.dumps(_without_nan(summary), indent=2, allow_nan=False) + "\n"
 
 

@@ -1,7 +1,7 @@
 """The structural family's NumPyro model, on standardised arrays."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -67,10 +67,15 @@ class StructuralDensity:
 
     coordinates = None
 
-    def __call__(self) -> None:
+    further_outputs: ClassVar[tuple[str, ...]] = ("lags", "latent", "signal")
+
+    def sampled(self) -> dict[str, Any]:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
         values |= self.shrinkage.sample() if self.shrinkage else {}
-        values |= self.irregular.sample(values)
+        return values | self.irregular.sample(values)
+
+    def __call__(self) -> None:
+        values = self.sampled()
         given = self.tune_in._log_likelihood(values) if self.tune_in else 0.0
         numpyro.factor("readings", self._log_likelihood(values) - given)
 

@@ -73,7 +73,7 @@ class StructuralProblem(Stepwise):
             moments = over_draws(kernels.component_moments, self.general, estimate.draws)
         found = {
             name: self.in_user_units(name, *moments[name])
-            for name in (*self.density.state_names, "lags", "latent", "signal")
+            for name in (*self.density.state_names, *self.density.further_outputs)
             if name in moments
         }
         signal, weights = found.pop("signal"), self.assembly.standardiser.weights

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import arviz as az
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
+from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.health import check_health
 from bayes_agri.inference.mixing import mixing
@@ -14,7 +17,8 @@ DRAWS = np.random.default_rng(0).normal(size=(4, 1000, 1))
 def advice(values, divergences=0):
     diverging = np.arange(4000).reshape(4, 1000) < divergences
     estimate = Estimate("nuts", 0, values, False, sample_stats={"diverging": diverging})
-    return " ".join(check_health(estimate, ["sigma"]).advice())
+    density = SimpleNamespace(parameters=[Parameter("sigma", "", 1.0, 1.0)], latents=())
+    return " ".join(check_health(estimate, density).advice())
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-20])

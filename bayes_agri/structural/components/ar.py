@@ -41,7 +41,7 @@ def _partials_of(coefficients: Sequence[float]) -> list[float]:
     return partials
 
 
-def _stationary(noise: Any, partials: list[Any]) -> tuple[Companion, Array]:
+def stationary_start(noise: Any, partials: list[Any]) -> tuple[Companion, Array]:
     """Each value of the start is its best forecast from those before it, plus that one's error."""
     rows: list[Array] = []
     for known, fresh in enumerate(jnp.eye(len(partials))):
@@ -103,7 +103,7 @@ class AR(StateComponent):
             shocks=(f"sigma_ar{tag}",),
             outputs=(f"ar{tag}",),
             diffuse=False,
-            vary=_stationary,
+            vary=stationary_start,
             inputs=self._names(tag),
         )
 

@@ -1,0 +1,90 @@
+"""The command for jumps."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayes_agri.cli import options
+from bayes_agri.cli.options import option, switch
+from bayes_agri.cli.terminal import carry_out
+from bayes_agri.errors import InputError
+
+
+def jumps(
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each time.")
+    ],
+    y: options.Y = None,
+    time: options.Time = None,
+    where: options.Where = None,
+    from_: options.From = None,
+    to: options.To = None,
+    trend: Annotated[
+        str, option("Model", "KIND", "none, level, drift, smooth, linear (the default) or fixed.")
+    ] = "linear",
+    seasonal: Annotated[
+        float | None,
+        option("Model", "N", "Steps in a seasonal pattern; 0 for none. Default: those in a year."),
+    ] = None,
+    x: Annotated[
+        list[str] | None, option("Model", "COLUMN", "A regressor. May be repeated.", "--x")
+    ] = None,
+    future: Annotated[
+        Path | None, option("Model", "FILE", "A CSV file of their future values.")
+    ] = None,
+    log: Annotated[bool, switch("Model", "--log", "Model the series' logarithm.")] = False,
+    kind: Annotated[
+        list[str] | None,
+        option(
+            "Model", "KIND", "level, slope or outlier. May be repeated. Default: all.", "--kind"
+        ),
+    ] = None,
+    most: Annotated[
+        int, option("Model", "N", "The most jumps and outliers together. Default: 4.")
+    ] = 4,
+    bandwidth: Annotated[
+        float | None,
+        option("Kernel and ARIMA", "H", "A share of the series. Default: by cross-validation."),
+    ] = None,
+    locator: Annotated[
+        str, option("Kernel and ARIMA", "NAME", "gap (the default), or f for the F statistic.")
+    ] = "gap",
+    trim: Annotated[
+        int | None, option("Kernel and ARIMA", "Q", "Changes to trim at each end. Default: 5%.")
+    ] = None,
+    count: Annotated[
+        int | None, option("Kernel and ARIMA", "N", "Keep just this many level jumps.")
+    ] = None,
+    arima: Annotated[
+        str | None,
+        option("Kernel and ARIMA", "P,D,Q", "Fit this order by ML and NUTS too.", "--arima"),
+    ] = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    horizon: options.Horizon = None,
+    level: options.Level = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Find whether a series jumped, when, and by how much."""
+    import bayes_agri as ba
+    from bayes_agri.io.model_file import Forecasting, ModelFile
+    from bayes_agri.jumps.baselines import BaselineOptions
+
+    if arima and arima.count(",") != 2:
+        raise InputError(f"--arima takes three numbers, such as 0,1,1, not '{arima}'.")
+    parts = [
+        ba.Trend(trend),
+        *([] if seasonal == 0 else [ba.Seasonal(seasonal)]),
+        *([ba.Regression(x)] if x else []),
+    ]
+    kinds: dict[str, Any] = {"kinds": kind} if kind else {}
+    worded: dict[str, Any] = {"locator": locator, "arima": arima.split(",") if arima else None}
+    job = ModelFile(
+        data=options.data(data, time, where, from_, to),
+        model=ba.Jumps(ba.Structural(parts, y=y, log=log), most=most, **kinds),
+        forecast=Forecasting(future=None if future is None else str(future)),
+        baselines=BaselineOptions(bandwidth=bandwidth, trim=trim, count=count, **worded),
+    )
+    carry_out(options.overridden(job, data.stem, method, seed, horizon, level, out, json))

@@ -1,0 +1,1 @@
+"""Whether a series jumped, when, and by how much."""

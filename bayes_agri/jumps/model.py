@@ -1,0 +1,144 @@
+"""The jump-location model as a user states it, and its priors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, fields, replace
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from bayes_agri.errors import InputError
+from bayes_agri.inference.family import run_density
+from bayes_agri.inference.priors import Prior
+from bayes_agri.jumps.density import KINDS, JumpsDensity
+from bayes_agri.jumps.problem import JumpsProblem
+from bayes_agri.schema import build_tagged, one_or_many, spec
+from bayes_agri.structural.components.base import Component, Sum
+from bayes_agri.structural.model import Structural
+from bayes_agri.structural.problem import StructuralProblem
+
+_SIZES = np.array([3.0, 3 / 8, 3.0])  # each kind's prior standard deviation, in robust spreads
+# Readings before and from each kind. With fewer, a jump could not be told from an outlier.
+_ROOM = {"level": (2, 2), "slope": (3, 3), "outlier": (0, 1)}
+
+
+def _structural(given: object) -> Structural:
+    if isinstance(given, Component | Sum):
+        return Structural(given)
+    entries = {"family": "structural", **given} if isinstance(given, Mapping) else given
+    return build_tagged({"structural": Structural}, "family", entries, "[model.base]")
+
+
+def robust_spread(problem: StructuralProblem) -> float:
+    """Of the changes, by their median deviation, so that a jump does not set its own scale."""
+    values, lag = problem.scale.forward(problem.readings), max(problem.assembly.periods)
+    changes = values[lag:] - values[:-lag]
+    changes = changes[~np.isnan(changes)]
+    deviation = np.median(np.abs(changes - np.median(changes))) if len(changes) > 2 else np.inf
+    usual = problem.density.unit
+    return float(max(1.4826 * deviation, usual / 2)) if np.isfinite(deviation) else usual
+
+
+def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
+    """The default priors, scaled to the robust spread. The slope wanders less, as ramps bend it."""
+    model, trend = problem.model, problem.model.components[0]
+    slots = {
+        "sigma_irregular": model.irregular,
+        "sigma_level": trend.level,
+        "sigma_slope": trend.slope,
+    }
+
+    def scaled(parameter: Any) -> Any:
+        if slots.get(parameter.name, 0.0) is not None or parameter.prior is None:
+            return parameter
+        share = spread / problem.density.unit * (0.4 if parameter.name == "sigma_slope" else 1.0)
+        return replace(
+            parameter, prior=Prior(parameter.prior.name, (parameter.prior.arguments[0] * share,))
+        )
+
+    return tuple(map(scaled, problem.density.parameters))
+
+
+@spec
+class Jumps:
+    """A structural model with up to `most` shocks at unknown times.
+
+    `base` is that model, or its components. A shock is of one of the `kinds`: a lasting jump in
+    "level", a change of "slope", or an "outlier". `y` names the series' column.
+    """
+
+    TAG: ClassVar[Mapping[str, str]] = {"family": "jumps"}
+
+    base: Annotated[Any, PlainValidator(_structural)] = Structural()
+    _: KW_ONLY
+    y: str | None = None
+    kinds: Annotated[
+        Sequence[Literal["level", "slope", "outlier"]],
+        BeforeValidator(one_or_many),
+        Field(min_length=1),
+    ] = KINDS  # type: ignore[assignment]
+    most: Annotated[int, Field(ge=1, le=12)] = 4
+    profiled: bool = False  # as ML has it: each size has a flat prior
+
+    def __post_init__(self) -> None:
+        if self.base.tune_in:
+            raise InputError("A search for jumps takes no tune-in. Leave it out.")
+
+    @property
+    def tune_in(self) -> None:
+        return None
+
+    def classical(self) -> "Jumps":
+        return replace(self, base=self.base.classical(), profiled=True)
+
+    def counterpart(self) -> str:
+        own = "ML fits the classical counterpart, with each jump at its best-fitting time."
+        return f"{own} {self.base.counterpart()}".strip()
+
+    def in_words(self) -> str:
+        return f"{self.base.in_words()}, with up to {self.most} jumps or outliers"
+
+    def time_column(self, frame: pd.DataFrame) -> None:
+        return None
+
+    def structural(self) -> Structural:
+        return replace(self.base, y=self.y or self.base.y)
+
+    def _chances(self, observed: np.ndarray) -> np.ndarray:
+        """Before the data, there is an even chance of no level jump and no change of slope."""
+        before, after = np.cumsum(observed) - observed, np.cumsum(observed[::-1])[::-1]
+        able = np.column_stack(
+            [
+                observed & (before >= a) & (after >= b) & (kind in self.kinds)
+                for kind, (a, b) in _ROOM.items()
+            ]
+        )
+        if not able.any():
+            raise InputError("The series is too short to hold such a jump. Use more readings.")
+        of_jumps = 1 - 0.5 ** (1 / self.most)
+        shares = of_jumps / np.array([*[max(able[:, :2].any(0).sum(), 1)] * 2, 2])
+        each = able * shares / np.maximum(able.sum(0), 1)
+        return np.append(1 - each.sum(), each)
+
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> JumpsProblem:
+        """Check the data against the model, and bind the two. `fit` calls this."""
+        base = self.structural().prepare(table, basis)
+        spread, start = robust_spread(base), base.assembly.standardiser.start
+        shared = {field.name: getattr(base.density, field.name) for field in fields(base.density)}
+        shared |= {"parameters": _with_priors(base, spread), "short_form": None}
+        # ML must leave readings enough for its other parameters.
+        spare = base.readings.count - base.assembly.diffuse - len(base.density.parameters) - 2
+        density = JumpsDensity(
+            **shared,
+            chances=self._chances(base.readings.observed[start:]),
+            inverse_sd=(not self.profiled) * base.density.unit / (_SIZES * spread),
+            slots=min(self.most, max(spare // 2, 1)) if self.profiled else self.most,
+        )
+        model = replace(self, base=base.model, y=None)
+        assembly = replace(base.assembly, density=density)
+        return JumpsProblem(model, base.readings, base.scale, assembly, base.basis, base.notes)
+
+    def numpyro_model(self, data: Any) -> None:
+        """For your own kernel or SVI: the model with at most one shock, which is summed out."""
+        run_density(replace(self, most=1), data)
