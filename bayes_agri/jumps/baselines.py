@@ -97,8 +97,8 @@ def _arima(
             "ahead": values[origins] - ahead,
             "forecast": whole.forecasts[-1],
             "converged": True,
+            **_criteria(height, len(order.names), count),
         }
-        | _criteria(height, len(order.names), count)
     ]
     estimates = {"cls": ([*whole.estimates, whole.sigma], [*whole.errors, np.nan])}
 

@@ -36,8 +36,9 @@ def answer(events: Events, scale: str) -> str:
         )
     text = f"The chance that the level or the slope jumped is {chance(events.probability_any)}."
     if jump:
+        lead = "The" if events.probability_any > 0.5 else "If there was one, the"
         text += (
-            f" The likeliest is {told}, with a chance of {chance(jump['probability'])} for that "
+            f" {lead} likeliest is {told}, with a chance of {chance(jump['probability'])} for that "
             "very time."
         )
     if odd := [
