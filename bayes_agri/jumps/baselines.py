@@ -116,16 +116,15 @@ def _arima(
         found, each = misses(density, estimate), []
         for origin in origins:  # later readings are blanked, so that one program serves all origins
             each.append(fitted(way, np.where(np.arange(len(values)) < origin, values, np.nan))[1])
-        row = {
+        row: dict[str, Any] = {
             "way": way,
             "fitted": found[:-1],
             "ahead": np.array([misses(density, e)[x] for e, x in zip(each, origins, strict=True)]),
         }
         row |= {"forecast": -found[-1], "converged": estimate.converged}
-        rows.append(
-            row
-            | (_criteria(estimate.log_likelihood, len(order.names), count) if way == "ml" else {})
-        )
+        if way == "ml":
+            row |= _criteria(estimate.log_likelihood, len(order.names), count)
+        rows.append(row)
         estimates[way] = tuple(
             np.hstack([evaluated(x.of, density, estimate).moments() for x in density.formulas()])
         )  # type: ignore[assignment]
