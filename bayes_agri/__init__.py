@@ -10,10 +10,12 @@ from bayes_agri.version import __version__
 if _TYPE_CHECKING:
     from bayes_agri import datasets
     from bayes_agri.api.analyses import effects, em, plan, select, trend_analysis
+    from bayes_agri.api.autoreg import adjustment
     from bayes_agri.api.findings import Findings
     from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.growth import cutoffs, harvest, least_squares
     from bayes_agri.api.verbs import compare, fit, load
+    from bayes_agri.autoreg.model import Autoreg
     from bayes_agri.growth.model import Growth
     from bayes_agri.inference.nuts import Sampler
     from bayes_agri.io.tables import read
@@ -30,6 +32,7 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "AR",
+    "Autoreg",
     "Comparison",
     "Cycle",
     "Findings",
@@ -51,6 +54,7 @@ __all__ = [
     "Structural",
     "Trend",
     "__version__",
+    "adjustment",
     "compare",
     "cutoffs",
     "datasets",
@@ -69,6 +73,8 @@ __all__ = [
 # Names load on first use, so that `bayes-agri --help` does not wait for JAX.
 _HOMES = {
     "api.analyses": ("effects", "em", "plan", "select", "trend_analysis"),
+    "api.autoreg": ("adjustment",),
+    "autoreg.model": ("Autoreg",),
     "api.findings": ("Findings",),
     "api.fit": ("Comparison", "Fit", "Forecast"),
     "api.growth": ("cutoffs", "harvest", "least_squares"),

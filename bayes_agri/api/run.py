@@ -18,7 +18,7 @@ from bayes_agri.inference.family import Model, Request
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import Data, ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
-from bayes_agri.io.tables import read_columns, with_time
+from bayes_agri.io.tables import read_columns, read_data, with_time
 from bayes_agri.progress import Progress
 from bayes_agri.report.exports import csv_tables, summary_json
 from bayes_agri.series.future import Future, future_of
@@ -41,15 +41,15 @@ class Outcome:
     written: Sequence[Path] = ()  # outside the usual results
 
 
-def _table(data: Data, model: Model) -> pd.DataFrame:
-    frame = (
-        read_columns(Path(data.file))
+def _table(data: Data, model: Model) -> tuple[pd.DataFrame, list[str]]:
+    frame, doubts = (
+        read_data(Path(data.file))
         if data.file
-        else datasets.load(data.dataset or "").reset_index()
+        else (datasets.load(data.dataset or "").reset_index(), [])
     )
     frame = rows_where(frame, data.where)
     table = with_time(frame, data.time or model.time_column(frame))
-    return rows_between(table, data.from_, data.to)
+    return rows_between(table, data.from_, data.to), doubts
 
 
 def _future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
@@ -215,7 +215,7 @@ def result_files(
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
     """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
     folder = None if job.output.folder is None else Path(job.output.folder)
-    table = _table(job.data, job.model)
+    table, doubts = _table(job.data, job.model)
     if folder:
         inputs = [
             job.data.file,
@@ -225,6 +225,7 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
         ]
         check_folder(folder, [Path(path) for path in inputs if path])
     outcome = outcome_of(job, table, progress)
+    outcome = replace(outcome, analysis=replace(outcome.analysis, doubts=doubts))
     if folder:
         write_results(folder, result_files(job, table, outcome, folder, progress))
     return outcome

@@ -82,7 +82,7 @@ def compare(
 
 
 def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
-    """Open a saved fit. `model` is needed only if it had a prior that files cannot hold."""
+    """Open a saved fit. `model` is needed only for a prior or function that files cannot hold."""
     from bayes_agri.io.saved_fits import load_fit
 
     fitted = load_fit(Path(path), model)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from bayes_agri.cli import options
+from bayes_agri.cli.autoreg import autoreg
 from bayes_agri.cli.forecast import forecast
 from bayes_agri.cli.growth import growth
 from bayes_agri.cli.options import option
@@ -53,6 +54,7 @@ def demo(
 
 app.command()(forecast)
 app.command()(growth)
+app.command()(autoreg)
 
 
 @app.command()

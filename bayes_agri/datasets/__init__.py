@@ -27,6 +27,10 @@ _CREDITS = {
         "Yearly flow of the Nile at Aswan in 10⁸ m³, 1871-1970. Reported by Cobb (1978) and by "
         "Durbin and Koopman (2001), as tabled in R's datasets package."
     ),
+    "pine_rings": (
+        "Mean ring width in mm of three Pinus eldarica trees at Kelardasht, Iran, 1974-2008. "
+        "Reported by Kiaei, Mortazavi and Veylaki, Chiang Mai Journal of Science 44(2), 2017."
+    ),
     "seatbelts": (
         "Car drivers killed or seriously injured in Great Britain each month, 1969-1984, with "
         "the price of petrol and the seat-belt law. Reported by Harvey and Durbin (1986), as "

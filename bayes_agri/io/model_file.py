@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import Field, PlainValidator
 
+from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.schedule import Planning
 from bayes_agri.growth.cutoffs import CutoffOptions
@@ -24,7 +25,9 @@ from bayes_agri.structural.model import Structural
 from bayes_agri.structural.trends.options import TrendOptions
 
 FORMAT = 1
-FAMILIES: dict[str, type] = {family.TAG["family"]: family for family in (Structural, Growth)}
+FAMILIES: dict[str, type] = {
+    family.TAG["family"]: family for family in (Structural, Growth, Autoreg)
+}
 # The tables and keys that only some families take.
 _ONLY_FOR = {
     "[plan]": ("plan", (Structural,)),

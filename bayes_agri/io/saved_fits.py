@@ -75,8 +75,8 @@ def _rebuild(tree: xr.DataTree, model: Model | None) -> Fitted:
     record = json.loads(saved.attrs["record"])
     if model is None and _has_unlisted_prior(record["model"]):
         raise InputError(
-            "Its model has a prior that a file cannot hold. Pass the same model again, "
-            "as in ba.load(path, model=model)."
+            "Its model has a function or a prior that a file cannot hold. Pass the same model "
+            "again, as in ba.load(path, model=model)."
         )
     times, period = record["times"], record["period"]
     index = pd.PeriodIndex(times, freq=period) if period else time_index(pd.Index(times))

@@ -2,12 +2,14 @@
 
 import csv
 import io
+import warnings
 from pathlib import Path
 
 import pandas as pd
 
-from bayes_agri.errors import InputError, listed
+from bayes_agri.errors import FitWarning, InputError, listed
 from bayes_agri.io.files import read_text
+from bayes_agri.io.tucson import is_tucson, read_tucson
 from bayes_agri.series.table import as_frame, find_time_column, on_time
 
 _EMPTY = {"", "na", "n/a", "#n/a", "nan"}
@@ -57,6 +59,11 @@ def read_columns(path: Path) -> pd.DataFrame:
     return as_frame(pd.concat([c for c in columns if c.name or c.count()], axis=1))
 
 
+def read_data(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    """The columns of a CSV or Tucson file, and doubts about how it was read."""
+    return read_tucson(path) if is_tucson(path) else (read_columns(path), [])
+
+
 def with_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
     """`frame` on its time column. A lone column is taken as readings in order, numbered from 1."""
     if time is None and len(frame.columns) == 1:
@@ -71,8 +78,11 @@ def with_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
 
 
 def read(path: str | Path, *, time: str | None = None) -> pd.DataFrame:
-    """Read a CSV file into a DataFrame on a time index.
+    """Read a CSV file, or a Tucson .rwl file in millimetres, into a DataFrame on a time index.
 
     The time column is found by its name or its values, unless `time` names it.
     """
-    return with_time(read_columns(Path(path)), time)
+    frame, doubts = read_data(Path(path))
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return with_time(frame, time)

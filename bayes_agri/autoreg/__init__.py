@@ -1,0 +1,1 @@
+"""The semi-parametric autoregression, for tree rings."""

@@ -1,0 +1,193 @@
+"""An autoregression bound to its data: turns estimates into results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.autoreg import classical, process
+from bayes_agri.autoreg.cores import mean_of
+from bayes_agri.autoreg.density import AutoregDensity
+from bayes_agri.autoreg.diagnosis import diagnose
+from bayes_agri.autoreg.sections import adjustment, fitted_section
+from bayes_agri.autoreg.simulation import simulate
+from bayes_agri.autoreg.terms import Equation, Terms
+from bayes_agri.errors import InputError
+from bayes_agri.forecasts.outlook import StepOutlook
+from bayes_agri.forecasts.stepwise import Stepwise
+from bayes_agri.inference.density import free_parameters, named
+from bayes_agri.inference.estimate import MODE_PATHS, Estimate, Method, random_stream
+from bayes_agri.inference.family import Derived, Prediction
+from bayes_agri.inference.formulas import evaluated
+from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.optimise import find_mode
+from bayes_agri.sections import Finding, Section
+from bayes_agri.series.future import Future
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.scales import PLAIN
+from bayes_agri.series.table import as_table
+
+
+class AutoregOutlook(StepOutlook):
+    @property
+    def doubts(self) -> list[str]:
+        crosses = any((table["lower"] < 0).any() for table in self.forecasts.values())
+        return [
+            f"No reading of {self.readings.name} is negative, but a forecast interval reaches "
+            "below zero, as the noise is normal. Read that part as a ring too narrow to see."
+        ] * bool(crosses and self.fits[self.method].problem.equation.span[0] >= 0)
+
+
+@dataclass(frozen=True)
+class AutoregProblem(Stepwise):
+    model: Any
+    readings: Readings
+    equation: Equation
+    terms: Terms
+    sines: process.Basis
+    density: AutoregDensity
+    notes: tuple[str, ...]
+    scale_doubts: tuple[str, ...]
+
+    scale = PLAIN
+    likelihood_in_words = (
+        "The likelihood takes the first readings, and those after a gap, as given."
+    )
+
+    @property
+    def basis(self) -> int:
+        return len(self.readings.values)
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        weights = np.zeros(self.equation.order)
+        weights[np.array(self.equation.lags) - 1] = self.least_squares[1:-1]
+        explodes = np.abs(np.roots([1.0, *-weights])).max() > 1 + 1e-9
+        doubt = "By least squares, the lags make the series explode. Remove its trend, or a lag."
+        return [*self.readings.doubts, *self.scale_doubts, *[doubt] * bool(explodes)]
+
+    @cached_property
+    def least_squares(self) -> np.ndarray:
+        return classical.least_squares(self.terms, self.density.coefficients).coefficients
+
+    @cached_property
+    def kernel(self) -> classical.Kernel:
+        return classical.adjusted(self.terms, self.least_squares, self.model.bandwidth)
+
+    def mode(self, method: Method, seed: int) -> Estimate:
+        density = self.density
+        if density.has_process:
+            raise InputError(
+                "MAP cannot fit the Gaussian process, whose posterior has no useful mode. Use the "
+                "method nuts, or ml, or leave the process out with --parametric (parametric=True)."
+            )
+        ml = classical.maximum_likelihood(
+            self.terms, density.coefficients, density.spreads[0], seed
+        )
+        if method == "ml":
+            return ml
+        usual = [parameter.start for parameter in free_parameters(density)]
+        return find_mode(density, np.vstack([ml.draws, usual]), method, seed)
+
+    def drawn(self, estimate: Estimate, *names: str) -> np.ndarray:
+        """(draws, names), fixed parameters too."""
+        values = named(self.density, estimate.draws)
+        return np.column_stack([np.broadcast_to(values[n], len(estimate.draws)) for n in names])
+
+    def weights(self, estimate: Estimate) -> np.ndarray:
+        """The sines' weights, drawn back for each draw of the parameters."""
+        density = self.density
+        if not density.has_process:
+            return np.zeros((len(estimate.draws), process.SIZE))
+        sigma, amplitude, length = self.drawn(estimate, "sigma", "amplitude", "length").T
+        coefficients = self.drawn(estimate, *self.equation.names)
+        moments = density.crossed[:, -1] - coefficients @ density.crossed[:, :-1].T
+        sds = process.weight_sds(density.frequencies, amplitude[:, None], length[:, None])
+        mean, factor, _ = process.conditional(density.gram, moments, sds, sigma)
+        normals = random_stream(estimate.seed, "correction").standard_normal((*mean.shape, 1))
+        return sds * (mean + np.linalg.solve(factor.transpose(0, 2, 1), normals)[..., 0])
+
+    def combined(
+        self, estimate: Estimate, columns: np.ndarray, x: np.ndarray | None = None
+    ) -> Marginals:
+        """The coefficients times each row of `columns`, plus the correction at any `x`."""
+
+        def total(values: Mapping[str, Any]) -> np.ndarray:
+            coefficients = np.broadcast_arrays(*(values[name] for name in self.equation.names))
+            return np.column_stack(coefficients) @ columns.T
+
+        found = evaluated(total, self.density, estimate)
+        if x is None or not self.density.has_process:
+            return found
+        return Marginals(found.means + self.weights(estimate) @ self.sines(x).T)
+
+    def on_timeline(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each term to one for each time, along the last axis."""
+        spread = np.full((*values.shape[:-1], len(self.readings.values)), np.nan)
+        spread[..., self.terms.times] = values
+        return spread
+
+    def signal(self, estimate: Estimate) -> Marginals:
+        """Each term's mean, given the readings before it."""
+        return self.combined(estimate, self.terms.columns, self.terms.x)
+
+    def derive(self, estimate: Estimate) -> list[Derived]:
+        return []
+
+    def components(self, estimate: Estimate) -> dict[str, Marginals]:
+        terms, signal = self.terms, self.signal(estimate)
+        is_g = np.array(self.equation.names) == "theta"
+        parts = {
+            "linear": self.combined(estimate, terms.columns * ~is_g),
+            "nonlinear": self.combined(estimate, terms.columns * is_g, terms.x),
+            "irregular": signal.times(-1.0, terms.y),
+            "signal": signal,
+        }
+        return {
+            name: Marginals(
+                self.on_timeline(x.means), None if x.sds is None else self.on_timeline(x.sds)
+            )
+            for name, x in parts.items()
+        }
+
+    def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
+        coefficients, weights = self.drawn(estimate, *self.equation.names), self.weights(estimate)
+
+        def expected(columns: np.ndarray, x: np.ndarray) -> np.ndarray:
+            correction = (self.sines(x) * weights).sum(1) if self.density.has_process else 0.0
+            return (columns * coefficients).sum(1) + correction
+
+        sigma = self.drawn(estimate, "sigma")[:, 0]
+        sigma = sigma if estimate.is_posterior else np.repeat(sigma, MODE_PATHS)
+        rng = random_stream(estimate.seed, "paths")
+        return simulate(self.readings.values, self.equation, expected, sigma, future.timeline, rng)
+
+    def outlook(self, fits: Mapping[Method, Any], target: Future, level: float) -> StepOutlook:
+        return AutoregOutlook(fits, target, level)
+
+    def joined(self, rows: Any) -> pd.DataFrame:
+        return super().joined(mean_of(as_table(rows)) if self.model.mean else rows)
+
+    def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
+        """Each reading drawn again from the real readings before it."""
+        means = components["signal"].means
+        normals = random_stream(estimate.seed, "replicated noise").standard_normal(means.shape)
+        return means + self.drawn(estimate, "sigma") * normals
+
+    def pointwise(self, estimate: Estimate) -> np.ndarray:
+        """Each term of the likelihood: a reading given those before it."""
+        sigma = self.drawn(estimate, "sigma")
+        errors = (self.terms.y - self.signal(estimate).means) / sigma
+        return self.on_timeline(-(errors**2) / 2 - np.log(np.sqrt(2 * np.pi) * sigma))
+
+    def diagnose(self, estimate: Estimate, level: float) -> Finding:
+        return diagnose(self, estimate)
+
+    def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
+        return [fitted_section(self, components, estimate)]
+
+    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
+        return [adjustment(self, estimate, level)]

@@ -1,0 +1,110 @@
+"""The family's part of the report: the fitted function, the errors, and the fitted values."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.autoreg.accuracy import error_table, origins
+from bayes_agri.autoreg.simulation import simulate
+from bayes_agri.formatting import percent, rounded
+from bayes_agri.inference.estimate import MODE_PATHS, SHORT_NAMES, Estimate, random_stream
+from bayes_agri.sections import Band, Chart, Finding, Line, Mark, Panel, Points, Section, Table
+from bayes_agri.series.future import Future
+
+if TYPE_CHECKING:
+    from bayes_agri.autoreg.problem import AutoregProblem
+
+_GRID = 101
+
+
+def _function(problem: "AutoregProblem", estimate: Estimate, level: float) -> pd.DataFrame:
+    """mu + g with its correction. The data determine that sum far better than its parts."""
+    terms = problem.terms
+    x = np.linspace(terms.x.min(), terms.x.max(), _GRID)
+    columns = np.zeros((_GRID, terms.columns.shape[1]))
+    columns[:, 0], columns[:, -1] = 1.0, problem.equation.bend(x)
+    table = pd.DataFrame(problem.combined(estimate, columns, x).columns(level))
+    return table.set_axis(pd.Index(x, name="x")).assign(
+        least_squares=columns @ problem.least_squares,
+        kernel=problem.kernel.expected(columns, x),
+        xi=problem.kernel.factor(x),
+    )
+
+
+def _chart(
+    problem: "AutoregProblem", estimate: Estimate, table: pd.DataFrame, level: float
+) -> Chart:
+    terms, name, role = problem.terms, problem.readings.name, estimate.role
+    betas = problem.drawn(estimate, *problem.equation.names[1:-1]).mean(0)
+    x, own = table.index.to_numpy(), {key: table[key].to_numpy() for key in table}
+    marks: list[Mark] = [
+        Band(x, own["lower"], own["upper"], role, f"{percent(level)} band"),
+        Points(terms.x, terms.y - terms.columns[:, 1:-1] @ betas, "data", "Readings"),
+        Line(x, own["mean"], role, SHORT_NAMES[estimate.method]),
+        Line(x, own["kernel"], "prior", "Kernel adjustment", dashed=True),
+    ]
+    if estimate.is_posterior:
+        marks.append(Line(x, own["least_squares"], "mode", "Least squares"))
+    panel = Panel(
+        "",
+        marks,
+        y_label=f"{name}, less its linear lags",
+        x_label=f"{name} at lag {problem.equation.delay}",
+    )
+    return Chart("The fitted function: mu + g, with any correction.", [panel], panel_height=3.4)
+
+
+def adjustment(problem: "AutoregProblem", estimate: Estimate, level: float) -> Finding:
+    errors, function = error_table(problem, estimate), _function(problem, estimate, level)
+    terms, kernel = problem.terms, problem.kernel
+    first, left_out = origins(terms)[0], kernel.left_out_error()
+    how = "was given" if problem.model.bandwidth else "was chosen by cross-validation"
+    text = (
+        f"Out of sample, the smallest error is that of the {errors['mse_out'].idxmin()}"
+        f"{' fit' * (errors['mse_out'].idxmin() == 'least squares')}. That rests on the last "
+        f"{len(terms) - first} readings, each forecast one step ahead by a fit to earlier ones. "
+        f"The kernel's bandwidth, {rounded(kernel.bandwidth)}, {how}. With each reading left out "
+        f"of its own adjustment, its mean squared error is {rounded(left_out)}."
+    )
+    titles = {
+        "mse_in": "MSE in sample",
+        "mse_out": "MSE out of sample",
+        "rmse_in": "Root, in",
+        "rmse_out": "Root, out",
+    }
+    shown = errors[list(titles)].map(rounded).rename(columns=titles).rename_axis("Rule")
+    items: list[str | Chart | Table] = [
+        text,
+        Table("Mean squared errors (MSE), one step ahead.", shown.reset_index()),
+        _chart(problem, estimate, function, level),
+    ]
+    chosen = {"method": "ml", "bandwidth": kernel.bandwidth, "mse_left_out": left_out}
+    return Finding(
+        Section("The nonlinear term, and what it gains", items),
+        {"errors": errors, "function": function, "kernel": pd.DataFrame([chosen])},
+    )
+
+
+def kernel_forecast(
+    problem: "AutoregProblem", future: Future, seed: int, level: float
+) -> pd.DataFrame:
+    """By least squares with the kernel adjustment. Its noise is the left-out error."""
+    sigma = np.full(MODE_PATHS, np.sqrt(problem.kernel.left_out_error()))
+    values, rng = problem.readings.values, random_stream(seed, "paths")
+    found = simulate(values, problem.equation, problem.kernel.expected, sigma, future.timeline, rng)
+    return found[0].table(level)
+
+
+def fitted_section(
+    problem: "AutoregProblem", components: pd.DataFrame, estimate: Estimate
+) -> Section:
+    readings = problem.readings
+    steps, signal = readings.timeline.steps, components[components["component"] == "signal"]
+    marks: list[Mark] = [
+        Points(steps, readings.values, "data", "Readings"),
+        Line(steps, signal["mean"].to_numpy(), estimate.role, "Fitted"),
+    ]
+    caption = "Each reading, and what the model expects from the readings before it."
+    panel = Panel("", marks, readings.timeline, readings.name)
+    return Section("Observed and fitted", [Chart(caption, [panel], panel_height=2.8)])
