@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from bayes_agri.cli import options
+from bayes_agri.cli.autoreg import autoreg
 from bayes_agri.cli.forecast import forecast
 from bayes_agri.cli.growth import growth
 from bayes_agri.cli.jumps import jumps
@@ -55,6 +56,7 @@ def demo(
 app.command()(forecast)
 app.command()(jumps)
 app.command()(growth)
+app.command()(autoreg)
 
 
 @app.command()
