@@ -50,8 +50,8 @@ def pelt(values: np.ndarray, seed: int) -> tuple[bool, int]:
     return len(breaks) > 1, ruptures.Dynp(**settings).fit_predict(signal, 1)[0]
 
 
-def detection(series: int) -> None:
-    rng, rows = np.random.default_rng(0), []
+def detection(series: int, study_seed: int) -> None:
+    rng, rows = np.random.default_rng(study_seed), []
     for seed in range(series):
         for case in ("none", "outlier", "step"):
             values, at = simulate(rng, case)
@@ -84,9 +84,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["detection", "seeds", "nile"])
     parser.add_argument("--series", type=int, default=200, help="of each kind")
+    parser.add_argument("--seed", type=int, default=0, help="of the simulated series")
     given = parser.parse_args()
     warnings.simplefilter("ignore", ba.FitWarning)
-    {"detection": lambda: detection(given.series), "seeds": seeds, "nile": nile}[given.study]()
+    if given.study == "detection":
+        detection(given.series, given.seed)
+    else:
+        {"seeds": seeds, "nile": nile}[given.study]()
 
 
 if __name__ == "__main__":

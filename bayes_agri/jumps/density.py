@@ -52,6 +52,7 @@ def unpacked(shocks: Any) -> tuple[Any, Any]:
 @dataclass(frozen=True, kw_only=True)
 class JumpsDensity(StructuralDensity):
     chances: Tensor  # (1 + 3 n,); a slot's prior over being empty, and then over each shock
+    log_calm: Tensor  # what the log prior gains where every slot is empty
     inverse_sd: Tensor  # (3,); of each kind's standardised size; zero for a flat prior
     slots: int = field(metadata=STATIC)
     given: Tensor | None = None  # shocks that are taken as known, as ML takes them
@@ -127,7 +128,8 @@ class JumpsDensity(StructuralDensity):
         informations = jnp.maximum(informations, 0.0)
         variance = jnp.where(self.inverse_sd > 0, self.inverse_sd, 1.0) ** -2
         spread = 1 + variance * informations
-        factors = jnp.append(0.0, (variance * scores**2 / spread - jnp.log(spread)) / 2)
+        calm = jnp.where(others.any(), 0.0, self.log_calm)
+        factors = jnp.append(calm, (variance * scores**2 / spread - jnp.log(spread)) / 2)
         places = jnp.arange(len(factors))
         is_open = (self.chances > 0) & ((places == 0) | (places[:, None] != others).all(1))
         log_weights = jnp.where(is_open, factors + jnp.log(self.chances + ~is_open), -jnp.inf)

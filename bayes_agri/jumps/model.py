@@ -106,7 +106,7 @@ class Jumps:
         return replace(self.base, y=self.y or self.base.y)
 
     def _chances(self, observed: np.ndarray) -> np.ndarray:
-        """Before the data, there is an even chance of no level jump and no change of slope."""
+        """A slot's prior, such that half the time no slot holds a level jump or a slope change."""
         before, after = np.cumsum(observed) - observed, np.cumsum(observed[::-1])[::-1]
         able = np.column_stack(
             [
@@ -121,6 +121,14 @@ class Jumps:
         each = able * shares / np.maximum(able.sum(0), 1)
         return np.append(1 - each.sum(), each)
 
+    def _log_calm(self, chances: np.ndarray) -> np.ndarray:
+        """Makes no shock at all as likely as a first one of each kind, whatever `most` is.
+
+        Otherwise the room for several shocks would take its prior from the case of just one.
+        """
+        kinds, all_empty = chances[1:].reshape(-1, 3).any(0).sum(), chances[0] ** self.most
+        return np.log((1 - all_empty) / (kinds * all_empty))
+
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> JumpsProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
         base = self.structural().prepare(table, basis)
@@ -129,9 +137,11 @@ class Jumps:
         shared |= {"parameters": _with_priors(base, spread), "short_form": None}
         # ML must leave readings enough for its other parameters.
         spare = base.readings.count - base.assembly.diffuse - len(base.density.parameters) - 2
+        chances = self._chances(base.readings.observed[start:])
         density = JumpsDensity(
             **shared,
-            chances=self._chances(base.readings.observed[start:]),
+            chances=chances,
+            log_calm=self._log_calm(chances),
             inverse_sd=(not self.profiled) * base.density.unit / (_SIZES * spread),
             slots=min(self.most, max(spare // 2, 1)) if self.profiled else self.most,
         )

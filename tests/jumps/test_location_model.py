@@ -44,7 +44,9 @@ def test_the_summed_out_likelihood_equals_enumeration(others, x64):
     density = ba.Jumps(BASE, most=3).prepare(DATA).density
     held = [x for x in others if x]
     terms = [
-        np.log(density.chances[x]) + dense(density, held + [x] * bool(x))[0]
+        np.log(density.chances[x])
+        + (not held and not x) * density.log_calm
+        + dense(density, held + [x] * bool(x))[0]
         for x in np.flatnonzero(density.chances)
         if x not in held
     ]
@@ -61,6 +63,7 @@ def test_several_shocks_agree_with_enumeration():
     sets = [x for count in range(4) for x in itertools.combinations(shocks, count)]
     orders = [1, 3, 6, 6]  # the ways to put that many shocks in three slots
     priors = [orders[len(x)] * chances[0] ** (3 - len(x)) * chances[list(x)].prod() for x in sets]
+    priors[0] = sum(priors[1:]) / 3  # a quarter for no shock at all
     heights, sizes = zip(*(dense(density, x) for x in sets), strict=True)
     each, size, counts = np.zeros(37), np.zeros(37), np.zeros(4)
     for members, share, own in zip(sets, softmax(np.log(priors) + heights), sizes, strict=True):
