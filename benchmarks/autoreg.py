@@ -34,7 +34,7 @@ def simulated(function, count, seed):
 
 def scores(function, count, seed):
     y = simulated(function, count + LATER, seed)
-    fit = ba.fit(ba.Autoreg(), y[:count], seed=seed, progress=False)
+    fit = ba.fit(ba.Autoreg(), y[:count], seed=seed, sampler=ba.Sampler(chains=2), progress=False)
     problem, estimate = fit._fitted.problem, fit._fitted.estimate
     seen, later = problem.terms, terms_of(y[count - 2 :], problem.equation)
     line = np.linalg.lstsq(np.column_stack([seen.columns[:, :2], seen.x]), seen.y)[0]
@@ -73,4 +73,4 @@ def main(series):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 8)

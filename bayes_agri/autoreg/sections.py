@@ -19,11 +19,11 @@ _GRID = 101
 
 
 def _function(problem: "AutoregProblem", estimate: Estimate, level: float) -> pd.DataFrame:
-    """mu + g with its correction. The data determine that sum far better than its parts."""
+    """A reading's mean as g's argument varies, with the linear lags at their averages."""
     terms = problem.terms
     x = np.linspace(terms.x.min(), terms.x.max(), _GRID)
-    columns = np.zeros((_GRID, terms.columns.shape[1]))
-    columns[:, 0], columns[:, -1] = 1.0, problem.equation.bend(x)
+    columns = np.tile(terms.columns.mean(0), (_GRID, 1))
+    columns[:, -1] = problem.equation.bend(x)
     table = pd.DataFrame(problem.combined(estimate, columns, x).columns(level))
     return table.set_axis(pd.Index(x, name="x")).assign(
         least_squares=columns @ problem.least_squares,
@@ -37,10 +37,11 @@ def _chart(
 ) -> Chart:
     terms, name, role = problem.terms, problem.readings.name, estimate.role
     betas = problem.drawn(estimate, *problem.equation.names[1:-1]).mean(0)
+    linear = terms.columns[:, 1:-1] @ betas
     x, own = table.index.to_numpy(), {key: table[key].to_numpy() for key in table}
     marks: list[Mark] = [
         Band(x, own["lower"], own["upper"], role, f"{percent(level)} band"),
-        Points(terms.x, terms.y - terms.columns[:, 1:-1] @ betas, "data", "Readings"),
+        Points(terms.x, terms.y - linear + linear.mean(), "data", "Readings"),
         Line(x, own["mean"], role, SHORT_NAMES[estimate.method]),
         Line(x, own["kernel"], "prior", "Kernel adjustment", dashed=True),
     ]
@@ -49,10 +50,11 @@ def _chart(
     panel = Panel(
         "",
         marks,
-        y_label=f"{name}, less its linear lags",
+        y_label=name,
         x_label=f"{name} at lag {problem.equation.delay}",
     )
-    return Chart("The fitted function: mu + g, with any correction.", [panel], panel_height=3.4)
+    caption = "The fitted function. It and the readings are shown at the linear lags' averages."
+    return Chart(caption, [panel], panel_height=3.4)
 
 
 def adjustment(problem: "AutoregProblem", estimate: Estimate, level: float) -> Finding:

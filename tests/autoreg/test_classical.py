@@ -86,9 +86,11 @@ def test_far_from_the_data_the_kernel_leaves_g_alone():
 
 
 def test_the_kernel_finds_a_bend_that_g_lacks():
-    found = ba.adjustment(ml(simulated(bent, 600, 0), beta=0.4), 3)
+    y = simulated(bent, 600, 0)
+    found = ba.adjustment(ml(y), 3)
     errors, middle = found.table()["mse_out"], found.table("function")[2.0:4.0]
-    gaps = middle[["kernel", "least_squares"]].sub(bent(middle.index.to_numpy()), axis=0).abs()
+    truth = 0.4 * y[1:-1].mean() + bent(middle.index.to_numpy())
+    gaps = middle[["kernel", "least_squares"]].sub(truth, axis=0).abs()
     assert gaps["kernel"].mean() < gaps["least_squares"].mean() / 2
     assert errors["kernel adjustment"] < errors["least squares"]
     assert len(found.table("kernel_forecast")) == 3

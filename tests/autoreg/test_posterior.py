@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -17,6 +18,7 @@ from benchmarks.autoreg import bent, scores, straight
 
 PINE = ba.datasets.load("pine_rings")
 WIDTHS = PINE["width"].to_numpy()
+NAMES = ["beta", "sigma", "amplitude", "length"]
 Y, X = WIDTHS[2:], WIDTHS[:-2]
 COLUMNS = np.column_stack([np.ones(33), WIDTHS[1:-1], np.exp(-X)])
 
@@ -47,38 +49,43 @@ def test_the_likelihood_is_the_dense_processes(x64):
     assert np.isfinite(at(np.array([1.4, 0.6, -5, 0.9, 0.7, 1e4]))[1]).all()
 
 
-def test_the_posterior_agrees_with_importance_sampling_of_the_dense_process(both):
-    fit, rng = both.posterior, np.random.default_rng(0)
-    priors = fit._fitted.priors
-    names = ["beta", "sigma", "amplitude", "length"]
-    draws = np.column_stack([priors[name].draw(rng, 40_000) for name in names])
-    beta, *spreads = draws.T
-    sds = np.array([priors["mu"].arguments[1], 0, priors["theta"].arguments[1]])
-    dense = covariance(*(x[:, None, None] for x in spreads)) + COLUMNS * sds**2 @ COLUMNS.T
-    rest = Y - beta[:, None] * COLUMNS[:, 1]
-    solved = np.linalg.solve(dense, rest[..., None])[..., 0]
-    weights = softmax(-(np.linalg.slogdet(dense)[1] + (rest * solved).sum(1)) / 2)
-    mu, _, theta = weights @ solved @ COLUMNS * sds**2
-    summary = fit.summary().loc[["mu", "theta", *names]]
+@pytest.fixture(scope="module")
+def prior(both):
+    """Draws of `NAMES`. With mu and theta integrated out, each gives the terms a dense normal."""
+    priors, rng = both.posterior._fitted.priors, np.random.default_rng(0)
+    draws = np.column_stack([priors[name].draw(rng, 20_000) for name in NAMES])
+    variances = np.array([priors["mu"].arguments[1], 0, priors["theta"].arguments[1]]) ** 2
+    dense = covariance(*draws.T[1:, :, None, None]) + COLUMNS * variances @ COLUMNS.T
+    rest = Y - draws[:, :1] * COLUMNS[:, 1]
+    factor = np.linalg.cholesky(dense)
+    sds = np.diagonal(factor, axis1=1, axis2=2)
+    errors = np.linalg.solve(factor, rest[..., None])
+    weights = softmax(np.cumsum(-(errors[..., 0] ** 2) / 2 - np.log(sds), axis=1), axis=0)
+    return SimpleNamespace(
+        draws=draws,
+        variances=variances,
+        solved=np.linalg.solve(factor.transpose(0, 2, 1), errors)[..., 0],
+        misses=errors[..., 0] * sds,  # of each term, forecast from the ones before
+        weights=weights,  # given the terms up to each
+    )
+
+
+def test_the_posterior_agrees_with_importance_sampling_of_the_dense_process(both, prior):
+    fit, weights = both.posterior, prior.weights[:, -1]
+    mu, _, theta = weights @ prior.solved @ COLUMNS * prior.variances
+    summary = fit.summary().loc[["mu", "theta", *NAMES]]
+    expected = [mu, theta, *weights @ prior.draws]
     assert fit.converged
-    assert (abs(summary["estimate"] - [mu, theta, *weights @ draws]) < 0.12 * summary["sd"]).all()
+    assert (abs(summary["estimate"] - expected) < 0.12 * summary["sd"]).all()
     signal = fit.components().query("component == 'signal'")[2:]
-    expected = Y - weights @ (spreads[0][:, None] ** 2 * solved)
+    expected = Y - weights @ (prior.draws[:, 1:2] ** 2 * prior.solved)
     assert (abs(signal["mean"] - expected) < 0.12 * signal["sd"]).all()
 
 
-def test_the_posteriors_held_out_error_is_that_of_real_refits():
-    priors = {
-        "mu": {"prior": "Normal", "loc": 0, "scale": 10},
-        "theta": {"prior": "Normal", "loc": 0, "scale": 10},
-    }
-    model, data = ba.Autoreg("gaussian", scale=4, **priors), PINE[:14]
-    misses = [
-        ba.fit(model, data[:end]).forecast(1).table()["mean"].iloc[0] - WIDTHS[end]
-        for end in range(10, 14)
-    ]
-    found = ba.adjustment(ba.fit(model, data)).table().loc["posterior", "mse_out"]
-    assert found == pytest.approx(np.mean(np.square(misses)), rel=0.2)
+def test_the_posteriors_held_out_error_uses_earlier_readings_alone(both, prior):
+    misses = (prior.weights[:, 21:-1] * prior.misses[:, 22:]).sum(0)
+    found = ba.adjustment(both.posterior).table().loc["posterior", "mse_out"]
+    assert found == pytest.approx(np.mean(misses**2), rel=0.2)
 
 
 def test_the_correction_finds_a_bend_and_does_no_harm_without_one():
