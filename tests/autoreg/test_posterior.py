@@ -54,13 +54,17 @@ def prior(both):
     """Draws of `NAMES`. With mu and theta integrated out, each gives the terms a dense normal."""
     priors, rng = both.posterior._fitted.priors, np.random.default_rng(0)
     draws = np.column_stack([priors[name].draw(rng, 20_000) for name in NAMES])
+    # Few draws from sigma's wide prior would count, so they come from nearer the data.
+    nearer = stats.lognorm(0.25)
+    draws[:, 1] = nearer.rvs(len(draws), rng)
+    odds = np.log(priors["sigma"].pdf(draws[:, 1:2]) / nearer.pdf(draws[:, 1:2]))
     variances = np.array([priors["mu"].arguments[1], 0, priors["theta"].arguments[1]]) ** 2
     dense = covariance(*draws.T[1:, :, None, None]) + COLUMNS * variances @ COLUMNS.T
     rest = Y - draws[:, :1] * COLUMNS[:, 1]
     factor = np.linalg.cholesky(dense)
     sds = np.diagonal(factor, axis1=1, axis2=2)
     errors = np.linalg.solve(factor, rest[..., None])
-    weights = softmax(np.cumsum(-(errors[..., 0] ** 2) / 2 - np.log(sds), axis=1), axis=0)
+    weights = softmax(odds + np.cumsum(-(errors[..., 0] ** 2) / 2 - np.log(sds), axis=1), axis=0)
     return SimpleNamespace(
         draws=draws,
         variances=variances,
