@@ -49,5 +49,9 @@ def test_files_that_cannot_be_read_say_why(tmp_path, content, message):
 def test_bundled_series_are_complete_and_credited(name):
     table = ba.datasets.load(name)
     assert table.notna().all(axis=None)
-    assert table.index.is_unique
-    assert str(table.index[0])[:4] in ba.datasets.credit(name)
+    if name == "grapes":  # several are weighed on each day of one season
+        assert table.index.is_monotonic_increasing
+        assert "1962" in ba.datasets.credit(name)
+    else:
+        assert table.index.is_unique
+        assert str(table.index[0])[:4] in ba.datasets.credit(name)
