@@ -8,7 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/bayes-agri demo
 
-test: lint unit wheel
+# Installing and linting each keep one core busy, so the check of the wheel runs beside them.
+test:
+	$(MAKE) --no-print-directory --jobs 2 wheel lint unit
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -19,7 +21,7 @@ lint: $(VENV)/installed-dev
 unit: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-wheel: $(VENV)/installed-dev
+wheel: | $(BIN)/python
 	.ci/check-wheel $(BIN)/python
 
 benchmark: $(VENV)/installed-dev
