@@ -9,23 +9,21 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from bayes_agri import datasets
 from bayes_agri.api.growth import growth_procedures
+from bayes_agri.api.inputs import future_table, rows_of, series_of
 from bayes_agri.api.jumps import jump_procedures
 from bayes_agri.evaluation.analysis import Analysis, analyse
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Model, Request
+from bayes_agri.inference.family import Request
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.io.model_file import Data, ModelFile, model_file_text
+from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
-from bayes_agri.io.tables import read_columns, read_data, with_time
 from bayes_agri.progress import Progress
 from bayes_agri.report.exports import csv_tables, summary_json
 from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.labels import labels_of
 from bayes_agri.series.readings import Readings
-from bayes_agri.series.selection import rows_between, rows_where
 from bayes_agri.series.table import require_column
 from bayes_agri.structural.em import em_finding, expectation_maximisation
 from bayes_agri.structural.problem import StructuralProblem
@@ -40,27 +38,6 @@ class Outcome:
     notes: list[str]
     trends: Mapping[Method, Trends]
     written: Sequence[Path] = ()  # outside the usual results
-
-
-def _table(data: Data, model: Model) -> tuple[pd.DataFrame, list[str]]:
-    frame, doubts = (
-        read_data(Path(data.file))
-        if data.file
-        else (datasets.load(data.dataset or "").reset_index(), [])
-    )
-    frame = rows_where(frame, data.where)
-    table = with_time(frame, data.time or model.time_column(frame))
-    return rows_between(table, data.from_, data.to), doubts
-
-
-def _future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
-    """Future regressors. The file may share the data's layout, or hold just those columns."""
-    if path is None:
-        return None
-    frame = read_columns(Path(path))
-    frame = rows_where(frame, {k: v for k, v in data.where.items() if k in frame.columns})
-    time = next((name for name in frame.columns if name.lower() == str(time).lower()), None)
-    return with_time(frame, time) if time else frame.reset_index(drop=True)
 
 
 def _scale(
@@ -81,7 +58,7 @@ def _scheduler(
     if (planning := job.plan) is None:
         return None
     scenarios = {
-        name: _future_table(path, job.data, table.index.name)
+        name: future_table(path, job.data, table.index.name)
         for name, path in planning.scenarios.items()
     }
     plans = scenario_plans(base, scenarios)
@@ -102,7 +79,7 @@ def _scheduler(
 
 def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analysis:
     model, procedures, horizon = job.model, [], job.forecast.horizon
-    base = _future_table(job.forecast.future, job.data, table.index.name)
+    base = future_table(job.forecast.future, job.data, table.index.name)
     scheduler = _scheduler(job, table, base)
     of_growth = growth_procedures(job, table, progress)
     if job.trend_table:
@@ -151,16 +128,15 @@ def _trends(job: ModelFile, analysis: Analysis) -> dict[Method, Trends]:
     }
 
 
-def _notes(job: ModelFile, analysis: Analysis, time: str | None) -> list[str]:
+def _notes(analysis: Analysis, time: str | None) -> list[str]:
     readings = analysis.readings
     timing = f"the times from '{time}'" if time else "the rows as its times"
     notes = [f"Took the series from column '{readings.name}', and {timing}."]
-    notes += [f"Kept the rows where {name} is {value}." for name, value in job.data.where.items()]
     notes += analysis.notes
     if (gaps := np.isnan(readings.values)).any():
         first = readings.timeline.labels[int(gaps.argmax())]
         notes.append(f"Times without a reading stay as gaps: {gaps.sum()}, the first at {first}.")
-    return notes + ([datasets.credit(job.data.dataset)] if job.data.dataset else [])
+    return notes
 
 
 def _saved_fits(fits: Mapping[Method, Fitted], forecasts: Mapping[Method, Any]) -> dict[str, bytes]:
@@ -197,7 +173,7 @@ def outcome_of(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Outco
         analysis = replace(analysis, requested=requested)
     if _horizon(analysis) != 0:
         progress("Forecasting", None)
-    return Outcome(analysis, _notes(job, analysis, table.index.name), trends)
+    return Outcome(analysis, _notes(analysis, table.index.name), trends)
 
 
 def result_files(
@@ -217,7 +193,7 @@ def result_files(
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
     """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
     folder = None if job.output.folder is None else Path(job.output.folder)
-    table, doubts = _table(job.data, job.model)
+    table, notes, doubts = series_of(rows_of(job.data), job.data, job.model)
     if folder:
         inputs = [
             job.data.file,
@@ -227,7 +203,8 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
         ]
         check_folder(folder, [Path(path) for path in inputs if path])
     outcome = outcome_of(job, table, progress)
-    outcome = replace(outcome, analysis=replace(outcome.analysis, doubts=doubts))
+    analysis = replace(outcome.analysis, doubts=doubts)
+    outcome = replace(outcome, analysis=analysis, notes=[*outcome.notes, *notes])
     if folder:
         write_results(folder, result_files(job, table, outcome, folder, progress))
     return outcome

@@ -1,28 +1,22 @@
 """The command for tree rings."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from bayes_agri.cli.flags import option, switch
 
-from bayes_agri.cli import options
-from bayes_agri.cli.options import option, switch
-from bayes_agri.cli.terminal import carry_out
+if TYPE_CHECKING:
+    from bayes_agri.io.data_section import Data
+    from bayes_agri.io.model_file import ModelFile
 
 
 def autoreg(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A Tucson .rwl file, or a CSV file.")
-    ],
+    data: "Data",
     y: Annotated[
         str | None,
         option("Data", "CORE", "One core, or column. Default: a .rwl file's mean.", "--y"),
     ] = None,
     mean: Annotated[bool, switch("Data", "--mean", "Take the mean of a CSV's columns.")] = False,
-    time: options.Time = None,
-    where: options.Where = None,
-    from_: options.From = None,
-    to: options.To = None,
     g: Annotated[
         str,
         option(
@@ -43,13 +37,7 @@ def autoreg(
     parametric: Annotated[
         bool, switch("Model", "--parametric", "Leave the Gaussian process out of the posterior.")
     ] = False,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
+) -> "ModelFile":
     """Model and forecast tree-ring widths by a semi-parametric autoregression."""
     from bayes_agri.autoreg.model import Autoreg
     from bayes_agri.io.model_file import ModelFile
@@ -59,12 +47,11 @@ def autoreg(
     model = Autoreg(
         g,
         y=y,
-        mean=mean or (y is None and is_tucson(data)),
+        mean=mean or (y is None and is_tucson(Path(data.file or ""))),
         lags=listed,
         delay=delay,
         scale=scale,
         bandwidth=bandwidth,
         parametric=parametric,
     )
-    job = ModelFile(data=options.data(data, time, where, from_, to), model=model)
-    carry_out(options.overridden(job, data.stem, method, seed, horizon, level, out, json))
+    return ModelFile(data=data, model=model)

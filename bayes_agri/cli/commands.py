@@ -1,18 +1,24 @@
 """The commands. Each builds a model file, and imports the heavy parts only once it runs."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bayes_agri.cli import options
 from bayes_agri.cli.autoreg import autoreg
+from bayes_agri.cli.data_flags import data_section
+from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.cli.forecast import forecast
 from bayes_agri.cli.growth import growth
 from bayes_agri.cli.jumps import jumps
-from bayes_agri.cli.options import option
+from bayes_agri.cli.panel_flags import with_panel
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
+
+if TYPE_CHECKING:
+    from bayes_agri.io.model_file import ModelFile
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,47 +43,55 @@ def _root(
     """Forecast a short series: the full posterior, with maximum likelihood (ML) beside it."""
 
 
-@app.command()
-def demo(
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
-    """Forecast India's wheat yield, to see what you get."""
-    from bayes_agri.io.model_file import Data, ModelFile
-
-    job = ModelFile(data=Data(dataset="india_wheat"))
-    carry_out(options.overridden(job, "demo", method, seed, horizon, level, out, json))
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")]
 
 
-app.command()(forecast)
-app.command()(jumps)
-app.command()(growth)
-app.command()(autoreg)
+def _demo() -> "ModelFile":
+    from bayes_agri.io.data_section import Data
+    from bayes_agri.io.model_file import ModelFile
+
+    return ModelFile(data=Data(dataset="india_wheat"))
 
 
-@app.command()
-def run(
-    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model file.")],
-    trend_table: options.TrendTable = False,
-    between: options.Between = None,
-    threshold: options.Threshold = None,
-    below: options.Below = False,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
-    """Carry out a model file. Options given here override the file's."""
+def _read(model: ModelPath) -> "ModelFile":
     from bayes_agri.io.model_file import read_model_file
 
-    job = options.with_trend_table(read_model_file(model), trend_table, between, threshold, below)
-    carry_out(options.overridden(job, model.stem, method, seed, horizon, level, out, json), model)
+    return read_model_file(model)
+
+
+def _carry_out_file(job: "ModelFile", model: ModelPath) -> None:
+    carry_out(options.with_folder(job, model.stem), model)
+
+
+def _carry_out(job: "ModelFile") -> None:
+    carry_out(options.with_folder(job, Path(job.data.file or "demo").stem))
+
+
+# What makes each family's model file from a table's [data], and the flags that go with it.
+_FAMILIES: dict[str, tuple[Callable[..., "ModelFile"], ...]] = {
+    "forecast": (forecast, options.with_trend_table, options.with_horizon),
+    "jumps": (jumps, options.with_horizon),
+    "growth": (growth,),
+    "autoreg": (autoreg, options.with_horizon),
+}
+
+app.command("demo", help="Forecast India's wheat yield, to see what you get.")(
+    pipeline(_demo, options.with_horizon, options.with_settings, _carry_out)
+)
+for _name, _steps in _FAMILIES.items():
+    app.command(_name, help=_steps[0].__doc__)(
+        pipeline(data_section, *_steps, with_panel, options.with_settings, _carry_out)
+    )
+app.command("run", help="Carry out a model file. Options given here override the file's.")(
+    pipeline(
+        _read,
+        options.with_trend_table,
+        options.with_horizon,
+        with_panel,
+        options.with_settings,
+        _carry_out_file,
+    )
+)
 
 
 @app.command()
@@ -109,5 +123,5 @@ def trendspotter(
     name = str(files.own.parent / files.options.stem)
     given = read_job(files, out or Path(f"{name}-results"))
     job = options.with_trend_table(given.model_file, True, between, threshold, below)
-    job = options.overridden(job, name, method, seed, None, level, out, json)
+    job = options.with_folder(options.with_settings(job, method, seed, level, out, json), name)
     show(job, lambda progress: run_trendspotter(given, job, progress))

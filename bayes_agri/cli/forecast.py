@@ -1,25 +1,20 @@
 """The command for structural models."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from bayes_agri.cli import options
-from bayes_agri.cli.options import option, switch
-from bayes_agri.cli.terminal import carry_out
+from bayes_agri.cli.flags import option, pairs, switch
 from bayes_agri.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from bayes_agri.io.data_section import Data
+    from bayes_agri.io.model_file import ModelFile
 
 
 def forecast(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each time.")
-    ],
+    data: "Data",
     y: options.Y = None,
-    time: options.Time = None,
-    where: options.Where = None,
-    from_: options.From = None,
-    to: options.To = None,
     trend: Annotated[
         str, option("Model", "KIND", "none, level, drift, smooth, linear (the default) or fixed.")
     ] = "linear",
@@ -96,10 +91,6 @@ def forecast(
         int | None,
         option("Scale and noise", "N", "Leave the first N times' errors out of the fit."),
     ] = None,
-    trend_table: options.TrendTable = False,
-    between: options.Between = None,
-    threshold: options.Threshold = None,
-    below: options.Below = False,
     total: Annotated[bool, switch("Plan", "--total", "Add the forecast up by year.")] = False,
     year_starts: Annotated[
         str | None, option("Plan", "MONTH", "A crop year's start, such as July or Q3.")
@@ -119,19 +110,13 @@ def forecast(
     em: Annotated[
         bool, switch("Fit", "--em", "Also run the EM algorithm, and show its trace.")
     ] = False,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
+) -> "ModelFile":
     """Forecast a series from its trend, seasonal pattern and regressors."""
     import bayes_agri as ba
     from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
 
     periods: list[float | None] = [*seasonal] if seasonal else [None]
-    given: dict[str, Any] = options.pairs(ratio, "--ratio", "NOISE=Q, such as slope=0.0001")
+    given: dict[str, Any] = pairs(ratio, "--ratio", "NOISE=Q, such as slope=0.0001")
     noises = ["level", "slope", *["seasonal"] * (periods != [0]), *["weight"] * bool(moving)]
     for name in given.keys() - noises:
         raise unknown("noise in this model called", name, noises)
@@ -171,8 +156,8 @@ def forecast(
         *map(ba.Ramp, ramp or []),
         *([ba.Indicators(indicator)] if indicator else []),
     ]
-    job = ModelFile(
-        data=options.data(data, time, where, from_, to),
+    return ModelFile(
+        data=data,
         model=ba.Structural(
             components,
             y=y,
@@ -186,5 +171,3 @@ def forecast(
         forecast=Forecasting(future=None if future is None else str(future)),
         plan=options.planning(total, year_starts, scale_by, target, actual, scenario),
     )
-    job = options.with_trend_table(job, trend_table, between, threshold, below)
-    carry_out(options.overridden(job, data.stem, method, seed, horizon, level, out, json))

@@ -1,14 +1,14 @@
 """The command for growth curves."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from bayes_agri.cli import options
-from bayes_agri.cli.options import option, switch
-from bayes_agri.cli.terminal import carry_out
+from bayes_agri.cli.flags import option, switch
 from bayes_agri.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_agri.io.data_section import Data
+    from bayes_agri.io.model_file import ModelFile
 
 
 def _listed(given: list[str] | None) -> Any:
@@ -16,14 +16,8 @@ def _listed(given: list[str] | None) -> Any:
 
 
 def growth(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each weighing.")
-    ],
+    data: "Data",
     y: options.Y = None,
-    time: options.Time = None,
-    where: options.Where = None,
-    from_: options.From = None,
-    to: options.To = None,
     origin: Annotated[
         str | None,
         option(
@@ -83,12 +77,7 @@ def growth(
     prais_winsten: Annotated[
         bool, switch("Least squares", "--prais-winsten", "Keep the first reading under AR(1).")
     ] = False,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
+) -> "ModelFile":
     """Forecast the harvest weight from plants weighed through the season."""
     from bayes_agri.growth.cutoffs import CutoffOptions
     from bayes_agri.growth.least_squares import LeastSquaresOptions
@@ -98,8 +87,8 @@ def growth(
     if not cutoffs and (cutoff_by or harvested is not None):
         raise InputError("--cutoff-by and --harvested are for cut-offs. Give those with --cutoffs.")
     classical = LeastSquaresOptions(start=_listed(start), prais_winsten=prais_winsten)
-    job = ModelFile(
-        data=options.data(data, time, where, from_, to),
+    return ModelFile(
+        data=data,
         model=Growth(
             curve,
             y=y,
@@ -115,4 +104,3 @@ def growth(
         if cutoffs
         else None,
     )
-    carry_out(options.overridden(job, data.stem, method, seed, None, level, out, json))

@@ -1,25 +1,20 @@
 """The command for jumps."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from bayes_agri.cli import options
-from bayes_agri.cli.options import option, switch
-from bayes_agri.cli.terminal import carry_out
+from bayes_agri.cli.flags import option, switch
 from bayes_agri.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_agri.io.data_section import Data
+    from bayes_agri.io.model_file import ModelFile
 
 
 def jumps(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV file with a row for each time.")
-    ],
+    data: "Data",
     y: options.Y = None,
-    time: options.Time = None,
-    where: options.Where = None,
-    from_: options.From = None,
-    to: options.To = None,
     trend: Annotated[
         str, option("Model", "KIND", "none, level, drift, smooth, linear (the default) or fixed.")
     ] = "linear",
@@ -60,13 +55,7 @@ def jumps(
         str | None,
         option("Kernel and ARIMA", "P,D,Q", "Fit this order by ML and NUTS too.", "--arima"),
     ] = None,
-    method: options.Method = None,
-    seed: options.Seed = None,
-    horizon: options.Horizon = None,
-    level: options.Level = None,
-    out: options.Out = None,
-    json: options.Json = False,
-) -> None:
+) -> "ModelFile":
     """Find whether a series jumped, when, and by how much."""
     import bayes_agri as ba
     from bayes_agri.io.model_file import Forecasting, ModelFile
@@ -81,10 +70,9 @@ def jumps(
     ]
     kinds: dict[str, Any] = {"kinds": kind} if kind else {}
     worded: dict[str, Any] = {"locator": locator, "arima": arima.split(",") if arima else None}
-    job = ModelFile(
-        data=options.data(data, time, where, from_, to),
+    return ModelFile(
+        data=data,
         model=ba.Jumps(ba.Structural(parts, y=y, log=log), most=most, **kinds),
         forecast=Forecasting(future=None if future is None else str(future)),
         baselines=BaselineOptions(bandwidth=bandwidth, trim=trim, count=count, **worded),
     )
-    carry_out(options.overridden(job, data.stem, method, seed, horizon, level, out, json))

@@ -18,11 +18,13 @@ from bayes_agri.growth.cutoffs import CutoffOptions
 from bayes_agri.growth.least_squares import LeastSquaresOptions
 from bayes_agri.growth.model import Growth
 from bayes_agri.inference.nuts import Sampler
+from bayes_agri.io.data_section import Data
 from bayes_agri.io.files import read_text
+from bayes_agri.io.panel_section import Panel
 from bayes_agri.jumps.baselines import BaselineOptions
 from bayes_agri.jumps.model import Jumps
 from bayes_agri.schema import build, build_tagged, describe, spec
-from bayes_agri.series.labels import Labels, TimeLabel
+from bayes_agri.series.labels import Labels
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.trends.options import TrendOptions
 
@@ -54,21 +56,6 @@ def _section(cls: type, name: str) -> PlainValidator:
     return PlainValidator(
         lambda entries: None if entries is None else build(cls, entries, f"[{name}]")
     )
-
-
-@spec
-class Data:
-    _: KW_ONLY
-    file: str | None = None
-    dataset: str | None = None
-    time: str | None = None
-    where: dict[str, str] = field(default_factory=dict)
-    from_: TimeLabel | None = None
-    to: TimeLabel | None = None
-
-    def __post_init__(self) -> None:
-        if (self.file is None) == (self.dataset is None):
-            raise InputError("[data] needs either 'file', or 'dataset' for a bundled series.")
 
 
 @spec
@@ -121,6 +108,7 @@ class ModelFile:
     ] = None
     cutoffs: Annotated[CutoffOptions | None, _section(CutoffOptions, "cutoffs")] = None
     baselines: Annotated[BaselineOptions | None, _section(BaselineOptions, "baselines")] = None
+    panel: Annotated[Panel | None, _section(Panel, "panel")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
     def __post_init__(self) -> None:

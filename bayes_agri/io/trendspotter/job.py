@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.io.model_file import Data, Fitting, Forecasting, ModelFile
+from bayes_agri.io.data_section import Data
+from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
 from bayes_agri.io.trendspotter.options import TRENDS, Options, read_options
 from bayes_agri.io.trendspotter.parset import Parset
 from bayes_agri.io.trendspotter.records import Records, read_records
