@@ -8,9 +8,9 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,6 +24,7 @@ _THRESHOLD_BYTES = 100_000_000
 _CACHE_BYTES = 50_000_000  # JAX looks at every entry on each write, so the cache stays small
 
 _flag_came_late = False
+_thread = threading.local()
 
 
 def with_loop_flag(flags: str) -> str:
@@ -95,6 +96,16 @@ def _cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Within this, `in_parallel` stays on the calling thread: for work that is one of many."""
+    before, _thread.is_confined = getattr(_thread, "is_confined", False), True
+    try:
+        yield
+    finally:
+        _thread.is_confined = before
+
+
 def in_parallel(
     work: Callable[[Item], Result], items: Sequence[Item], stop: threading.Event | None = None
 ) -> list[Result]:
@@ -108,6 +119,8 @@ def in_parallel(
         with double_precision():
             return work(item)
 
+    if getattr(_thread, "is_confined", False):
+        return [scoped(item) for item in items]
     pool = ThreadPoolExecutor(_cores(), thread_name_prefix="bayes-agri")
     try:
         futures = [pool.submit(scoped, item) for item in items]

@@ -81,7 +81,7 @@ def posterior_events(
     """`timeline` holds the modelled times."""
     moments, counts = over_draws(conditionals, density, estimate.draws)
     moments = (
-        moments.mean(0)[:, 1:].reshape(3, -1, len(KINDS))
+        moments.mean(0)[:, 1:].reshape(3, -1, len(KINDS))[:, : len(timeline)]
         * (density.unit ** np.arange(3))[:, None, None]
     )
     rows = [

@@ -132,12 +132,12 @@ class Jumps:
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> JumpsProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
         base = self.structural().prepare(table, basis)
-        spread, start = robust_spread(base), base.assembly.standardiser.start
+        spread = robust_spread(base)
         shared = {field.name: getattr(base.density, field.name) for field in fields(base.density)}
         shared |= {"parameters": _with_priors(base, spread), "short_form": None}
         # ML must leave readings enough for its other parameters.
         spare = base.readings.count - base.assembly.diffuse - len(base.density.parameters) - 2
-        chances = self._chances(base.readings.observed[start:])
+        chances = self._chances(~np.isnan(base.density.columns.readings[:, 0]))
         density = JumpsDensity(
             **shared,
             chances=chances,

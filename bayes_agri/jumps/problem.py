@@ -49,8 +49,7 @@ class JumpsProblem(StructuralProblem):
 
     @property
     def modelled(self) -> Timeline:
-        start = self.assembly.standardiser.start
-        return self.readings.timeline.part(start, len(self.readings.timeline) - start)
+        return self.readings.timeline.part(self.assembly.standardiser.start, self.steps)
 
     def mode(self, method: Method, seed: int) -> Estimate:
         return profiled(self.density, self.starts(), seed)

@@ -16,6 +16,7 @@ from bayes_agri.kalman.system import WeightPrior
 
 class Differenced(NamedTuple):
     columns: Tensor  # (n - d, c + 1); differenced regressors, and last the readings
+    count: Tensor  # how many of those rows hold data
     autocovariances: Tensor  # (variances, d + 1); what one unit of each variance contributes
     prior: WeightPrior  # (c,)
     constant: Tensor  # what makes the result equal the diffuse log-likelihood
@@ -42,5 +43,8 @@ def differenced_likelihood(form: Differenced, variances: Array) -> tuple[Array, 
     lags = (variances[:, None] * form.autocovariances).sum(0)
     nothing = jnp.zeros((len(lags), form.columns.shape[1]))
     variance, errors = lax.scan(step, (lags, lags, nothing), form.columns)[1]
-    log_integral, coefficients = integrate(errors * lax.rsqrt(variance)[:, None], form.prior)
+    is_used = jnp.arange(len(variance)) < form.count
+    variance = jnp.where(is_used, variance, 1.0)
+    whitened = errors * (is_used * lax.rsqrt(variance))[:, None]
+    log_integral, coefficients = integrate(whitened, form.prior)
     return form.constant - 0.5 * jnp.log(variance).sum() + log_integral, coefficients

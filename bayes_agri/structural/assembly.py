@@ -26,6 +26,7 @@ from bayes_agri.structural.irregular import NoiseOptions, irregular_parameters, 
 from bayes_agri.structural.latents import Irregular, Shrinkage, shrinkage_for
 from bayes_agri.structural.measurement import Measurement
 from bayes_agri.structural.ratios import IRREGULAR, Ties
+from bayes_agri.structural.room import with_room
 from bayes_agri.structural.short_form import ShortForm, short_form
 from bayes_agri.structural.standardiser import Standardiser
 from bayes_agri.structural.tune_in import tune_in_density
@@ -44,13 +45,17 @@ class Assembly:
     diffuse: int  # the coefficients that have a flat prior
     first_counted: int  # the first time after the tune-in
 
-    def over(self, readings: Readings) -> StructuralDensity:
-        """The general filter's density over other times. Its shape does not depend on the gaps."""
+    def over(self, readings: Readings, least: int = 0) -> StructuralDensity:
+        """The general filter's density over other times, with room for `least` modelled ones.
+
+        Its shape does not depend on the gaps.
+        """
         irregular = replace(self.density.irregular, seasons=self.standardiser.seasons(readings))
         columns = self.standardiser.columns(readings)
-        return replace(
+        general = replace(
             self.density, columns=columns, irregular=irregular, short_form=None, tune_in=None
         )
+        return with_room(general, least)
 
 
 def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
@@ -262,7 +267,7 @@ def assemble(
         fixed = fixed_effects(blocks, weights, readings)[start:]
         head = tune_in_density(density, first_counted - start, fixed)
         density = replace(density, tune_in=finished(head))
-    density = finished(density)
+    density = finished(with_room(density))
     diffuse = _diffuse_states(density.blocks) + len(weights.flat) + len(readings.indicators)
     periods = [part.repeats_after for part, _ in parts]
     return Assembly(density, standardiser, planned, formulas, periods, diffuse, first_counted)

@@ -41,7 +41,7 @@ class _Smoothed(NamedTuple):
 
 def _smoothed(problem: "StructuralProblem", estimate: Estimate, errors: np.ndarray) -> _Smoothed:
     of_readings, of_shocks, mean, covariance = over_draws(
-        kernels.disturbances, problem.general, estimate.point
+        kernels.disturbances, (problem.general, problem.steps - 1), estimate.point
     )
     shocks = [
         name.removeprefix("sigma_") for block in problem.density.blocks for name in block.shocks
@@ -50,7 +50,9 @@ def _smoothed(problem: "StructuralProblem", estimate: Estimate, errors: np.ndarr
     found = {"irregular": irregular} | {
         n: of_shocks[..., shocks.index(n)] for n in _BREAKS if n in shocks
     }
-    masked = {name: problem.padded(x)[0] + 0 * errors for name, x in found.items()}  # no start-up
+    masked = {
+        name: problem.on_timeline(x)[0] + 0 * errors for name, x in found.items()
+    }  # no start-up
     auxiliary = {name: x for name, x in masked.items() if not np.isnan(x).all()}
     return _Smoothed(
         auxiliary, mean[0] * problem.density.unit, covariance[0] * problem.density.unit**2

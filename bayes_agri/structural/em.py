@@ -34,11 +34,10 @@ class EMResult:
         return float(self.trace["loglik"].iloc[-1])
 
 
-def _disturbances(density: StructuralDensity) -> Counter[str]:
+def _disturbances(density: StructuralDensity, steps: int) -> Counter[str]:
     """For each standard deviation that EM can update, how many normal variables share it."""
-    steps = len(density.columns.readings)
     counts = Counter(
-        dict(zip(density.irregular.names, density.irregular.seasons.sum(0), strict=True))
+        dict(zip(density.irregular.names, density.irregular.seasons[:steps].sum(0), strict=True))
     )
     for block in density.blocks:
         for name in block.shocks:
@@ -54,7 +53,10 @@ def _disturbances(density: StructuralDensity) -> Counter[str]:
 def _iterate(
     problem: StructuralProblem, most: int, tolerance: float
 ) -> tuple[list[list[float]], bool]:
-    surface, counts = Surface(problem.density, with_prior=False), _disturbances(problem.density)
+    surface, counts = (
+        Surface(problem.density, with_prior=False),
+        _disturbances(problem.density, problem.steps),
+    )
     shared = np.array(
         [counts[parameter.name] for parameter in free_parameters(problem.density)], float
     )

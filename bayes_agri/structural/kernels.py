@@ -91,12 +91,16 @@ def one_step(density: StructuralDensity, draw: Array) -> tuple[Array, Array]:
     return errors[:, 0], variances[:, 0]
 
 
-def disturbances(density: StructuralDensity, draw: Array) -> tuple[Array, Array, Array, Array]:
-    """The auxiliary residuals of readings and shocks, and the last state's mean and covariance."""
+def disturbances(
+    shared: tuple[StructuralDensity, Array], draw: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The auxiliary residuals of readings and shocks, and the shared step's state: its mean and
+    covariance."""
+    density, step = shared
     system, readings = _built(density, draw)[:2]
     of_readings, of_shocks = auxiliary_residuals(system, readings)
     mean, covariance = smooth(system, readings)
-    return of_readings[:, 0], of_shocks, mean[-1], covariance[-1]
+    return of_readings[:, 0], of_shocks, mean[step], covariance[step]
 
 
 def running_states(density: StructuralDensity, draw: Array) -> dict[str, Moments]:

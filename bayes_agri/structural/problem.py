@@ -43,6 +43,11 @@ class StructuralProblem(Stepwise):
     def density(self) -> StructuralDensity:
         return self.assembly.density
 
+    @property
+    def steps(self) -> int:
+        """The modelled times. A density has empty ones after them."""
+        return len(self.readings.timeline) - self.assembly.standardiser.start
+
     @functools.cached_property
     def general(self) -> StructuralDensity:
         return self.assembly.over(self.readings)
@@ -92,8 +97,10 @@ class StructuralProblem(Stepwise):
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
-        density, horizon = self.assembly.over(extended(self.readings, future)), len(future.timeline)
-        draws = self._with_scales(estimate, density, len(density.columns.readings) - horizon)
+        density = self.assembly.over(extended(self.readings, future), self.steps)
+        first = self.readings.span.stop - self.assembly.standardiser.start
+        ahead = slice(first, first + len(future.timeline))
+        draws = self._with_scales(estimate, density, first)
         centre, unit = self.assembly.standardiser.centres[0], density.unit
         means, sds = over_draws(kernels.forecast_moments, density, draws)
         # Under a log, Student-t noise leaves a reading without a mean; with lags, the signal too.
@@ -102,12 +109,10 @@ class StructuralProblem(Stepwise):
         @functools.cache
         def paths() -> dict[str, np.ndarray]:
             found = draw_paths(density, draws, estimate)
-            return {
-                name: found[name][:, -horizon:] * unit + centre for name in ("signal", "reading")
-            }
+            return {name: found[name][:, ahead] * unit + centre for name in ("signal", "reading")}
 
         def prediction(row: int, name: str, has_mean: bool) -> Prediction:
-            mean, sd = means[:, row, -horizon:] * unit + centre, sds[:, row, -horizon:] * unit
+            mean, sd = means[:, row, ahead] * unit + centre, sds[:, row, ahead] * unit
             marginals = Marginals(mean, sd, self.scale, has_mean)
             return Prediction(future.timeline, marginals, lambda: self.scale.back(paths()[name]))
 
@@ -116,16 +121,16 @@ class StructuralProblem(Stepwise):
         )
 
     def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
-        levels = self.padded(over_draws(kernels.passing_noise, self.general, estimate.draws))
+        levels = self.on_timeline(over_draws(kernels.passing_noise, self.general, estimate.draws))
         normals = random_stream(estimate.seed, "replicated noise").standard_normal(levels.shape)
         return self.scale.back(components["signal"].means + self.density.unit * levels * normals)
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
-        standardised = self.padded(over_draws(kernels.left_out, self.general, estimate.draws))
+        standardised = self.on_timeline(over_draws(kernels.left_out, self.general, estimate.draws))
         return standardised - np.log(self.density.unit) + self.scale.log_jacobian(self.readings)
 
     def one_step(self, draws: np.ndarray) -> OneStep:
-        errors, variances = map(self.padded, over_draws(kernels.one_step, self.general, draws))
+        errors, variances = map(self.on_timeline, over_draws(kernels.one_step, self.general, draws))
         counted = np.where(np.arange(errors.shape[1]) < self.assembly.first_counted, np.nan, 1.0)
         return OneStep(errors * counted, variances * counted * self.density.unit**2)
 
@@ -146,8 +151,9 @@ class StructuralProblem(Stepwise):
             else []
         )
 
-    def padded(self, values: np.ndarray) -> np.ndarray:
-        """From the modelled times to all times, along the second axis."""
+    def on_timeline(self, values: np.ndarray) -> np.ndarray:
+        """From a density's times to the readings', along the second axis."""
+        values = values[:, : self.steps]
         before = np.full((len(values), self.assembly.standardiser.start, *values.shape[2:]), np.nan)
         return np.concatenate([before, values], axis=1) if before.size else values
 
@@ -170,7 +176,9 @@ class StructuralProblem(Stepwise):
     def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Marginals:
         """A standardised output over the modelled times, as one over all times."""
         has_level = name in ("trend", "signal", "latent")
-        standardised = Marginals(self.padded(means), None if sds is None else self.padded(sds))
+        standardised = Marginals(
+            self.on_timeline(means), None if sds is None else self.on_timeline(sds)
+        )
         return standardised.times(
             self.density.unit, has_level * self.assembly.standardiser.centres[0]
         )

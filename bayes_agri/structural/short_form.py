@@ -60,12 +60,19 @@ def short_form(
     responses = _differenced(start_effects[:states] @ selection, differences)
     averages = [differences, *np.pad(responses, ((0, 1), (0, 0))).T]
     volume = np.linalg.slogdet(start_effects[span][:states])[1]
+
+    def in_full(rows: np.ndarray) -> np.ndarray:
+        """Differenced, and as long as the whole series, wherever its readings begin and end."""
+        empty = np.zeros((len(readings) - len(rows), rows.shape[1]))
+        return np.concatenate([_differenced(rows, differences)[states:], empty])
+
     form = Differenced(
-        columns=_differenced(columns, differences)[states:],
+        columns=in_full(columns),
+        count=float(len(values) - states),
         autocovariances=np.array([np.correlate(a, a, "full")[states:] for a in averages]),
         prior=WeightPrior(
             np.append(np.zeros(pulses), prior.mean), np.append(spare, prior.inverse_sd)
         ),
         constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
     )
-    return ShortForm(form, _differenced(explicit[span], differences)[states:])
+    return ShortForm(form, in_full(explicit[span]))

@@ -20,7 +20,7 @@ def _chance(course: Course, margin: np.ndarray, doubt: np.ndarray | float = 0.0)
     ones = np.ones((len(course.estimate.draws), 1))
     values: dict[str, Any] = named(density, course.estimate.draws[:, None])
     levels = np.hstack([values[name] * ones for name in density.irregular.names])
-    noise = np.maximum(problem.padded(levels @ density.irregular.seasons.T), _TINY)
+    noise = np.maximum(problem.on_timeline(levels @ density.irregular.seasons.T), _TINY)
     normal = np.hypot(values.get(f"sigma_indicator[{problem.readings.name}]", 0.0), doubt)
     if not density.irregular.heavy_tailed:
         return ndtr(margin / np.hypot(noise, normal))
