@@ -20,7 +20,7 @@ import pandas as pd
 
 import bayes_agri as ba
 from bayes_agri.inference.density import log_density
-from benchmarks.peers import statsmodels_model, stock_numpyro
+from benchmarks.peers_here import statsmodels_model, stock_numpyro
 from benchmarks.workloads import Workload, workloads
 
 _GRADIENTS = 1000
