@@ -15,7 +15,7 @@ from bayes_agri.api.jumps import jump_procedures
 from bayes_agri.evaluation.analysis import Analysis, analyse
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Request
+from bayes_agri.inference.family import Model, Request
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
@@ -30,6 +30,9 @@ from bayes_agri.structural.problem import StructuralProblem
 from bayes_agri.structural.selection import select, selection_finding
 from bayes_agri.structural.trends.section import trend_finding
 from bayes_agri.structural.trends.tables import Trends
+
+Futures = Mapping[str, pd.DataFrame | None]  # by their files' paths
+Adapter = Callable[[Model], Model]
 
 
 @dataclass(frozen=True)
@@ -52,15 +55,20 @@ def _scale(
     return joined[~joined.index.duplicated(keep="last")]
 
 
+def future_paths(job: ModelFile) -> list[str]:
+    """The future file, and each scenario's."""
+    return [
+        *filter(None, [job.forecast.future]),
+        *(job.plan.scenarios.values() if job.plan else ()),
+    ]
+
+
 def _scheduler(
-    job: ModelFile, table: pd.DataFrame, base: pd.DataFrame | None
+    job: ModelFile, table: pd.DataFrame, base: pd.DataFrame | None, futures: Futures
 ) -> Callable[[Readings], Schedule] | None:
     if (planning := job.plan) is None:
         return None
-    scenarios = {
-        name: future_table(path, job.data, table.index.name)
-        for name, path in planning.scenarios.items()
-    }
+    scenarios = {name: futures[path] for name, path in planning.scenarios.items()}
     plans = scenario_plans(base, scenarios)
     scale = _scale(planning.scale_by, [table, next(iter(plans.values()))])
     horizon = job.forecast.horizon
@@ -77,10 +85,16 @@ def _scheduler(
     return schedule
 
 
-def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analysis:
+def _analysis(
+    job: ModelFile,
+    table: pd.DataFrame,
+    progress: Progress,
+    futures: Futures,
+    adapted: Adapter | None,
+) -> Analysis:
     model, procedures, horizon = job.model, [], job.forecast.horizon
-    base = future_table(job.forecast.future, job.data, table.index.name)
-    scheduler = _scheduler(job, table, base)
+    base = futures.get(job.forecast.future or "")
+    scheduler = _scheduler(job, table, base, futures)
     of_growth = growth_procedures(job, table, progress)
     if job.trend_table:
         job.trend_table.check(model.prepare(table))
@@ -94,7 +108,7 @@ def _analysis(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Analys
                 len(future_of(job.model.prepare(table).readings, horizon, base).timeline),
             )
     analysis = analyse(
-        model,
+        adapted(model) if adapted else model,
         table,
         ("ml", "nuts") if job.fit.method == "both" else (job.fit.method,),
         request=Request(horizon, base, job.forecast.at, job.forecast.season, job.forecast.plants),
@@ -162,8 +176,17 @@ def _files(analysis: Analysis, notes: list[str], progress: Progress) -> dict[str
         return files | csv_tables(analysis) | saved.result()
 
 
-def outcome_of(job: ModelFile, table: pd.DataFrame, progress: Progress) -> Outcome:
-    analysis = _analysis(job, table, progress)
+def outcome_of(
+    job: ModelFile,
+    table: pd.DataFrame,
+    progress: Progress,
+    futures: Futures | None = None,
+    adapted: Adapter | None = None,
+) -> Outcome:
+    """Given `futures`, no file is read. `adapted` changes the model just before it is fitted."""
+    if futures is None:
+        futures = {x: future_table(x, job.data, table.index.name) for x in future_paths(job)}
+    analysis = _analysis(job, table, progress, futures, adapted)
     if trends := _trends(job, analysis):
         progress("Analysing the trend", None)
         requested = {
@@ -195,12 +218,7 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
     folder = None if job.output.folder is None else Path(job.output.folder)
     table, notes, doubts = series_of(rows_of(job.data), job.data, job.model)
     if folder:
-        inputs = [
-            job.data.file,
-            job.forecast.future,
-            source,
-            *(job.plan.scenarios.values() if job.plan else ()),
-        ]
+        inputs = [job.data.file, source, *future_paths(job)]
         check_folder(folder, [Path(path) for path in inputs if path])
     outcome = outcome_of(job, table, progress)
     analysis = replace(outcome.analysis, doubts=doubts)

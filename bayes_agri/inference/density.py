@@ -1,6 +1,7 @@
 """Parameters, and the one NumPyro density on which ML, MAP and NUTS all work."""
 
 import math
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -26,6 +27,9 @@ CHOICE = (
     "choice"  # the link of a discrete latent, which comes first; the density's `gibbs` moves it
 )
 ABOVE_ZERO = (1e-300, math.inf)  # for what is no standard deviation, and cannot be zero
+
+# NumPyro keeps one stack of handlers for all threads, so two traces at once would mix their sites.
+_TRACING = threading.RLock()
 
 
 @jax.tree_util.register_dataclass
@@ -147,7 +151,9 @@ def log_density(density: Density, free: Array, *, with_prior: bool) -> tuple[Arr
 
     Both are in the user's units, with no Jacobian.
     """
-    sites = handlers.trace(handlers.substitute(density, named(density, free))).get_trace().values()
+    with _TRACING:
+        traced = handlers.trace(handlers.substitute(density, named(density, free)))
+        sites = traced.get_trace().values()
 
     def total(observed: bool) -> Array:
         chosen = [s for s in sites if s["type"] == "sample" and s["is_observed"] == observed]

@@ -49,6 +49,9 @@ FILES = (
     "gauss_newton.csv",
     "covariance.csv",
     "cutoffs.csv",
+    "overview.csv",
+    "sum.csv",
+    "pooling.csv",
     "ml.nc",
     "map.nc",
     "nuts.nc",
@@ -58,7 +61,8 @@ _FIX = "Choose another folder with --out."
 
 def _holds_results(folder: Path) -> bool:
     try:
-        return {"format", "fits"} <= json.loads((folder / "summary.json").read_bytes()).keys()
+        keys = json.loads((folder / "summary.json").read_bytes()).keys()
+        return "format" in keys and bool({"fits", "series"} & keys)
     except (OSError, ValueError, AttributeError):
         return False
 

@@ -17,7 +17,7 @@ def _image(chart: Chart) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg(chart)).decode()}"
 
 
-def render(analysis: Analysis, notes: Sequence[str]) -> str:
+def filled(template: str, **contents: object) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_agri.report", "."),
         autoescape=True,
@@ -25,13 +25,16 @@ def render(analysis: Analysis, notes: Sequence[str]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("page.html").render(
+    return templates.get_template(template).render(**contents, image=_image, version=__version__)
+
+
+def render(analysis: Analysis, notes: Sequence[str]) -> str:
+    return filled(
+        "page.html",
         title=analysis.outlook.title,
         alarm="" if analysis.converged else NOT_CONVERGED,
         answer=analysis.outlook.answer,
         fan=analysis.outlook.chart() if analysis.forecasts else None,
         warnings=analysis.warnings,
         sections=contents.sections(analysis, notes),
-        image=_image,
-        version=__version__,
     )
