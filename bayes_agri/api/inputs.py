@@ -1,7 +1,7 @@
 """From a model file's [data] to the tables that a model takes."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,8 +9,13 @@ import pandas as pd
 from bayes_agri import datasets
 from bayes_agri.inference.family import Model
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.tables import read_columns, read_data, with_time
-from bayes_agri.series.selection import rows_between, rows_where
+from bayes_agri.io.tables import read_data, shaped, with_time
+from bayes_agri.series.dates import AmbiguousDates
+from bayes_agri.series.names import find_name
+from bayes_agri.series.remarks import with_gaps_counted, with_remarks
+from bayes_agri.series.reshaping import Aggregation
+from bayes_agri.series.selection import rows_where
+from bayes_agri.series.time_columns import find_time_column
 
 
 class Input(NamedTuple):
@@ -22,9 +27,7 @@ class Input(NamedTuple):
 def rows_of(data: Data) -> Input:
     """The rows that were asked for, which may still hold many series. The time is a column."""
     frame, doubts = (
-        read_data(Path(data.file))
-        if data.file
-        else (datasets.load(data.dataset or "").reset_index(), [])
+        read_data(data) if data.file else (datasets.load(data.dataset or "").reset_index(), [])
     )
     notes = [f"Kept the rows where {name} is {value}." for name, value in data.where.items()]
     notes += [datasets.credit(data.dataset)] if data.dataset else []
@@ -33,15 +36,34 @@ def rows_of(data: Data) -> Input:
 
 def series_of(rows: Input, data: Data, model: Model) -> Input:
     """The rows of one series, on their time."""
-    table = with_time(rows.table, data.time or model.time_column(rows.table))
-    return rows._replace(table=rows_between(table, data.from_, data.to))
+    time = data.time or model.time_column(rows.table)
+    return rows._replace(table=shaped(rows.table, data, time))
+
+
+def _date_order(data: Data, time: str) -> str | None:
+    rows = rows_of(data).table
+    return with_time(rows, data.time or find_name(rows, time)).attrs.get("date_order")
 
 
 def future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
     """Future regressors. The file may share the data's layout, or hold just those columns."""
     if path is None:
         return None
-    frame = read_columns(Path(path))
-    frame = rows_where(frame, {k: v for k, v in data.where.items() if k in frame.columns})
-    time = next((name for name in frame.columns if name.lower() == str(time).lower()), None)
-    return with_time(frame, time) if time else frame.reset_index(drop=True)
+    frame, _ = read_data(replace(data, file=path, dataset=None, sheet=None))
+    frame = rows_where(frame, {k: v for k, v in data.where.items() if find_name(frame, k)})
+    if not (time and all(find_name(frame, part) for part in time.split(","))):
+        time = find_time_column(frame, guess=False) if len(frame.columns) > 1 else None
+    if time is None:
+        return with_gaps_counted(frame.reset_index(drop=True))
+    wide = data.wide and find_name(frame, data.wide)
+    own = replace(data, from_=None, to=None, wide=wide, aggregate=None)
+    try:
+        table = shaped(frame, own, time)
+    except AmbiguousDates:  # a few future dates may not show what the data's many did
+        order = _date_order(data, time)
+        frame = with_remarks(frame, date_order=order)
+        table = shaped(frame, own, time)
+    # Days are gathered as the data's were. A file of whole periods is taken as it is.
+    if data.aggregate and Aggregation.of(data.aggregate).is_coarser_than(table.index):
+        return shaped(frame, replace(own, aggregate=data.aggregate), time)
+    return table

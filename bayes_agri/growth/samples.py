@@ -1,17 +1,20 @@
 """The checked readings of one or more seasons, at times that may repeat and be uneven."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.growth.clock import Clock, clock_of
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.series.labels import labels_of
+from bayes_agri.series.names import find_name, folded
+from bayes_agri.series.remarks import Remarked, likely_code_doubts, remarks_on
 from bayes_agri.series.table import coded, decoded, levels_of, numbers
 
 MATURITY = "maturity"
@@ -58,17 +61,22 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Samples:
+class Samples(Remarked):
     name: str
     frame: pd.DataFrame  # the columns that the model uses, on the data's own times
     clock: Clock
     seasons: np.ndarray  # each row's place in `labels`
     labels: tuple[str, ...]  # ("",) without a season column
     plots: np.ndarray
+    remarks: Mapping[str, Any]
 
     @cached_property
     def values(self) -> np.ndarray:
         return self.frame[self.name].to_numpy()
+
+    @property
+    def doubts(self) -> list[str]:
+        return likely_code_doubts({self.name: self.values})
 
     @property
     def has_seasons(self) -> bool:
@@ -120,7 +128,7 @@ class Samples:
     def in_words(self) -> str:
         times = self.clock.times[~np.isnan(self.values)]
         return (
-            f"There are {len(times)} readings of {self.name} at {len(np.unique(times))} "
+            f"There are {len(times)} readings of {self.title} at {len(np.unique(times))} "
             "times, from "
             f"{self.clock.in_words(times.min())} to {times.max():.10g}"
             + f", in {len(self.labels)} seasons" * self.has_seasons
@@ -142,7 +150,12 @@ def _categories(table: pd.DataFrame, name: str) -> pd.Categorical:
 def samples_of(
     table: pd.DataFrame, name: str, seasons: Sequence[str], plot: str | None, origin: str | None
 ) -> Samples:
-    labelling = [*seasons, *filter(None, [plot, origin if origin in table else None])]
+    limits.STEPS.check(len(table), "The table of samples")
+    is_column = origin is not None and find_name(table.columns, origin)
+    labelling = [*seasons, *filter(None, [plot, origin if is_column else None])]
+    year, *parts = str(table.index.name).split(",")
+    if parts and folded(year) in map(folded, seasons) and year not in table:
+        table = table.assign(**{year: table.index.year})  # it went into the date
     if name in labelling:
         raise InputError(
             f"'{name}' holds the weights, so it cannot be a season, plot or origin too."
@@ -150,9 +163,11 @@ def samples_of(
     frame = pd.DataFrame(
         {name: numbers(table, name), **{x: _categories(table, x) for x in labelling}}, table.index
     )
+    frame.attrs = remarks_on(table, [name])
     if frame[name].isna().all():
         raise InputError(f"Column '{name}' holds no readings.")
     names = [" ".join(row) for row in frame[list(dict.fromkeys(seasons))].to_numpy()]
     places, labels = pd.factorize(np.array(names, object))
     plots = frame[plot].cat.codes.to_numpy() if plot else np.zeros(len(frame), int)
-    return Samples(name, frame, clock_of(frame, places, origin), places, tuple(labels), plots)
+    clock = clock_of(frame, places, origin)
+    return Samples(name, frame, clock, places, tuple(labels), plots, frame.attrs)

@@ -119,6 +119,13 @@ def _from_table(table: Mapping[str, Any]) -> Prior:
     return prior
 
 
+def recorded_prior(entries: Mapping[str, Any]) -> Prior | None:
+    """From a saved fit, whose default priors may be open at one end. None if it is unlisted."""
+    if entries.get("unlisted") or not entries["prior"]:
+        return None
+    return Prior(entries["prior"], tuple(float(entries[x]) for x in _LISTED[entries["prior"]][0]))
+
+
 def _limits(distribution: dist.Distribution) -> tuple[float, float]:
     support = distribution.support
     found = (

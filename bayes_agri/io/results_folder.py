@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bayes_agri.errors import InputError
-from bayes_agri.io.files import write_files
+from bayes_agri.io.files import STANDARD_INPUT
+from bayes_agri.io.writing import write_files
 
 FILES = (
     "report.html",
@@ -78,6 +79,7 @@ def check_writable(folder: Path) -> None:
 def check_folder(folder: Path, inputs: Sequence[Path], also: Sequence[str] = ()) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written."""
     check_writable(folder)
+    inputs = [Path("/dev/stdin") if str(path) == STANDARD_INPUT else path for path in inputs]
     for path in (folder / name for name in (*FILES, *also)):
         if not path.exists():
             continue
@@ -97,4 +99,5 @@ def write_results(
     write_files(
         {**{folder / name: content for name, content in files.items()}, **(elsewhere or {})},
         [*(folder / name for name in FILES if name not in files), *stale],
+        folder,
     )

@@ -1,67 +1,59 @@
-"""Reads a delimited text file into a DataFrame."""
+"""The one reader of tables: from a file of any kind to a DataFrame on a time index."""
 
-import csv
-import io
+import os
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from bayes_agri.errors import FitWarning, InputError, listed
-from bayes_agri.io.files import read_text
+from bayes_agri.io.agencies import with_agency_remarks
+from bayes_agri.io.columns import typed
+from bayes_agri.io.crosswise import lengthwise
+from bayes_agri.io.data_section import Data
+from bayes_agri.io.decoding import decoded
+from bayes_agri.io.delimited import table_in_text
+from bayes_agri.io.files import STANDARD_INPUT, read_bytes
 from bayes_agri.io.tucson import is_tucson, read_tucson
-from bayes_agri.series.table import as_frame, find_time_column, on_time
+from bayes_agri.io.workbooks import is_workbook, table_in_workbook
+from bayes_agri.schema import build
+from bayes_agri.series.remarks import likely_code_doubts, with_gaps_counted, with_remarks
+from bayes_agri.series.reshaping import Aggregation, aggregated, widened
+from bayes_agri.series.selection import rows_between, rows_where
+from bayes_agri.series.table import as_frame, on_time
+from bayes_agri.series.time_columns import find_time_column
 
-_EMPTY = {"", "na", "n/a", "#n/a", "nan"}
-
-
-def _rows(path: Path) -> list[list[str]]:
-    text = read_text(path)
-    header = next((line for line in text.splitlines() if line.strip()), "")
-    # A comma is the likeliest to turn up inside a name, so it is the last resort.
-    unquoted = "".join(header.split('"')[::2])
-    delimiter = next((mark for mark in "\t;" if mark in unquoted), ",")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-    rows: list[list[str]] = []
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if rows and len(cells) != len(rows[0]) and any(cells):
-                raise InputError(
-                    f"Line {reader.line_num} of {path} has {len(cells)} fields, but the header "
-                    f"has {len(rows[0])}. Start the file with the column names, write numbers "
-                    "as 1234.5, and remove any notes."
-                )
-            # With a single column, an empty line is the only way to write a gap.
-            if any(cells) or (rows and len(rows[0]) == 1):
-                rows.append(cells or [""])
-    except csv.Error as error:
-        raise InputError(f"Line {reader.line_num} of {path} is not valid CSV: {error}.") from None
-    while rows and not any(rows[-1]):
-        rows.pop()
-    if len(rows) < 2:
-        raise InputError(f"{path} holds no data. It needs column names, then a row for each time.")
-    return rows
+_PREAMBLE = 50_000  # characters in which an agency's legend is looked for
 
 
-def _typed(cells: list[str]) -> pd.Series:
-    """Numbers if every cell is one. Otherwise text, which a model refuses cell by cell."""
-    column = pd.Series([None if cell.lower() in _EMPTY else cell for cell in cells], dtype=object)
-    numbers = pd.to_numeric(column, errors="coerce")
-    return numbers if numbers.count() == column.count() else column
+def _read_table(path: Path, data: Data) -> tuple[pd.DataFrame, list[str]]:
+    source = "The standard input" if str(path) == STANDARD_INPUT else str(path)
+    content = read_bytes(path)
+    if is_workbook(content):
+        # Text in a workbook may have either decimal mark, as it may between tabs.
+        layout, separator = table_in_workbook(content, source, data.sheet), "\t"
+        text, notes = "", list[str]()
+    elif data.sheet is not None:
+        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave --sheet out.")
+    else:
+        text, notes = decoded(content, source, data.encoding)
+        layout, separator = table_in_text(text, source)
+    columns, stacked = lengthwise(layout.columns)
+    frame, doubts = typed(columns, separator, data.decimal, data.missing or ())
+    frame = with_remarks(
+        as_frame(frame),
+        units={name: unit for name, unit in layout.units.items() if name in frame},
+        notes=[*notes, *layout.notes, *stacked],
+        date_order=data.date_order,
+    )
+    return with_agency_remarks(frame, text[:_PREAMBLE]), [*layout.doubts, *doubts]
 
 
-def read_columns(path: Path) -> pd.DataFrame:
-    header, *rows = _rows(path)
-    if _typed(header).dtype.kind in "if" and all(header):
-        raise InputError(f"The first line of {path} holds numbers. Add a line of column names.")
-    columns = [_typed([row[i] for row in rows]).rename(name) for i, name in enumerate(header)]
-    return as_frame(pd.concat([c for c in columns if c.name or c.count()], axis=1))
-
-
-def read_data(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    """The columns of a CSV or Tucson file, and doubts about how it was read."""
-    return read_tucson(path) if is_tucson(path) else (read_columns(path), [])
+def read_data(data: Data) -> tuple[pd.DataFrame, list[str]]:
+    """All the rows of a table or a Tucson file, and doubts about how it was read."""
+    path = Path(data.file or "")
+    return read_tucson(path) if is_tucson(path) else _read_table(path, data)
 
 
 def with_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
@@ -77,12 +69,40 @@ def with_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
     return on_time(frame, time)
 
 
-def read(path: str | Path, *, time: str | None = None) -> pd.DataFrame:
-    """Read a CSV file, or a Tucson .rwl file in millimetres, into a DataFrame on a time index.
+def shaped(frame: pd.DataFrame, data: Data, time: str | None) -> pd.DataFrame:
+    """The chosen rows on their time, cut, spread and gathered as `data` asks."""
+    table = rows_between(with_time(frame, time), data.from_, data.to)
+    table = with_gaps_counted(widened(table, data.wide) if data.wide else table)
+    return aggregated(table, Aggregation.of(data.aggregate)) if data.aggregate else table
 
-    The time column is found by its name or its values, unless `time` names it.
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    time: str | None = None,
+    where: Mapping[str, object] | None = None,
+    wide: str | None = None,
+    aggregate: str | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a text table, a workbook or a Tucson .rwl file into a DataFrame on a time index.
+
+    The options are the command's. `attrs` holds the columns' "units", and the codes that were
+    read as "missing".
     """
-    frame, doubts = read_data(Path(path))
-    for doubt in doubts:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"ba.read takes the path of a file, and not a {type(path).__name__}.")
+    conditions = {name: str(value) for name, value in (where or {}).items()}
+    entries = {"file": os.fspath(path), "where": conditions, "wide": wide, "aggregate": aggregate}
+    of_file = {"sheet": sheet, "decimal": decimal, "date_order": date_order, "encoding": encoding}
+    data = build(Data, {**entries, **of_file, "missing": missing}, "ba.read")
+    frame, doubts = read_data(data)
+    table = shaped(rows_where(frame, data.where), data, time)
+    numeric = table.select_dtypes("number")
+    for doubt in doubts + likely_code_doubts({x: numeric[x].to_numpy(float) for x in numeric}):
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    return with_time(frame, time)
+    return table

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.inference.estimate import Method
 from bayes_agri.schema import describe
 from bayes_agri.sections import Finding
-from bayes_agri.series.labels import labels_of
+from bayes_agri.series.labels import CROP_YEAR
+from bayes_agri.series.remarks import Remarked
+from bayes_agri.series.spelling import spelled
+from bayes_agri.series.timeline import Timeline
 
 FORMAT = 1
 _ONLY_AS_CSV = ("residuals", "states")
@@ -26,10 +29,18 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With a named index as columns, and times as their labels."""
+def _flat(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as columns, and times as the user writes them."""
     flat = table.reset_index(drop=table.index.names == [None])
-    return flat.assign(time=labels_of(pd.Index(flat["time"]))) if "time" in flat else flat
+    if "time" not in flat:
+        return flat
+    times, timeline = pd.Index(flat["time"]), analysis.readings.timeline
+    if not isinstance(timeline, Timeline):
+        return flat.assign(time=spelled(times, None))
+    # Some tables hold the labels already.
+    is_text = times.dtype.kind == "O" and not isinstance(times, pd.PeriodIndex)
+    is_spelled = is_text and not all(CROP_YEAR.fullmatch(str(time)) for time in times)
+    return flat.assign(time=spelled(times, None if is_spelled else timeline.spelling))
 
 
 def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
@@ -48,7 +59,7 @@ def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
         entries["priors"] = {name: describe(prior) for name, prior in fit.priors.items()}
     entries["parameters"] = analysis.summaries[method].to_dict("index")
     entries["forecast"] = (
-        _flat(analysis.forecasts[method]).to_dict("records") if analysis.forecasts else []
+        _flat(analysis, analysis.forecasts[method]).to_dict("records") if analysis.forecasts else []
     )
     return entries
 
@@ -61,23 +72,28 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
     sources.append((analysis.leading.estimate.method, analysis.diagnosis))
     sources += [("ml", finding) for finding in analysis.procedures]
     tables = {
-        name: {m: _flat(x) for m, x in own.items()} for name, own in analysis.outlook.tables.items()
+        name: {m: _flat(analysis, x) for m, x in own.items()}
+        for name, own in analysis.outlook.tables.items()
     }
     for method, finding in sources:
         for name, table in finding.tables.items():
             parts = table.groupby("method", sort=False) if "method" in table else [(method, table)]
             for own, rows in parts:
-                tables.setdefault(name, {})[own] = _flat(rows).drop(
+                tables.setdefault(name, {})[own] = _flat(analysis, rows).drop(
                     columns="method", errors="ignore"
                 )
     return tables
 
 
 def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
+    readings = cast(Remarked, analysis.readings)
     summary: dict[str, Any] = {
         "format": FORMAT,
         "n": int((~np.isnan(analysis.readings.values)).sum()),
         "missing": int(np.isnan(analysis.readings.values).sum()),
+        "unit": readings.unit,
+        "missing_codes": readings.missing_codes,
+        "estimated": readings.estimated,
         "level": analysis.level,
         "model": describe(analysis.leading.problem.model),
         "notes": list(notes),
@@ -109,6 +125,7 @@ def _csv(analysis: Analysis, tables: Mapping[Method, pd.DataFrame]) -> bytes:
     stacked = pd.concat(marked, keys=list(tables)).droplevel(1)
     for name in stacked.columns[[dtype.kind == "O" for dtype in stacked.dtypes]]:
         stacked[name] = stacked[name].map(_as_text)
+    stacked.columns = stacked.columns.map(_as_text)
     return stacked.to_csv(index_label="method", lineterminator="\n").encode()
 
 
@@ -116,11 +133,17 @@ def csv_tables(analysis: Analysis) -> dict[str, bytes]:
     parameters = {method: table.reset_index() for method, table in analysis.summaries.items()}
     files = {
         "parameters.csv": _csv(analysis, parameters),
-        "components.csv": _csv(analysis, analysis.components),
+        "components.csv": _csv(
+            analysis, {m: _flat(analysis, x) for m, x in analysis.components.items()}
+        ),
     }
     forecasts = {
-        method: _flat(pd.concat([table, analysis.signals[method].add_prefix("signal_")], axis=1))
+        method: _flat(
+            analysis, pd.concat([table, analysis.signals[method].add_prefix("signal_")], axis=1)
+        )
         for method, table in analysis.forecasts.items()
     }
+    if unit := cast(Remarked, analysis.readings).unit:
+        forecasts = {method: table.assign(unit=unit) for method, table in forecasts.items()}
     files |= {f"{name}.csv": _csv(analysis, x) for name, x in _found_tables(analysis).items()}
     return files | ({"forecast.csv": _csv(analysis, forecasts)} if forecasts else {})

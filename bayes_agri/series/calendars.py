@@ -41,7 +41,7 @@ class CropYears:
     per_year: float = 1
 
     def index(self, steps: np.ndarray) -> pd.Index:
-        return pd.Index([f"{y}{self.separator}{str(y + 1)[-self.digits :]}" for y in steps])
+        return pd.Index([f"{y:04}{self.separator}{f'{y + 1:04}'[-self.digits :]}" for y in steps])
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,11 @@ def _of_periods(index: pd.PeriodIndex) -> tuple[Calendar, np.ndarray]:
     return Periods(index.freqstr, stride, offset, (whole or per_year) / stride), steps
 
 
+def _usual_day(days: np.ndarray) -> int:
+    day = int(np.bincount(days).argmax())
+    return 31 if day >= 28 else day
+
+
 def _of_dates(index: pd.DatetimeIndex) -> tuple[Calendar, np.ndarray]:
     moments = index.to_numpy().astype("datetime64[s]")
     if index.normalize().is_unique:  # then the time of day says nothing of the spacing
@@ -112,8 +117,13 @@ def _of_dates(index: pd.DatetimeIndex) -> tuple[Calendar, np.ndarray]:
         monthly = MonthlyDates(stride, offset, day)
         if np.array_equal(monthly.index(steps).to_numpy(), moments):
             return monthly, steps
-    seconds, offset, steps = _stride(moments.astype(np.int64))
-    return EvenDates(seconds, offset), steps
+    seconds, even_offset, even_steps = _stride(moments.astype(np.int64))
+    # Some start a month and some end it, or each is a month's last working day.
+    days = index.day.to_numpy()
+    is_alike = np.ptp(days) <= 3 or ((days <= 4) | (days >= 25)).all()
+    if is_alike and seconds < 7 * _DAY and len(np.unique(steps)) == len(steps) > 2:
+        return MonthlyDates(stride, offset, _usual_day(days)), steps
+    return EvenDates(seconds, even_offset), even_steps
 
 
 def calendar_of(index: pd.Index) -> tuple[Calendar, np.ndarray]:
@@ -126,6 +136,23 @@ def calendar_of(index: pd.Index) -> tuple[Calendar, np.ndarray]:
         return CropYears(match[2], len(match[3])), np.array([int(label[:4]) for label in index])
     steps = index.to_numpy(np.int64)
     return Counted(are_years=bool(steps.min() >= 1000 and steps.max() < 3000)), steps
+
+
+def years_of(index: pd.Index) -> np.ndarray:
+    """Of a crop year, its first."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return index.year.to_numpy()
+    return index.to_numpy() if index.dtype.kind in "iuf" else calendar_of(index)[1]
+
+
+def days_covered(index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last day of each date, period or year, counted from 1970."""
+    if isinstance(index, pd.DatetimeIndex):
+        days = index.to_numpy().astype("datetime64[D]").astype(np.int64)
+        return days, days
+    if not isinstance(index, pd.PeriodIndex):
+        index = pd.PeriodIndex.from_ordinals(years_of(index) - 1970, freq="Y")
+    return index.asfreq("D", "start").asi8, index.asfreq("D", "end").asi8
 
 
 def step_name(calendar: Calendar) -> str:

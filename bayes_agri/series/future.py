@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError, listed, unknown
-from bayes_agri.series.labels import labels_of
-from bayes_agri.series.readings import Readings, refuse_repeats
-from bayes_agri.series.table import as_table, coded
+from bayes_agri.series.names import find_name
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.remarks import with_remarks
+from bayes_agri.series.repeats import refuse_repeats
+from bayes_agri.series.table import as_frame, as_table, coded
 from bayes_agri.series.timeline import Timeline
 
 
@@ -20,6 +23,14 @@ class Future:
     regressors: Mapping[str, np.ndarray]
 
 
+def _like(readings: Readings, rows: Any) -> pd.DataFrame:
+    """With the readings' own column names, and their order of day and month."""
+    frame = as_frame(rows)
+    names = {find_name(frame.columns, name) or name: name for name in readings.columns}
+    order = readings.timeline.date_order or frame.attrs.get("date_order")
+    return with_remarks(frame.rename(columns=names), date_order=order)
+
+
 def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[str, pd.Series]:
     """Each regressor's values after the last reading, by time label. The plan's come first."""
     end = readings.span.stop
@@ -27,9 +38,9 @@ def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[
     known = {name: pd.Series(x[end:], own).dropna() for name, x in readings.regressors.items()}
     if plan is None:
         return known
-    table = as_table(plan, not_time=known)
+    table = as_table(_like(readings, plan), not_time=known)
     refuse_repeats(table, list(known))
-    labels = labels_of(table.index)
+    labels = readings.timeline.labels_for(table.index)
     if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
         if others := [name for name in table.columns if name not in known]:
             raise InputError(
@@ -65,6 +76,7 @@ def future_of(readings: Readings, horizon: int | None, plan: Any = None) -> Futu
         covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
         horizon = max(covered, default=min(readings.delays.values(), default=0))
         horizon = horizon or readings.timeline.usual_horizon
+    limits.HORIZON.check(horizon, "The forecast")
     timeline = readings.timeline.part(end, horizon)
     regressors = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}
     for name, values in regressors.items():
@@ -96,14 +108,14 @@ def extended(readings: Readings, future: Future) -> Readings:
 
 
 def with_new_rows(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:
-    old, end = readings.table(), readings.span.stop
+    old, end, rows = readings.table(), readings.span.stop, _like(readings, rows)
     if list(rows.columns) == ["y"] and len(old.columns) == 1:
         rows = rows.set_axis(old.columns, axis=1)
     if readings.name not in rows:
         raise InputError(f"The new rows have no column '{readings.name}'.")
     if rows.index.name is None and rows.index.equals(pd.RangeIndex(len(rows))):
         rows = rows.set_axis(readings.timeline.part(end, len(rows)).index)
-    given, labels = labels_of(rows.index), readings.timeline.labels
+    given, labels = readings.timeline.labels_for(rows.index), readings.timeline.labels
     ahead = readings.timeline.part(end, 20 * len(rows) + len(old))
     places = pd.Index(ahead.labels).get_indexer(given)
     if (places < 0).any() or not rows.index.is_unique:

@@ -2,8 +2,9 @@
 
 import datetime
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Annotated
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,73 +12,140 @@ from pydantic import BeforeValidator, Field
 
 from bayes_agri.errors import InputError
 from bayes_agri.schema import one_or_many
+from bayes_agri.series.dates import ROLES, dates_of, full_years, month_of, order_of
+from bayes_agri.series.month_names import month_number
+from bayes_agri.series.spelling import Spelling, spelled, spelling_of
+from bayes_agri.series.time_forms import KINDS, ROMAN, Label, label_as
 
 TimeLabel = Annotated[str, BeforeValidator(str)]  # a year or a date may come as itself
 Labels = Annotated[Sequence[TimeLabel], BeforeValidator(one_or_many), Field(min_length=1)]
 
 CROP_YEAR = re.compile(r"(\d{4})([-/])(\d{2}|\d{4})")
-_WHOLE = re.compile(r"(-?\d{1,15})(?:\.0*)?")
+FORMS = "1987, 1987-88, 1987Q3, 1987-09, 1987-W39 or 1987-09-30"
 _DECIMAL = re.compile(r"-?\d{0,15}\.?\d+(?:e-\d\d)?")
-_WORDED_DATE = re.compile(r"(\d\d?)[- ]([A-Za-z]{3,9})[- ](\d{4})")
-_MONTHS = "january february march april may june july august september october november december"
-_QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
-_MONTH = re.compile(r"(\d{4})[-/Mm](0?[1-9]|1[0-2])")
-_PACKED_MONTH = re.compile(r"((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?")
-FORMS = "1987, 1987-88, 1987Q3, 1987-09 or 1987-09-30"
+_SPREADSHEET_DAYS = (10_000, 80_000)  # 1927 to 2119
+_MOST_STUDIED = 2000
 
 
-def _is_crop_year(label: str) -> bool:
-    match = CROP_YEAR.fullmatch(label)
-    return bool(match and str(int(match[1]) + 1).endswith(match[3]))
+class Times(NamedTuple):
+    index: pd.Index
+    spelling: Spelling | None = None
+    order: str | None = None  # of dates such as 03/04/2001
+    notes: Sequence[str] = ()
 
 
-def _is_date(label: str) -> bool:
-    try:
-        return bool(_DATE.fullmatch(label) and datetime.datetime.fromisoformat(label))
-    except ValueError:
-        return False
+def _first_month(parts: dict[str, str]) -> int:
+    if "quarter" in parts:
+        return 3 * int(parts["quarter"]) - 2
+    if "roman" in parts:
+        return 3 * ROMAN.index(parts["roman"].upper()) + 1
+    if "span" in parts:
+        return month_number(parts["span"][:3]) or 1
+    return 6 * int(parts["half"]) - 5 if "half" in parts else month_of(parts)
 
 
-def _is_packed_date(label: str) -> bool:
-    is_packed = len(label) == 8 and _PACKED_MONTH.match(label)
-    return bool(is_packed and _is_date(f"{label[:4]}-{label[4:6]}-{label[6:]}"))
+def _periods(kind: str, labels: Sequence[Label], column: str) -> pd.Index:
+    years = full_years([label.parts["year"] for label in labels])
+    months = 12 * (years - 1970) + [_first_month(label.parts) - 1 for label in labels]
+    is_short = kind == "month" and len(labels) > 2 and len(labels[0].parts["year"]) == 2
+    if is_short and np.median(np.diff(np.sort(months))) > 12:
+        raise InputError(
+            f"Cannot tell whether '{labels[0].text}' in {column} ends in a day or a year. "
+            "Write the year in full."
+        )
+    if kind == "quarter":
+        return pd.PeriodIndex.from_ordinals(months // 3, freq="Q")
+    return pd.PeriodIndex.from_ordinals(months, freq="M")
 
 
-def _in_numbers(label: str) -> str:
-    """1875-05-11 from 11 May 1875; empty from anything else."""
-    if not (match := _WORDED_DATE.fullmatch(label)):
-        return ""
-    months = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(match[2].lower())]
-    return f"{match[3]}-{months[0]:02}-{match[1]:0>2}" if months else ""
+def _weeks(labels: Sequence[Label], column: str) -> pd.Index:
+    mondays = []
+    for text, _, parts in labels:
+        try:
+            mondays.append(datetime.date.fromisocalendar(int(parts["year"]), int(parts["week"]), 1))
+        except ValueError:
+            raise InputError(
+                f"Cannot read '{text}' in {column}: that year has no such week in the ISO "
+                "calendar. Correct it, or label each week by a date."
+            ) from None
+    days = np.array(mondays, "datetime64[D]").astype(np.int64)
+    return pd.PeriodIndex.from_ordinals(days, freq="D").asfreq("W")
 
 
-def _dates(labels: Iterable[str]) -> pd.Index:
-    return pd.DatetimeIndex(np.array(list(labels), "datetime64[s]"))
+def _crop_years(labels: Sequence[Label]) -> pd.Index:
+    """In one form, though tables write 1999-2000 among 1998-99 and 2000-01."""
+    forms = Counter(("/" if "/" in x.text else "-", len(x.parts["next"])) for x in labels)
+    separator, digits = forms.most_common(1)[0][0]
+    years = full_years([label.parts["year"] for label in labels])
+    return pd.Index([f"{y:04}{separator}{f'{y + 1:04}'[-digits:]}" for y in years])
 
 
-def _periods(pattern: re.Pattern[str], per_year: int, labels: list[str]) -> pd.Index:
-    parts = np.array([match.groups() for match in map(pattern.fullmatch, labels) if match], int)
-    ordinals = (parts[:, 0] - 1970) * per_year + parts[:, 1] - 1
-    return pd.PeriodIndex.from_ordinals(ordinals, freq="Q" if per_year == 4 else "M")
+def _of_kind(kind: str, labels: Sequence[Label], order: str | None, column: str) -> Times:
+    notes: list[str] = []
+    if kind == "date":
+        order, notes = (order, []) if order else order_of(labels, column)
+        index = dates_of(labels, order, column)
+    elif kind == "year":
+        index = pd.Index([int(label.parts["year"]) for label in labels])
+    elif kind == "crop year":
+        index = _crop_years(labels)
+    else:
+        index = _weeks(labels, column) if kind == "week" else _periods(kind, labels, column)
+    roles = ROLES[order] if order and "one" in labels[0].parts else {}
+    return Times(index, spelling_of(kind, labels, roles), order, notes)
 
 
-# Crop years come before months: 2001-02 is a crop year if all the other labels are too.
-_READERS: list[tuple[Callable[[str], object], Callable[[list[str]], pd.Index]]] = [
-    (_PACKED_MONTH.fullmatch, lambda labels: _periods(_PACKED_MONTH, 12, labels)),
-    (_is_packed_date, lambda labels: pd.DatetimeIndex(pd.to_datetime(labels, format="%Y%m%d"))),
-    (_WHOLE.fullmatch, lambda labels: pd.Index([int(float(label)) for label in labels])),
-    (_is_crop_year, pd.Index),
-    (_QUARTER.fullmatch, lambda labels: _periods(_QUARTER, 4, labels)),
-    (_MONTH.fullmatch, lambda labels: _periods(_MONTH, 12, labels)),
-    (_is_date, _dates),
-    (lambda label: _is_date(_in_numbers(label)), lambda labels: _dates(map(_in_numbers, labels))),
-    (_DECIMAL.fullmatch, lambda labels: pd.Index(list(map(float, labels)))),
-]
+def _all_as(kind: str, texts: Sequence[str]) -> list[Label] | None:
+    labels = []
+    for text in texts:
+        if (label := label_as(kind, text)) is None:
+            return None
+        labels.append(label)
+    return labels
 
 
-def time_index(values: pd.Index | pd.Series) -> pd.Index:
-    """Numbers, crop years (as text), periods or dates, in the order given."""
+def _are_mostly_crop_years(texts: Sequence[str]) -> bool:
+    """Then one that is not, such as 2003-05, is a slip, and does not turn all into months."""
+    return len(texts) > 2 and 2 * sum(bool(label_as("crop year", x)) for x in texts) > len(texts)
+
+
+def _of_texts(texts: list[str], order: str | None, kinds: Sequence[str], column: str) -> Times:
+    for kind in kinds:
+        labels = _all_as(kind, texts)
+        if labels and not (kind == "month" and _are_mostly_crop_years(texts)):
+            return _of_kind(kind, labels, order, column)
+    if all(map(_DECIMAL.fullmatch, texts)):
+        return Times(pd.Index(list(map(float, texts))))
+    some = texts[:_MOST_STUDIED]
+    counts = {kind: sum(bool(label_as(kind, text)) for text in some) for kind in kinds}
+    closest = "crop year" if _are_mostly_crop_years(some) else max(counts, key=counts.__getitem__)
+    odd = next(text for text in texts if not label_as(closest, text))
+    raise InputError(f"Cannot read '{odd}' in {column}. Write all times in one form: {FORMS}.")
+
+
+def _of_numbers(index: pd.Index, column: str) -> Times | None:
+    """None where they may be dates or months written without a separator."""
+    values = index.to_numpy(float)
+    if not (np.abs(values) < 1e15).all():
+        raise InputError(f"Cannot read '{index[np.abs(values).argmax()]}' in {column}.")
+    if (values % 1).any():
+        return Times(pd.Index(values))
+    whole, (least, most) = values.astype(np.int64), _SPREADSHEET_DAYS
+    if re.search("date|datum|month", str(index.name), re.I) and (
+        least < whole.min() <= whole.max() < most
+    ):
+        dates = pd.DatetimeIndex((np.datetime64("1899-12-30") + whole).astype("datetime64[s]"))
+        note = f"Read {column} as a spreadsheet's day numbers: {whole[0]} is {dates[0].date()}."
+        return Times(dates, notes=[note])
+    if whole.min() >= 100_000:
+        return None
+    return Times(index if index.dtype == np.int64 else pd.Index(whole))
+
+
+def read_times(
+    values: pd.Index | pd.Series, order: str | None = None, kinds: Sequence[str] = KINDS
+) -> Times:
+    """Numbers, crop years (as text), periods or dates, in the order given, and their spelling."""
     index = pd.Index(values)
     column = "the time" if index.name is None else f"the time column '{index.name}'"
     if isinstance(index, pd.MultiIndex):
@@ -88,19 +156,24 @@ def time_index(values: pd.Index | pd.Series) -> pd.Index:
             f"Row {row} of the data has no value for {column}. Fill it in or remove it."
         )
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None)
-    if isinstance(index, pd.PeriodIndex) or (index.dtype == np.int64 and index.max() < 100_000):
-        return index
-    labels = [str(value).strip() for value in index]
-    for fits, read in _READERS:
-        if all(map(fits, labels)):
-            return read(labels).rename(index.name)
-    closest = max(
-        (fits for fits, _ in _READERS), key=lambda fits: sum(bool(fits(x)) for x in labels)
-    )
-    odd = next(label for label in labels if not closest(label))
-    raise InputError(f"Cannot read '{odd}' in {column}. Write all times in one form: {FORMS}.")
+        return Times(index.tz_localize(None))
+    if isinstance(index, pd.PeriodIndex) or index.empty:
+        return Times(index)
+    if isinstance(index, pd.TimedeltaIndex):
+        index = index / pd.Timedelta(days=1)
+    if index.dtype.kind not in "iuf" or (times := _of_numbers(index, column)) is None:
+        places, distinct = pd.factorize(
+            index.astype(np.int64) if index.dtype.kind == "f" else index
+        )
+        times = _of_texts([" ".join(str(x).split()) for x in distinct], order, kinds, column)
+        times = times._replace(index=times.index[places])
+    return times._replace(index=times.index.rename(index.name))
+
+
+def time_index(values: pd.Index | pd.Series, order: str | None = None) -> pd.Index:
+    return read_times(values, order).index
 
 
 def labels_of(index: pd.Index) -> list[str]:
-    return [str(label) for label in index.astype(str)]
+    """In pandas' spelling, whichever the user's is."""
+    return spelled(index, None)

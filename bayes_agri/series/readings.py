@@ -1,23 +1,36 @@
 """The checked series that a model takes: evenly spaced, in order, with NaN for every gap."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_agri.errors import InputError, listed
+from bayes_agri import limits
+from bayes_agri.errors import InputError
 from bayes_agri.series.calendars import calendar_of
-from bayes_agri.series.labels import FORMS, labels_of
+from bayes_agri.series.labels import FORMS
+from bayes_agri.series.names import require_column
+from bayes_agri.series.remarks import (
+    Remarked,
+    gap_notes,
+    likely_code_doubts,
+    remarks_on,
+    spelling_in,
+)
+from bayes_agri.series.repeats import refuse_repeats
+from bayes_agri.series.spelling import spelled
 from bayes_agri.series.table import coded, decoded, levels_of
 from bayes_agri.series.timeline import Timeline
 
 # More steps than this for each row means a mistyped time, or dates that follow no calendar.
 _MOST_STEPS_A_ROW = 20
+_FARTHEST_STRAY = 1000  # steps from all the other times
 
 
 @dataclass(frozen=True)
-class Readings:
+class Readings(Remarked):
     name: str
     timeline: Timeline
     values: np.ndarray
@@ -25,6 +38,7 @@ class Readings:
     categories: Mapping[str, tuple[str, ...]]
     delays: Mapping[str, int]  # the fewest steps after which each regressor acts
     indicators: Mapping[str, np.ndarray]  # other readings of the same thing
+    remarks: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def observed(self) -> np.ndarray:
@@ -46,6 +60,10 @@ class Readings:
 
     @property
     def doubts(self) -> list[str]:
+        numeric = {name: x for name, x in self.columns.items() if name not in self.categories}
+        return [*likely_code_doubts(numeric), *self._gap_doubts()]
+
+    def _gap_doubts(self) -> list[str]:
         times = np.flatnonzero(self.observed)
         gaps = int(np.ptp(times)) + 1 - len(times)
         if gaps <= len(times):
@@ -63,7 +81,7 @@ class Readings:
     def in_words(self) -> str:
         labels = self.timeline.labels
         return (
-            f"The series {self.name} has {self.count} readings from {labels[0]} to {labels[-1]}, "
+            f"The series {self.title} has {self.count} readings from {labels[0]} to {labels[-1]}, "
             f"with {self.missing or 'none'} missing."
         )
 
@@ -71,40 +89,48 @@ class Readings:
         table = pd.DataFrame(self.columns, self.timeline.index)
         for name, levels in self.categories.items():
             table[name] = decoded(table[name], levels)
+        table.attrs = dict(self.remarks)
         return table
 
 
-def refuse_repeats(table: pd.DataFrame, used: Sequence[str]) -> None:
-    if table.index.is_unique:
-        return
-    repeated = table.index.duplicated()
-    rows = table[table.index == table.index[repeated][0]]
-    telling = [name for name in rows if name not in used and rows[name].is_unique]
-    telling = [name for name in telling if rows[name].dtype.kind not in "iuf"] or telling
-    fix = "Keep one row for each time."
-    if telling:
-        choice = f"{telling[0]}={rows[telling[0]].iloc[0]}"
-        fix = f'They differ in {listed(telling)}: keep one series, as with --where "{choice}".'
-    raise InputError(
-        f"The time {labels_of(rows.index)[0]} is repeated, in {len(rows)} rows, "
-        f"and the model takes one reading at a time. {fix}"
-    )
-
-
-def _refuse_uneven(index: pd.Index, steps: np.ndarray) -> None:
-    length = int(steps.max()) - int(steps.min()) + 1
+def _refuse_uneven(table: pd.DataFrame, steps: np.ndarray) -> None:
+    apart = np.diff(np.sort(steps))
+    length, widest = int(apart.sum()) + 1, int(apart.argmax()) if len(apart) else 0
     # Dates that follow no calendar still fit a daily one, but are then seldom a step apart.
-    strays = (
-        isinstance(index, pd.DatetimeIndex)
-        and 3 * (np.diff(np.sort(steps)) == 1).sum() < len(steps) - 1
-    )
-    if strays or length > _MOST_STEPS_A_ROW * len(steps):
-        labels, widest = labels_of(index.sort_values()), int(np.argmax(np.diff(np.sort(steps))))
+    strays = isinstance(table.index, pd.DatetimeIndex) and 3 * (apart == 1).sum() < len(apart)
+    is_far = (apart[:1] > _FARTHEST_STRAY).any() or (apart[-1:] > _FARTHEST_STRAY).any()
+    if strays or is_far or length > _MOST_STEPS_A_ROW * len(steps):
+        ends = spelled(table.index.sort_values()[widest : widest + 2], spelling_in(table.attrs))
         raise InputError(
             f"The {len(steps)} times are spread over {length} steps, with the widest gap from "
-            f"{labels[widest]} to {labels[widest + 1]}. Correct a mistyped time, or label "
+            f"{ends[0]} to {ends[1]}. Correct a mistyped time, or label "
             "the readings by their year, quarter or month so that they are evenly spaced."
         )
+
+
+def _of_decimal_years(index: pd.Index) -> pd.Index:
+    """Quarters or months, written as in 1987.25 or 1987.083."""
+    years = index.to_numpy(float)
+    for per_year, frequency in ((4, "Q"), (12, "M")) if years.min() >= 1000 else ():
+        steps = (years - 1970) * per_year
+        if np.abs(steps - steps.round()).max() < 0.005 * per_year:
+            return pd.PeriodIndex.from_ordinals(steps.round().astype(np.int64), freq=frequency)
+    odd = index[int(np.argmax(years % 1 != 0))]
+    raise InputError(
+        f"Cannot read '{odd}' as a time of an evenly spaced series. Write times as {FORMS}."
+    )
+
+
+def timeline_of(
+    table: pd.DataFrame, most_steps: limits.Limit = limits.STEPS
+) -> tuple[Timeline, np.ndarray]:
+    """The unbroken timeline of a table with a row for each time, and each row's place on it."""
+    calendar, steps = calendar_of(table.index)
+    _refuse_uneven(table, steps)
+    first, length = int(steps.min()), int(np.ptp(steps)) + 1
+    most_steps.check(length, f"The series, with {length:,},")
+    spelling, order = spelling_in(table.attrs), table.attrs.get("date_order")
+    return Timeline(calendar, first, length, spelling, order), steps - first
 
 
 def regular_readings(
@@ -119,27 +145,23 @@ def regular_readings(
     `delays` names the regressors.
     """
     delays = delays or {}
-    if name in (*delays, *indicators):
+    if require_column(table, name) in [require_column(table, x) for x in (*delays, *indicators)]:
         raise InputError(
             f"'{name}' is the series itself, so it cannot be a regressor or an indicator too. "
             "For its own past, use --lags (ba.Lags in Python)."
         )
     if table.index.dtype.kind == "f":
-        odd = table.index[int(np.argmax(table.index % 1 != 0))]
-        raise InputError(
-            f"Cannot read '{odd}' as a time of an evenly spaced series. Write times as {FORMS}."
-        )
+        table = table.set_axis(_of_decimal_years(table.index).rename(table.index.name))
     levels = {column: levels_of(table, column) for column in categorical}
     columns = {c: coded(table, c, levels.get(c)) for c in (name, *delays, *indicators)}
     refuse_repeats(table, list(columns))
-    calendar, steps = calendar_of(table.index)
-    _refuse_uneven(table.index, steps)
-    timeline = Timeline(calendar, int(steps.min()), int(np.ptp(steps)) + 1)
+    timeline, places = timeline_of(table)
     for column, values in columns.items():
         columns[column] = np.full(len(timeline), np.nan)
-        columns[column][steps - timeline.first] = values
+        columns[column][places] = values
     regressors, others = ({c: columns[c] for c in names} for names in (delays, indicators))
-    readings = Readings(name, timeline, columns[name], regressors, levels, delays, others)
+    remarks = remarks_on(table, columns)
+    readings = Readings(name, timeline, columns[name], regressors, levels, delays, others, remarks)
     if not readings.count:
-        raise InputError(f"Column '{name}' holds no readings.")
+        raise InputError(" ".join([f"Column '{name}' holds no readings.", *gap_notes(remarks)]))
     return readings

@@ -7,55 +7,65 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.series.labels import labels_of, time_index
-from bayes_agri.series.table import require_column
+from bayes_agri.series.calendars import days_covered, years_of
+from bayes_agri.series.labels import read_times
+from bayes_agri.series.names import folded, require_column
+from bayes_agri.series.remarks import agency_value, spelling_in, unit_column
+from bayes_agri.series.spelling import spelled
+from bayes_agri.series.time_forms import KINDS
+
+
+def _matching(column: pd.Series, wanted: str) -> pd.Series:
+    if column.dtype.kind in "iuf":
+        return column == pd.to_numeric(wanted, errors="coerce") if wanted else column.isna()
+    if (exact := column == wanted).any():
+        return exact
+    alike = [label for label in column.dropna().unique() if folded(label) == folded(wanted)]
+    return column.isin(alike) if wanted else column.isna()
 
 
 def rows_where(frame: pd.DataFrame, conditions: Mapping[str, str]) -> pd.DataFrame:
     """The rows in which each named column has the given value, without those columns."""
-    for name, wanted in conditions.items():
-        column = frame[require_column(frame, name)]
-        numeric = column.dtype.kind in "iuf"
-        matches = column == (pd.to_numeric(wanted, errors="coerce") if numeric else wanted)
-        if not matches.any():
-            raise unknown(f"row whose '{name}' is", wanted, column.dropna().unique())
-        frame = frame[matches].drop(columns=name)
+    value = agency_value(frame)
+    for given, wanted in conditions.items():
+        name = require_column(frame, given)
+        if not (matches := _matching(frame[name], wanted)).any():
+            raise unknown(f"row whose '{name}' is", wanted, frame[name].dropna().unique())
+        # The unit outlasts the choice of rows, as it goes into the results.
+        is_kept = value is not None and name == unit_column(frame)
+        frame = frame[matches].drop(columns=[] if is_kept else name)
     return frame
 
 
-def _comparable(index: pd.Index, bound: str) -> tuple[np.ndarray, float | str]:
-    """The index and a bound on it in one ordered form. A year or month takes in all its parts."""
-    if index.dtype.kind in "if":
-        if re.fullmatch(r"-?\d+(\.\d*)?", bound):
-            return index.to_numpy(), float(bound)
-    else:
-        labels = labels_of(index)
-        for text in (bound, *labels_of(time_index(pd.Index([bound])))):
-            starts = np.array([label[: len(text)] for label in labels])
-            if (
-                len(text) >= 4
-                and _shape(starts[0]) == _shape(text)
-                and _ends_a_field(labels[0], text)
-            ):
-                return starts, text
-    raise InputError(f"Cannot place '{bound}' among times such as {labels_of(index)[0]}.")
-
-
-def _shape(label: str) -> list[str]:
-    return ["0" if character.isdigit() else character for character in label]
-
-
-def _ends_a_field(label: str, text: str) -> bool:
-    return not label[len(text) : len(text) + 1].isdigit()
+def _inside(table: pd.DataFrame, bound: str, is_first: bool) -> np.ndarray:
+    """A year or a month takes in all its parts."""
+    index, order = table.index, table.attrs.get("date_order")
+    is_yearly = not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+    if index.dtype.kind in "if" and re.fullmatch(r"-?\d+(\.\d*)?", bound):
+        return index >= float(bound) if is_first else index <= float(bound)
+    kinds = KINDS if is_yearly else [kind for kind in KINDS if kind != "crop year"]
+    given = read_times(pd.Index([bound]), order, kinds).index
+    if given.dtype.kind == "f" or not 1 <= years_of(given)[0] <= 9999:
+        example = spelled(index[:1], spelling_in(table.attrs))[0]
+        raise InputError(f"Cannot place '{bound}' among times such as {example}.")
+    if is_yearly:
+        own, year = years_of(index), years_of(given)[0]
+        return own >= year if is_first else own <= year
+    if isinstance(given, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex) and ":" in bound:
+        return index >= given[0] if is_first else index <= given[0]
+    (starts, ends), (first, last) = days_covered(index), days_covered(given)
+    if isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "W" and last - first > 6:
+        starts = ends = starts + 3  # a week belongs to the month and year of its Thursday
+    return ends >= first[0] if is_first else starts <= last[0]
 
 
 def rows_between(table: pd.DataFrame, first: str | None, last: str | None) -> pd.DataFrame:
     keep = np.ones(len(table), bool)
-    for bound, inside in ((first, np.greater_equal), (last, np.less_equal)):
+    for bound, is_first in ((first, True), (last, False)):
         if bound is not None:
-            keep &= inside(*_comparable(table.index, bound))
+            keep &= _inside(table, bound.strip(), is_first)
     if not keep.any():
-        labels = labels_of(table.index.sort_values())
+        labels = spelled(table.index.sort_values()[[0, -1]], spelling_in(table.attrs))
         raise InputError(
             f"No rows lie between {first or 'the start'} and {last or 'the end'}. "
             f"The data run from {labels[0]} to {labels[-1]}."

@@ -1,6 +1,5 @@
 """Any data a user passes, as a DataFrame on a time index, and its columns as checked numbers."""
 
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -8,53 +7,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError, listed, unknown
-from bayes_agri.series.labels import labels_of, time_index
-
-_TIME_NAMES = ("time", "date", "year", "yr", "month", "quarter")
-_POSSIBLE_TIME_NAMES = ("week", "day", "period", "step")
-
-
-def _times_or_none(column: pd.Series) -> pd.Index | None:
-    try:
-        return time_index(column.dropna()) if column.notna().any() else None
-    except InputError:
-        return None
-
-
-def _mostly_steps_by_one(numbers: pd.Index) -> bool:
-    return bool(2 * (np.abs(np.diff(numbers)) == 1).sum() >= len(numbers) - 1)
+from bayes_agri.series.labels import Times, read_times
+from bayes_agri.series.names import folded, is_code, require_column
+from bayes_agri.series.remarks import agency_value, spelling_in, with_remarks, without_gaps
+from bayes_agri.series.spelling import spelled
+from bayes_agri.series.time_columns import (
+    could_be_years,
+    find_time_column,
+    mostly_steps_by_one,
+    time_columns,
+    times_in,
+    whole_year_rows,
+)
 
 
-def _could_be_years(numbers: pd.Index) -> bool:
-    return bool(numbers.min() >= 1500 and numbers.max() <= 2200)
-
-
-def _looks_like_time(column: pd.Series) -> bool:
-    times = _times_or_none(column)
-    if times is None or times.dtype != np.int64:
-        return times is not None and times.dtype.kind != "f"
-    # Whole numbers may as well be readings.
-    return len(times) > 1 and _could_be_years(times) and _mostly_steps_by_one(times)
-
-
-def find_time_column(frame: pd.DataFrame, guess: bool = True) -> str | None:
-    """The column that is named like a time, or reads like one, or with `guess` might be one."""
-    named = [name for name in frame.columns if name.lower() in _TIME_NAMES]
-    readable = [name for name in named if _times_or_none(frame[name]) is not None]
-    readable.sort(key=lambda name: -frame[name].nunique())  # a date before its year
-    unique = [name for name in readable if frame[name].is_unique]
-    # Of a year and a harvest date, the year is the one that is evenly spaced.
-    unique.sort(key=lambda name: name.lower() not in ("year", "yr"))
-    by_look = (name for name in frame.columns if _looks_like_time(frame[name]))
-    possible = [
-        name for name in frame.columns if name == "t" or name.lower() in _POSSIBLE_TIME_NAMES
-    ]
-    return next(itertools.chain(unique, readable, by_look, named, possible * guess), None)
+def _indexed(frame: pd.DataFrame, times: Times) -> pd.DataFrame:
+    spelling = times.spelling and [*times.spelling[:2], list(times.spelling.months)]
+    found = {"spelling": spelling, "date_order": times.order, "notes": times.notes}
+    # A crop year that is read a second time has lost the spelling that it came in.
+    if frame.index.equals(times.index) and "spelling" in frame.attrs:
+        del found["spelling"]
+    return with_remarks(frame.set_axis(times.index), **{k: v for k, v in found.items() if v})
 
 
 def on_time(frame: pd.DataFrame, time: str) -> pd.DataFrame:
-    return frame.drop(columns=require_column(frame, time)).set_axis(time_index(frame[time]))
+    """`time` names a column, or several as in "year,month"."""
+    names = time_columns(frame, time)
+    if (is_total := whole_year_rows(frame, names)).any() and not is_total.all():
+        note = f"Rows for a whole year were left out from among its parts: {is_total.sum()}."
+        frame = with_remarks(frame[~is_total], notes=[note])
+    times = times_in(frame, names, frame.attrs.get("date_order"))
+    return _indexed(frame.drop(columns=names), times)
 
 
 def _framed(data: Any) -> pd.DataFrame:
@@ -85,7 +70,9 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise InputError(
             f"The data make no table ({error}). Pass one series, or a DataFrame."
         ) from None
+    limits.ROWS.check(len(frame), "The table")
     frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+    frame.attrs = getattr(data, "attrs", {})
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f"Two columns are named '{twice}'. Rename one.")
@@ -102,65 +89,59 @@ def as_table(data: Any, not_time: Iterable[str] = ()) -> pd.DataFrame:
         others = frame.drop(columns=list(not_time), errors="ignore")
         if len(frame.columns) > 1 and (time := find_time_column(others, guess=False)):
             return on_time(frame, time)
-        in_order = index.is_monotonic_increasing and _mostly_steps_by_one(index)
-        if not (in_order or _could_be_years(index)):
+        in_order = index.is_monotonic_increasing and mostly_steps_by_one(index)
+        if not (in_order or could_be_years(index)):
             raise InputError(
                 f"The index runs {listed(index, 3)}, like row numbers left over from sorting or "
                 "filtering. Make the time the index, as in data.set_index('year'). If these are "
                 "the times, name the index: data.rename_axis('time')."
             )
-    return frame.set_axis(time_index(index))
-
-
-def require_column(table: pd.DataFrame, name: str) -> str:
-    if name == table.index.name and name not in table.columns:
-        raise InputError(
-            f"'{name}' is the time column, so it cannot also be a series in the model."
-        )
-    if name not in table.columns:
-        raise unknown("column", name, table.columns)
-    return name
+    return _indexed(frame, read_times(index, frame.attrs.get("date_order")))
 
 
 def _coerced(column: pd.Series) -> np.ndarray:
     if column.dtype.kind not in "biuf":
         column = pd.to_numeric(column.astype(str).str.strip(), errors="coerce")
+    if column.dtype in ("float32", "Float32"):  # so that 0.1 does not become 0.10000000149
+        return column.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float)
     return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
 def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
     """A column as float64, with NaN for an empty cell. Anything else in it is an error."""
-    column = table[require_column(table, name)]
+    column = without_gaps(table[require_column(table, name)])
     values = _coerced(column)
     odd = ~np.isfinite(values) & column.notna().to_numpy()
     if odd.any():
         row = int(np.argmax(odd))
+        time = spelled(table.index[row : row + 1], spelling_in(table.attrs))[0]
         more = f" (and {odd.sum() - 1} more)" if odd.sum() > 1 else ""
         raise InputError(
-            f"Column '{name}' has '{column.iloc[row]}' at {labels_of(table.index)[row]}{more}, "
-            "which is not a number. Write numbers as 1234.5, and leave a missing one empty."
+            f"Column '{name}' has '{column.iloc[row]}' at {time}{more}, which is not a number. "
+            f'Correct it, or if it stands for a missing one, use --missing "{column.iloc[row]}".'
         )
     return values
 
 
-def _category_names(column: pd.Series) -> pd.Series:
+def category_names(column: pd.Series) -> pd.Series:
     """Text, in which 2 and 2.0 are one category."""
     return pd.Series(
-        [None if pd.isna(x) else str(x).removesuffix(".0").strip() for x in column], dtype=object
+        [None if pd.isna(x) else str(x).removesuffix(".0").strip() for x in without_gaps(column)],
+        dtype=object,
     )
 
 
 def levels_of(table: pd.DataFrame, name: str) -> tuple[str, ...]:
     """A column's categories in the order in which they first occur in time."""
     column = table[require_column(table, name)].sort_index(kind="stable")
-    return tuple(_category_names(column).dropna().unique())
+    return tuple(category_names(column).dropna().unique())
 
 
 def coded(table: pd.DataFrame, name: str, levels: tuple[str, ...] | None) -> np.ndarray:
     """Each cell's place in `levels`, or without levels its number. NaN for an empty cell."""
     if levels is None:
         return numbers(table, name)
-    names = _category_names(table[name])
+    names = category_names(table[require_column(table, name)])
     for odd in names.dropna()[~names.dropna().isin(levels)]:
         raise unknown(f"category of '{name}' called", odd, levels)
     return names.map({level: place for place, level in enumerate(levels)}).to_numpy(float)
@@ -172,7 +153,7 @@ def decoded(codes: pd.Series, levels: Sequence[str]) -> pd.Categorical:
 
 def holds_categories(table: pd.DataFrame, name: str) -> bool:
     """Words throughout. A column with any number in it may be numbers with a typing error."""
-    column = table[require_column(table, name)]
+    column = without_gaps(table[require_column(table, name)])
     is_declared = isinstance(column.dtype, pd.CategoricalDtype)
     return is_declared or bool(
         column.dtype.kind == "O"
@@ -182,11 +163,21 @@ def holds_categories(table: pd.DataFrame, name: str) -> bool:
     )
 
 
-def value_column(table: pd.DataFrame, taken: Iterable[str]) -> str:
-    """The one column, other than those `taken`, that could be the series."""
-    free = [name for name in table.columns if name not in set(taken)]
+def series_columns(table: pd.DataFrame, taken: Iterable[str]) -> list[str]:
+    """The columns, other than those `taken`, that could hold readings."""
+    used = set(taken)
+    used = used | {folded(name) for name in used - set(table.columns)}
+    free = [name for name in table.columns if not {name, folded(name)} & used]
+    if (value := agency_value(table)) in free:
+        return [str(value)]
     # A column with a typing error in it is still a candidate, so that no other is picked silently.
     numeric = [name for name in free if _holds_numbers(table[name])] if len(free) > 1 else free
+    return [name for name in numeric if not is_code(name)] or numeric
+
+
+def value_column(table: pd.DataFrame, taken: Iterable[str]) -> str:
+    """The one column, other than those `taken`, that could be the series."""
+    numeric = series_columns(table, taken)
     if len(numeric) == 1:
         return numeric[0]
     if not numeric:

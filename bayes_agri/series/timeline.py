@@ -1,14 +1,23 @@
 """An unbroken run of evenly spaced times."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.series.calendars import Calendar, season_names, step_name
-from bayes_agri.series.labels import labels_of, time_index
+from bayes_agri.series.calendars import (
+    Calendar,
+    MonthlyDates,
+    Periods,
+    days_covered,
+    season_names,
+    step_name,
+)
+from bayes_agri.series.labels import read_times
+from bayes_agri.series.spelling import Spelling, spelled
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,8 @@ class Timeline:
     calendar: Calendar
     first: int
     length: int
+    spelling: Spelling | None = None
+    date_order: str | None = None
 
     def __len__(self) -> int:
         return self.length
@@ -30,7 +41,24 @@ class Timeline:
 
     @cached_property
     def labels(self) -> list[str]:
-        return labels_of(self.index)
+        """In the user's own spelling."""
+        return spelled(self.index, self.spelling)
+
+    def labels_for(self, times: pd.Index) -> list[str]:
+        """The labels that `times` would have here. A month may come as any of its days."""
+        own = self.calendar.index(np.array([self.first]))
+        is_dated = isinstance(times, pd.PeriodIndex | pd.DatetimeIndex)
+        if is_dated and isinstance(self.calendar, MonthlyDates):
+            months = days_covered(times)[1].astype("datetime64[D]").astype("datetime64[M]")
+            times = replace(self.calendar, stride=1, offset=0).index(months.astype(np.int64))
+        elif isinstance(times, pd.DatetimeIndex) and isinstance(self.calendar, Periods):
+            times = times.to_period(self.calendar.frequency)
+        elif own.dtype.kind == times.dtype.kind == "O" and not is_dated:
+            with suppress(ValueError):  # 2001-02 came as a crop year, and may be a month here
+                by_month = isinstance(own, pd.PeriodIndex)
+                years = np.array([int(label[:4]) for label in times])
+                times = pd.PeriodIndex(times, freq="M") if by_month else self.calendar.index(years)
+        return spelled(times, self.spelling)
 
     @property
     def step_name(self) -> str:
@@ -43,13 +71,15 @@ class Timeline:
 
     def part(self, start: int, length: int) -> "Timeline":
         """`length` times from position `start`, which may run past the end."""
-        return Timeline(self.calendar, self.first + start, length)
+        return replace(self, first=self.first + start, length=length)
 
     def position(self, time: object, what: str) -> int:
         """Where a time label, in any spelling that a file may use, lies on this timeline."""
-        for label in (str(time), *labels_of(time_index(pd.Index([time])))):
-            if label in self.labels:
-                return self.labels.index(label)
+        label = str(time)
+        if label not in self.labels:
+            label = self.labels_for(read_times(pd.Index([time]), self.date_order).index)[0]
+        if label in self.labels:
+            return self.labels.index(label)
         raise InputError(
             f"The {what} is at {time}, which is not among the series' times, "
             f"{self.labels[0]} to {self.labels[-1]}."

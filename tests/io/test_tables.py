@@ -37,7 +37,7 @@ def test_an_empty_line_in_a_lone_column_is_a_gap(tmp_path):
         ("year,y,y\n2001,1,2\n", "Two columns are named 'y'"),
         ('year,y\n2001,"1\n', "not valid CSV"),
         ("a,b\n1.5,2200\n2.5,2900\n3.5,1500\n", "--time"),
-        (b"PK\x03\x04\xff\x00", "not UTF-8"),
+        (b"PK\x03\x04\xff\x00", "not a workbook"),
     ],
 )
 def test_files_that_cannot_be_read_say_why(tmp_path, content, message):

@@ -8,7 +8,8 @@ import bayes_agri as ba
 from bayes_agri.series.future import future_of
 from bayes_agri.series.readings import regular_readings
 from bayes_agri.series.selection import rows_between
-from bayes_agri.series.table import as_table, find_time_column
+from bayes_agri.series.table import as_table
+from bayes_agri.series.time_columns import find_time_column
 
 
 def table(times):
@@ -24,8 +25,8 @@ def table(times):
         (["1998/1999", "1999/2000", "2001/2002"], "2000/2001", "2002/2003"),
         (["2010Q3", "2010 Q4", "2011-q2"], "2011Q1", "2011Q3"),
         (["2001-01", "2001-02", "2001-04"], "2001-03", "2001-05"),
-        ([200111, 200112, 200202], "2002-01", "2002-03"),
-        ([20010115, 20010215, 20010415], "2001-03-15", "2001-05-15"),
+        ([200111, 200112, 200202], "200201", "200203"),
+        ([20010115, 20010215, 20010415], "20010315", "20010515"),
         (["2001-01-01 09:00", "2001-02-01 09:30", "2001-04-01 09:00"], "2001-03-01", "2001-05-01"),
         (["2001-01", "2001-04", "2001-10"], "2001-07", "2002-01"),
         (["2019-11-30", "2019-12-31", "2020-02-29"], "2020-01-31", "2020-03-31"),
@@ -57,7 +58,7 @@ def test_rows_in_any_order_land_on_their_own_year(years):
     ("times", "message"),
     [
         (["1990", "1991", "l992"], "Cannot read 'l992'"),
-        (["01/02/2024", "01/03/2024"], "Cannot read '01/02/2024'"),
+        (["01/02/2024", "01/03/2024"], "--date-order dmy"),
         (["2023-02-28", "2023-02-30"], "Cannot read '2023-02-30'"),
         ([1990, None, 1992], "Row 2 .* has no value"),
         ([2017, 2018, 20019], "gap from 2018 to 20019"),
@@ -78,15 +79,20 @@ def test_times_that_cannot_be_placed_are_refused(times, message):
         (["2000Q4", "2001Q1", "2001Q2"], "2001-q1", None, [1, 2]),
         (["1999-00", "2000-01", "2001-02"], None, "2000-01", [0, 1]),
         (["2001-01-31", "2001-02-28", "2001-10-31"], None, "2001-2", [0, 1]),
+        (["2001-03", "2001-04", "2001-06", "2001-07"], "2001Q2", "Jun 2001", [1, 2]),
+        (["2001-01", "2001-02", "2001-03"], None, "2001-02", [0, 1]),
+        (["1999-00", "2000-01", "2001-02"], "2000/2001", None, [1, 2]),
+        (["2019-W52", "2020-W01", "2020-W02"], "2020", None, [1, 2]),
+        (["31/01/2001", "01/02/2001", "02/02/2001"], "01/02/2001", None, [1, 2]),
     ],
 )
 def test_from_and_to_include_their_ends(times, first, last, kept):
     assert rows_between(table(times), first, last)["y"].tolist() == kept
 
 
-def test_a_bound_in_another_calendar_is_refused():
-    with pytest.raises(ba.InputError, match="Cannot place '2001Q1'"):
-        rows_between(table(["2001-01", "2001-02", "2001-03"]), "2001Q1", None)
+def test_a_bound_that_is_no_time_is_refused():
+    with pytest.raises(ba.InputError, match=r"Cannot place '2001\.55'"):
+        rows_between(table(["2001-01", "2001-02", "2001-03"]), "2001.55", None)
 
 
 def test_a_masked_value_is_a_gap():

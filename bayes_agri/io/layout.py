@@ -1,0 +1,247 @@
+"""Finds the table among a sheet's rows: its header and units, without titles, totals or notes."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bayes_agri import limits
+from bayes_agri.errors import InputError
+from bayes_agri.io.cells import is_gap, is_reading, is_time
+from bayes_agri.io.crosswise import time_headings
+from bayes_agri.series.names import folded
+from bayes_agri.series.time_columns import TIME_NAMES, TOTAL
+
+STUDIED_ROWS = 400
+_HEADER_ROWS = 6
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[/%°$€£].*|-|(in )?('?[\d.,]+ )?"
+    r"([mckq]?[gmlt]|ha|acres?|tons?|tonnes|bu|lbs?|cwt|days?|units?|inch(es)?)",
+    re.IGNORECASE,
+)
+_RULE = re.compile(r"[-=_+:|` ]{3,}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def at(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+    @property
+    def first(self) -> str:
+        return next(filter(None, self.cells), "")
+
+    def quoted(self) -> str:
+        return f"line {self.line} ('{' '.join(filter(None, self.cells))[:50]}')"
+
+
+class Layout(NamedTuple):
+    columns: dict[str, Sequence[str]]
+    units: dict[str, str]
+    notes: list[str]
+    doubts: list[str]
+
+
+class NoTable(InputError):
+    """These rows hold no table, though the text may if it is cut into cells another way."""
+
+
+class _Shape(NamedTuple):
+    """What the bulk of the rows look like."""
+
+    used: list[int]
+    numeric: list[int]
+    key: int  # the time, or else the first full column of numbers
+    is_dated: bool
+    across: bool = False  # the times are in the header, and any row with a number counts
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "_Shape":
+        width = Counter(len(row.cells) for row in rows[::-1]).most_common(1)[0][0]
+        limits.COLUMNS.check(width, "The table")
+        columns = list(zip(*(row.cells for row in rows if len(row.cells) == width), strict=True))
+        filled = [[cell for cell in x if cell and not is_gap(cell)] for x in columns]
+        counts = [sum(map(is_reading, cells)) for cells in filled]
+        numeric = [j for j, count in enumerate(counts) if 2 * count >= len(filled[j]) > 0]
+        numeric = numeric or [counts.index(max(counts))]
+        dated = [j for j in numeric if _are_times(filled[j])]
+        key = max(dated or numeric, key=counts.__getitem__)
+        return cls([j for j, x in enumerate(columns) if any(x)], numeric, key, bool(dated))
+
+    def has_key(self, row: Row) -> bool:
+        if self.across:
+            return self.readings(row) > 0
+        cell = row.at(self.key)
+        return is_time(cell) if self.is_dated else is_reading(cell) or is_gap(cell)
+
+    def readings(self, row: Row) -> int:
+        return sum(is_reading(row.at(j)) for j in self.numeric)
+
+    def fits(self, row: Row) -> bool:
+        words = sum(bool(x) and not (is_reading(x) or is_gap(x)) for x in map(row.at, self.numeric))
+        return self.has_key(row) and words < max(self.readings(row), 1)
+
+
+def _are_times(cells: Sequence[str]) -> bool:
+    """Yields of 1,000 to 2,999 look like years, but do not follow each other."""
+    if 4 * sum(map(is_time, cells)) < 3 * len(cells):
+        return False
+    years = sorted({int(cell) for cell in cells if cell.isdecimal()})
+    return len(years) < 3 or 2 * sum(b - a == 1 for a, b in itertools.pairwise(years)) >= len(years)
+
+
+def _is_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in row.cells if cell)
+
+
+def _header_among(above: Sequence[Row], shape: _Shape) -> Row | None:
+    def merit(row: Row) -> tuple[int, ...]:
+        names = [folded(row.at(j).lstrip("# ")) for j in shape.used]
+        is_named = any(name in TIME_NAMES for name in names)
+        filled = sum(map(bool, names))
+        covers = filled >= len(names) - 1
+        return covers, not shape.readings(row), not _is_units(row), is_named, filled, row.line
+
+    rows = [row for row in above if not shape.has_key(row) and not _RULE.fullmatch(row.first)]
+    rows = [
+        row
+        for row in rows[-_HEADER_ROWS:]
+        if 2 * sum(bool(row.at(j)) for j in shape.used) >= len(shape.used)
+        and (len(row.cells) > 1 or shape.used == [0])
+        and not (re.search(r"\d", row.at(shape.key)) and shape.readings(row))
+    ]
+    return max(rows, key=merit, default=None)
+
+
+def _header_and_shape(filled: Sequence[Row], source: str) -> tuple[Row, _Shape]:
+    data = [row for row in filled if any(map(is_reading, row.cells))]
+    if not data:
+        raise NoTable(f"{source} holds no data. It needs column names, then a row for each time.")
+    widest = max(data, key=lambda row: min(sum(map(is_reading, row.cells)), 3))
+    shape = _Shape.of(data)
+    above = [row for row in filled if row.line < widest.line][-1:]
+    places, below = time_headings(widest.cells), [x for x in data if x.line > widest.line]
+    if places and below and not any(all(map(row.at, places)) for row in above):
+        return widest, _Shape.of(below)._replace(across=True)
+    for test in (shape.fits, shape.has_key):
+        for place, row in enumerate(filled):
+            if test(row) and (header := _header_among(filled[:place], shape)):
+                earlier = filled[: filled.index(header)]
+                if any(shape.fits(x) and shape.readings(x) > 1 for x in earlier):
+                    break  # the table began above it, without names
+                return header, shape
+    raise NoTable(f"The first line of {source} holds numbers. Add a line of column names.")
+
+
+def _names(header: Row, above: Row | None) -> list[str]:
+    """A row above the names may hold some of them, or the groups that tell equal ones apart."""
+    names = [header.cells[0].removeprefix("#").strip(), *header.cells[1:]]
+    if above is None or above.line != header.line - 1 or sum(map(bool, above.cells)) < 2:
+        return names
+    groups = [next(filter(None, above.cells[j::-1]), "") for j in range(len(names))]
+    repeats = len(set(filter(None, names))) < sum(map(bool, names))
+    return [
+        f"{groups[j]} {name}".strip() if repeats and name else name or above.at(j)
+        for j, name in enumerate(names)
+    ]
+
+
+def _is_total(row: Row, shape: _Shape) -> bool:
+    if TOTAL.fullmatch(row.at(shape.key)):
+        return True
+    return bool(TOTAL.fullmatch(row.first)) and (
+        not shape.has_key(row) or row.cells.index(row.first) in shape.numeric
+    )
+
+
+def _is_note(row: Row, shape: _Shape, follows_data: bool) -> bool:
+    """Below the last sound row. One that may be a mistyped row is kept, to be refused by name."""
+    key = row.at(shape.key)
+    if len(shape.used) == 1:
+        return not (follows_data and re.search(r"\d", key) and len(key) < 12)
+    if not shape.readings(row):
+        return not follows_data or sum(map(bool, row.cells)) < len(shape.used) or len(key) > 11
+    return bool(re.search(r"[^\W\d]{4}", key)) and not TOTAL.fullmatch(key)
+
+
+def _body(rows: Sequence[Row], header: Row, shape: _Shape) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and those that were left out but hold numbers or words."""
+    is_lone = len(header.cells) == 1
+    last = next((row.line for row in reversed(rows) if shape.has_key(row)), 0)
+    body, left_out = list[Row](), []
+    for row in rows:
+        first, is_keyed = row.first, shape.has_key(row)
+        if not first:
+            # With a single column, an empty line is the only way to write a gap.
+            body += [row] * (is_lone and row.line < last and bool(body))
+        elif row.cells == header.cells:
+            continue
+        elif _is_total(row, shape) or (first[0] == "#" and not is_gap(first) and not is_keyed):
+            left_out += [row] * (first != "#")
+        elif is_keyed and (body or shape.readings(row) or is_lone):
+            body.append(row)
+        elif _RULE.fullmatch("".join(row.cells)) or first.startswith("```"):
+            continue
+        elif not body:
+            is_data = shape.readings(row) or re.search(r"\d", row.at(shape.key))
+            (body if is_data else left_out).append(row)
+        elif row.line > last and _is_note(row, shape, body[-1].line == row.line - 1):
+            left_out.append(row)
+        else:
+            body.append(row)
+    if len(body) > 3 and TOTAL.fullmatch(word := body[-1].first):
+        left_out += [body.pop()] if sum(row.first == word for row in body) == 1 else []
+    return body, left_out
+
+
+def _columns(names: list[str], body: Sequence[Row], source: str) -> dict[str, Sequence[str]]:
+    width = len(names)
+    for row in body:
+        if len(row.cells) > width and any(row.cells[width:]):
+            raise InputError(
+                f"Line {row.line} of {source} has {len(row.cells)} fields, but the header has "
+                f"{width}. Name every column, and put quotes round a cell that holds the separator."
+            )
+    limits.CELLS.check(width * len(body), source)
+    cells = list(itertools.zip_longest(*(row.cells for row in body), fillvalue=""))
+    columns: dict[str, Sequence[str]] = {}
+    for place, name in enumerate(names):
+        own = cells[place] if place < len(cells) else ("",) * len(body)
+        if name in columns and any(own):
+            raise InputError(f"Two columns are named '{name}' in {source}. Rename one.")
+        # R and pandas write row numbers under no name.
+        counts = not name and own[0] in "01" and place == 0 and all(map(str.isdecimal, own))
+        if name not in columns and (name or any(own)) and not (counts and width > 2):
+            columns[name or f"column {place + 1}"] = own
+    return columns
+
+
+def table_among(rows: Sequence[Row], source: str) -> Layout:
+    filled = list(itertools.islice((row for row in rows if any(row.cells)), STUDIED_ROWS))
+    header, shape = _header_and_shape(filled, source)
+    limits.COLUMNS.check(len(header.cells), source)
+    place = filled.index(header)
+    names = _names(header, filled[place - 1] if place else None)
+    body, left_out = _body([row for row in rows if row.line > header.line], header, shape)
+    if not body:
+        raise NoTable(f"{source} holds no data. It needs column names, then a row for each time.")
+    units = {}
+    for row in (row for row in left_out if row.line < body[0].line):
+        if len(row.cells) > 1 and any(map(_UNIT.fullmatch, row.cells)):
+            bare = (re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for cell in row.cells)
+            units = {name: x for name, x in zip(names, bare, strict=False) if x.strip("-")}
+    notes = [f"Took the column names from line {header.line}."] * bool(place)
+    notes += [f"Left out {row.quoted()}." for row in left_out if _is_total(row, shape)][:3]
+    words = [row for row in left_out if not _is_total(row, shape)]
+    notes += [f"Lines left out as notes or units: {len(words)}."] * bool(words)
+    doubts = [f"Left out {x.quoted()}, taking it for a note." for x in words if shape.readings(x)]
+    last_named = max((j for j, name in enumerate(names) if name), default=0)
+    if short := [row for row in body if row.first and len(row.cells) <= last_named]:
+        doubts.append(
+            f"Rows with fewer fields than the header: {len(short)}, the first on "
+            f"{short[0].quoted()}. Their last columns were taken as empty."
+        )
+    return Layout(_columns(names, body, source), units, notes, doubts[-5:])

@@ -1,0 +1,44 @@
+"""Refuses several rows for one time, and says what tells them apart."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.series.names import folded, is_code
+from bayes_agri.series.remarks import spelling_in
+from bayes_agri.series.spelling import spelled
+
+_QUALIFIERS = ("flag", "flag description", "note", "notes")
+
+
+def _advice(rows: pd.DataFrame, used: Sequence[str]) -> str:
+    taken = set(map(folded, used))
+    differing = [x for x in rows if folded(x) not in taken and rows[x].nunique(dropna=False) > 1]
+    names = [x for x in differing if not is_code(x) and folded(x) not in _QUALIFIERS]
+    telling = [x for x in names if rows[x].dtype.kind not in "iuf"] or names or differing
+    if not telling:
+        return "No other column tells them apart. Keep one row for each time."
+    choices, left = [], rows.dropna(subset=telling, how="all")
+    for name in sorted(telling, key=lambda name: -rows[name].nunique()):
+        if left[name].nunique() > 1:
+            value = left[name].dropna().iloc[0]
+            choices.append(f'--where "{name}={value}"')
+            left = left[left[name] == value]
+    keep = f", as with {' '.join(choices)}" if choices else " with --where"
+    return (
+        f"They differ in {listed(telling)}. Keep one series{keep}; fit each with --by; "
+        "or make a column of each with --wide."
+    )
+
+
+def refuse_repeats(table: pd.DataFrame, used: Sequence[str]) -> None:
+    """`used` are the columns of readings, which may differ but name no series."""
+    if table.index.is_unique:
+        return
+    counts = table.index.value_counts(sort=False)
+    rows = table[table.index == counts.idxmax()]
+    raise InputError(
+        f"The time {spelled(rows.index, spelling_in(table.attrs))[0]} is repeated, in {len(rows)} "
+        f"rows, and the model takes one reading at a time. {_advice(rows, used)}"
+    )

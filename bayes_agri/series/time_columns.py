@@ -1,0 +1,162 @@
+"""Finds the column, or the columns, that hold the time."""
+
+import itertools
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import InputError
+from bayes_agri.series.dates import AmbiguousDates
+from bayes_agri.series.labels import Times, read_times, time_index
+from bayes_agri.series.month_names import month_number
+from bayes_agri.series.names import find_name, folded, require_column
+from bayes_agri.series.time_forms import is_calendar_time, label_as
+
+YEAR_NAMES = ("year", "yr", "yyyy", "jahr", "jaar", "année", "año", "ano")
+_MONTH_NAMES = ("month", "months", "mon", "mo", "mm", "monat", "maand", "mois", "mes", "mês")
+_DAY_NAMES = ("day", "dd", "dy", "tag", "dag", "jour", "día", "dia")
+# What a part of a year may be called, and the letter that makes a label of its bare number.
+_PARTS = {
+    **dict.fromkeys(_MONTH_NAMES, ""),
+    **dict.fromkeys(("quarter", "qtr", "q", "quartal", "trimestre"), "Q"),
+    **dict.fromkeys(("week", "wk", "woche"), "W"),
+}
+TIME_NAMES = (
+    *YEAR_NAMES, "time", "date", "datum", "yyyymmdd", "week ending", "month", "quarter",
+)  # fmt: skip
+_POSSIBLE_TIME_NAMES = ("week", "day", "period", "step")
+TOTAL = re.compile(
+    r"((grand|sub|annual|overall)[- ]?)?(totals?|sum|mean|average|avg\.?|totaal|gesamt|summe)"
+    r"(:| [^=]{0,30})?|annual|ann|(marketing )?year",
+    re.IGNORECASE,
+)
+_FIRST_ROWS = 50
+
+
+def _times_or_none(column: pd.Series) -> pd.Index | None:
+    try:
+        return time_index(column.dropna()) if column.notna().any() else None
+    except AmbiguousDates:
+        return pd.DatetimeIndex([])
+    except InputError:
+        return None
+
+
+def mostly_steps_by_one(numbers: pd.Index) -> bool:
+    return bool(2 * (np.abs(np.diff(numbers)) == 1).sum() >= len(numbers) - 1)
+
+
+def could_be_years(numbers: pd.Index) -> bool:
+    return bool(numbers.min() >= 1500 and numbers.max() <= 2200)
+
+
+def _looks_like_time(column: pd.Series) -> bool:
+    first = column.dropna()[:_FIRST_ROWS]
+    if column.dtype.kind == "O" and not all(is_calendar_time(str(x).strip()) for x in first):
+        return False
+    times = _times_or_none(column)
+    if times is None or times.dtype != np.int64:
+        return times is not None and times.dtype.kind != "f"
+    # Whole numbers may as well be readings.
+    years = times.unique().sort_values()
+    return len(years) > 1 and could_be_years(years) and (
+        mostly_steps_by_one(times) or (len(years) < len(times) / 2 and mostly_steps_by_one(years))
+    )  # fmt: skip
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(lambda x: str(x).strip().removesuffix(".0"))
+
+
+def _joined(frame: pd.DataFrame, names: list[str]) -> pd.Series:
+    """One label from a year and a month, quarter or week, or from a year, a month and a day."""
+    # A sheet may give the year on its first row alone.
+    frame = frame.assign(**{names[0]: frame[names[0]].ffill()})
+    year, part, *day = (_texts(frame[name]) for name in names)
+    is_number, letter = part.str.isdecimal(), _PARTS.get(folded(names[1]))
+    if day:
+        months = part.map(lambda x: str(month_number(x) or x))
+        labels = year + "-" + months.str.zfill(2) + "-" + day[0].str.zfill(2)
+    elif is_number.all() and letter is None:
+        raise InputError(
+            f"Cannot tell what the numbers in '{names[1]}' count. Name it month, quarter or week."
+        )
+    elif is_number.all():
+        labels = year + {"": "-", "Q": "Q", "W": "-W"}[letter or ""]
+        labels += part.str.zfill(1 if letter == "Q" else 2)
+    else:
+        labels = part + " " + year if month_number(part.iloc[0]) else year + " " + part
+    return labels.where(frame[names].notna().all(axis=1)).rename(",".join(names))
+
+
+def _is_part_of_a_year(column: pd.Series) -> bool:
+    if (name := folded(column.name)) not in (*_PARTS, "period"):
+        return False
+    texts = _texts(column.dropna().drop_duplicates())
+    texts = texts[[not TOTAL.fullmatch(text) for text in texts]]
+    if texts.empty:
+        return False
+    if texts.str.isdecimal().all():
+        return name in _PARTS and texts.map(len).max() <= 2
+    kinds = ("month", "quarter", "half-year", "week")
+    fits = [any(label_as(kind, f"2000 {text}") for kind in kinds) for text in texts]
+    return 2 * sum(fits) > len(fits)
+
+
+def _split_time(frame: pd.DataFrame) -> str | None:
+    """A year that repeats, with the columns that tell its rows apart."""
+    year = next((name for name in frame.columns if folded(name) in YEAR_NAMES), None)
+    if year is None:
+        return None
+    part = next((name for name in frame.columns if _is_part_of_a_year(frame[name])), None)
+    if part is None or (len(frame) > 1 and frame[year].is_unique):
+        return None
+    days = [name for name in frame.columns if folded(name) in _DAY_NAMES]
+    has_day = days and folded(part) in _MONTH_NAMES and frame[days[0]].dtype.kind in "iuf"
+    return ",".join([year, part, *(days[:1] if has_day and frame[days[0]].max() <= 31 else [])])
+
+
+def find_time_column(frame: pd.DataFrame, guess: bool = True) -> str | None:
+    """The column that is named like a time, or reads like one, or with `guess` might be one.
+
+    A time in several columns is named as "year,month".
+    """
+    named = [name for name in frame.columns if folded(name) in TIME_NAMES]
+    named = [name for name in named if frame[name].notna().any()]
+    readable = [name for name in named if _times_or_none(frame[name]) is not None]
+    readable.sort(key=lambda name: -frame[name].nunique())  # a date before its year
+    split = _split_time(frame)
+    if split and not any(
+        name not in split.split(",") and _looks_like_time(frame[name]) for name in readable[:1]
+    ):
+        return split
+    unique = [name for name in readable if frame[name].is_unique]
+    # Of a year and a harvest date, the year is the one that is evenly spaced.
+    unique.sort(key=lambda name: folded(name) not in YEAR_NAMES)
+    by_look = (name for name in frame.columns if _looks_like_time(frame[name]))
+    possible = [
+        name for name in frame.columns if name == "t" or folded(name) in _POSSIBLE_TIME_NAMES
+    ]
+    return next(itertools.chain(unique, readable, by_look, named, possible * guess), None)
+
+
+def time_columns(frame: pd.DataFrame, time: str) -> list[str]:
+    """The columns that `time` names, as in "date" or "year,month"."""
+    if name := find_name(frame.columns, time):
+        split = (_split_time(frame) or "").split(",")
+        # A month's name alone is no time, so its year is meant too.
+        is_bare = name in split[1:] and frame[name].dtype.kind == "O"
+        return split if is_bare else [name]
+    parts = re.split("[,+]", time)
+    return [require_column(frame, part.strip()) for part in (parts if len(parts) < 4 else [time])]
+
+
+def whole_year_rows(frame: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Those that hold a year's total among its months."""
+    parts = _texts(frame[names[1]]) if len(names) > 1 else [""] * len(frame)
+    return np.array([bool(part and TOTAL.fullmatch(part)) for part in parts], bool)
+
+
+def times_in(frame: pd.DataFrame, names: list[str], order: str | None) -> Times:
+    return read_times(frame[names[0]] if len(names) == 1 else _joined(frame, names), order)

@@ -1,0 +1,101 @@
+"""The ways in which one time label may be written."""
+
+import re
+from typing import NamedTuple
+
+from bayes_agri.series.month_names import month_number
+
+ROMAN = ("I", "II", "III", "IV")
+
+_YEAR = r"(?P<year>\d{4})"
+_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
+_RECENT_YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
+_PREFIX = r"(?:(?:FY|MY|CY|YR|Y|X) ?)?"
+_MONTH, _PACKED_MONTH = r"(?P<month>0?[1-9]|1[0-2])", r"(?P<month>0[1-9]|1[0-2])"
+_NAME = r"(?P<name>[^\W\d_]{3,10}\.?)"
+_DAY = r"(?P<day>\d\d?)(?P<ordinal>st|nd|rd|th)?"
+_QUARTER = r"(?:Q|Qtr\.?|Quarter|Quartal|T|K) ?(?P<quarter>[1-4])"
+_NTH_QUARTER = r"(?P<quarter>[1-4])(?P<ordinal>st|nd|rd|th)?\.? ?(?:Q|Qtr\.?|Quarter|Quartal|T)"
+_ROMAN = r"Q?(?P<roman>I{1,3}|IV)"
+_SPAN = r"(?P<span>jan[a-z]*-mar[a-z]*|apr[a-z]*-june?|july?-sep[a-z]*|oct[a-z]*-dec[a-z]*)"
+_HALF = r"[HS](?P<half>[12])"
+_WEEK = r"(?:W|Wk\.?|Week|KW) ?#?(?P<week>\d\d?)"
+_GAP, _ANY_GAP = r"[-/., _:']{1,3}", r"[-/., _:']{0,3}"
+_WEEKDAY = r"(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_CLOCK = (
+    r"(?P<clock>,?[ T](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"(?: ?(?P<noon>[AP]M))?(?: ?(?:Z|UTC|GMT|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?))?)?"
+)
+_DATES = (
+    rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+    rf"(?P<one>\d\d?)[-/.] ?(?P<other>\d\d?)[-/.] ?{_ANY_YEAR}",
+    rf"{_DAY}{_ANY_GAP}{_NAME}{_ANY_GAP}{_ANY_YEAR}",
+    rf"{_NAME}{_ANY_GAP}{_DAY}{_GAP}{_ANY_YEAR}",
+    rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}",
+    rf"{_RECENT_YEAR}{_PACKED_MONTH}(?P<day>[0-3]\d)",
+)
+# Where labels fit several kinds, the first that they all fit is meant. So 2001-02 is a crop year
+# only among other crop years, and 200102 is a month only among other months.
+_FORMS = {
+    "crop year": [rf"{_PREFIX}{_ANY_YEAR} ?[-/\u2010-\u2014] ?(?P<next>\d{{4}}|\d\d)"],
+    "month": [
+        rf"{_YEAR}(?:[-/. _]|[- ]?M){_MONTH}",
+        rf"{_RECENT_YEAR}{_PACKED_MONTH}",
+        rf"{_MONTH}[-/. ]{_YEAR}",
+        rf"{_NAME}{_ANY_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_ANY_GAP}{_NAME}",
+        rf"{_PACKED_MONTH}/(?P<year>\d\d)",
+    ],
+    "date": [f"{_WEEKDAY}{date}{_CLOCK}" for date in _DATES],
+    "quarter": [
+        *(f"{_PREFIX}{_ANY_YEAR}{_ANY_GAP}{part}" for part in (_QUARTER, _ROMAN, _SPAN)),
+        *(f"{part}{_ANY_GAP}{_PREFIX}{_ANY_YEAR}" for part in (_QUARTER, _NTH_QUARTER, _SPAN)),
+        f"{_YEAR}{_GAP}{_NTH_QUARTER}",
+        f"{_ROMAN}{_GAP}{_YEAR}",
+    ],
+    "half-year": [f"{_YEAR}{_ANY_GAP}{_HALF}", f"{_HALF}{_GAP}{_YEAR}"],
+    "week": [f"{_YEAR}{_ANY_GAP}{_WEEK}", f"{_WEEK}{_GAP}{_YEAR}"],
+    "year": [r"(?P<year>-?\d{1,15})(?P<zeros>\.0*)?", f"{_PREFIX}{_RECENT_YEAR}"],
+}
+KINDS = tuple(_FORMS)
+_PATTERNS = {kind: [re.compile(x, re.IGNORECASE) for x in own] for kind, own in _FORMS.items()}
+_FOOTNOTE = re.compile(
+    r"(?<=\d\d)(?: ?(?:[*†‡#^§@¹²³⁴⁵⁶⁷⁸⁹]+|\([^()]{1,30}\)|\[[^\[\]]{1,30}\]|[pefr]|est\.?|prov\.?)"
+    r"| \d/)$",
+    re.IGNORECASE,
+)
+_LONGEST_LABEL = 60
+
+
+class Label(NamedTuple):
+    text: str  # without any footnote mark
+    match: re.Match[str]
+    parts: dict[str, str]
+
+
+def _is_sound(parts: dict[str, str]) -> bool:
+    if "next" in parts:
+        return f"{int(parts['year']) + 1:04}".endswith(parts["next"])
+    return "name" not in parts or month_number(parts["name"]) is not None
+
+
+def label_as(kind: str, text: str) -> Label | None:
+    """The parts of `text`, if it is written like a time of that kind."""
+    if len(text) > _LONGEST_LABEL:
+        return None
+    for pattern in _PATTERNS[kind]:
+        if match := pattern.fullmatch(text):
+            parts = {name: part for name, part in match.groupdict().items() if part}
+            if _is_sound(parts):
+                return Label(text, match, parts)
+    bare = _FOOTNOTE.sub("", text)
+    return label_as(kind, bare) if 4 <= len(bare) < len(text) else None
+
+
+def is_calendar_time(text: str) -> bool:
+    """Whether `text` could be a year from 1000 to 2999, or any finer time."""
+    if year := label_as("year", text):
+        number = year.parts["year"]
+        if len(number) not in (6, 8):
+            return len(number) == 4 and number[0] in "12"
+    return any(label_as(kind, text) for kind in KINDS[:-1])
