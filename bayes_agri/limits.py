@@ -44,8 +44,8 @@ PATHS = Limit(
 )
 
 
-def check_states(states: int, times: int) -> None:
-    STATES.check(states, f"The model, with {states:,},")
+def check_states(states: int, weights: int, times: int) -> None:
+    STATES.check(states + weights, f"The model, with {states + weights:,},")
     COVARIANCES.check(times * states**2, f"A model of {states} states over {times:,} times")
 
 
