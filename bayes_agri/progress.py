@@ -1,23 +1,37 @@
 """Progress on standard error: a bar in a terminal or notebook, and a line a stage elsewhere."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # Called with a stage's name and the share of it that is done, or None where that is unknown.
 Progress = Callable[[str, float | None], None]
 
+_BEFORE_COUNT = ", done "
+_SECONDS_A_LINE = 15
+_BAR = 30  # characters
+
 
 def silent(stage: str, done: float | None) -> None:
     """Report nothing."""
 
 
+def counted(progress: Progress, stage: str, done: int, total: int) -> None:
+    progress(f"{stage}{_BEFORE_COUNT}{done:,} of {total:,}", done / total)
+
+
 def _lines() -> Progress:
-    seen: set[str] = set()
+    """A count is repeated now and then in a log, and redrawn as a bar in a notebook."""
+    told: dict[str, float] = {}
 
     def report(stage: str, done: float | None) -> None:
-        if stage not in seen:
-            seen.add(stage)
+        name, is_count, _ = stage.partition(_BEFORE_COUNT)
+        if is_count and done is not None and "ipykernel" in sys.modules:
+            bar = "█" * round(_BAR * done)
+            sys.stderr.write(f"\r{bar:░<{_BAR}} {stage}" + "\n" * (done == 1))
+        elif name not in told or (is_count and time.monotonic() - told[name] > _SECONDS_A_LINE):
+            told[name] = time.monotonic()
             sys.stderr.write(f"{stage} ...\n")
 
     return report

@@ -1,0 +1,230 @@
+"""`fit_many`, and what it returns."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_agri.api.fit import Fit
+from bayes_agri.api.many_run import Run, check_sum, fit_groups, pooled
+from bayes_agri.api.output import checked_level, marked, warn
+from bayes_agri.api.verbs import checked_settings
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.family import Model, table_for
+from bayes_agri.inference.fitted import estimate_by, prepare_for
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.io.data_section import Data
+from bayes_agri.io.files import write_file
+from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
+from bayes_agri.panel import wording
+from bayes_agri.panel.groups import (
+    UNNAMED,
+    Groups,
+    Key,
+    Member,
+    columns_of,
+    groups_of,
+    name_of,
+    rows_by_key,
+    split,
+)
+from bayes_agri.panel.store import Store
+from bayes_agri.panel.sums import Sum
+from bayes_agri.progress import showing, silent
+from bayes_agri.schema import describe, one_or_many
+from bayes_agri.series.labels import time_index
+from bayes_agri.series.table import as_frame
+
+_FUTURE = "future"  # stands where a model file has the path of one
+_MOST_SHOWN = 20
+
+
+def _with_times(table: pd.DataFrame) -> pd.DataFrame:
+    """Years as numbers and dates as dates, as in a single fit's tables."""
+    if "time" in table:
+        with suppress(InputError):
+            table["time"] = time_index(pd.Index(table["time"]))
+    return table
+
+
+class Fits:
+    """The results of many series. Its tables are tidy, with the series in their first columns."""
+
+    def __init__(self, job: ModelFile, groups: Groups, run: Run) -> None:
+        self._job, self._groups, self._results, self._priors = job, groups, *run
+
+    @property
+    def names(self) -> list[str]:
+        """Of the series that were fitted. Values of several columns are joined by " / "."""
+        return list(self._results.packed)
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The reason for each series that has no result."""
+        return dict(self._results.failed)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit did. Each table says which."""
+        return not self._results.unconverged
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the run, and then about single series."""
+        return [*self._results.warnings, *wording.series_warnings(self._results)]
+
+    def table(self, name: str = "forecast") -> pd.DataFrame:
+        """The forecasts; or another table, such as "overview", "diagnostics" or "jumps"."""
+        if name not in (names := self._results.table_names):
+            if name == "forecast":
+                raise InputError("These fits have no forecast. Fit with a horizon of 1 or more.")
+            raise unknown("table", name, names)
+        return marked(_with_times(self._results.table(name)), self.converged)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each series, method and parameter: estimate, sd, lower and upper."""
+        return marked(self._results.table("parameters"), self.converged)
+
+    def sum(self, weights: Any = None, *, level: float | None = None) -> pd.DataFrame:
+        """The forecast of the total over the series, allowing for the correlation of their errors.
+
+        `weights` maps each series to a number to multiply it by, such as its area.
+        """
+        total = self._sum(weights, self._results.level if level is None else checked_level(level))
+        warn(total.doubts)
+        return marked(_with_times(total.table), bool(total.table["converged"].all()))
+
+    def report(self, path: str | PathLike[str], *, sum: bool = False, weights: Any = None) -> None:
+        """Write a self-contained page with a small chart of each series, and their `sum`."""
+        from bayes_agri.panel.page import render
+
+        total = self._sum(weights, self._results.level) if sum or weights is not None else None
+        write_file(path, render(replace(self._results, total=total)).encode())
+
+    def _sum(self, weights: Any, level: float) -> Sum:
+        check_sum(self._job, self._groups)
+        if weights is not None:
+            if not isinstance(weights, Mapping | pd.Series):
+                raise InputError("'weights' must map each series' name to a number.")
+            weights = {name_of(key): weight for key, weight in weights.items()}
+            for name, weight in weights.items():
+                if not (isinstance(weight, Real) and math.isfinite(weight)):
+                    raise InputError(f"The weight of '{name}' is {weight!r}. Give a number.")
+        return self._results.sum(weights, level, self._job.fit.seed)
+
+    def __getitem__(self, key: Any) -> Fit:
+        """One series' whole fit. Draws are not kept, so it is fitted again, to the same result."""
+        if (name := name_of(key)) in self._results.failed:
+            raise InputError(f"'{name}' could not be fitted. {self._results.failed[name]}")
+        if name not in self._results.packed:
+            raise unknown("series", name, self.names)
+        job = self._job
+        method: Method = "nuts" if job.fit.method == "both" else job.fit.method
+        model = pooled(job.model, self._priors.get(name))
+        problem = prepare_for(model, self._groups.members[name].table, method)
+        return Fit(estimate_by(problem, method, job.fit.seed, job.sampler, silent))
+
+    def __contains__(self, key: Any) -> bool:
+        return name_of(key) in self._results.packed
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self._results.packed)
+
+    def __repr__(self) -> str:
+        table = wording.series_table(self._results).frame
+        shown = table.to_string(index=False, max_rows=_MOST_SHOWN)
+        failures = [f"Failed: {text}" for text in wording.failures(self._results)[:_MOST_SHOWN]]
+        return "\n".join([wording.lead(self._results), shown, *failures])
+
+
+def _with_columns(data: Any, by: Sequence[str]) -> pd.DataFrame:
+    """The series may be told apart in the index, too."""
+    frame = as_frame(data)
+    levels = [name for name in by if name in frame.index.names and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def _groups(model: Any, data: Any, by: Any, future: Any) -> Groups:
+    columns = () if by is None else tuple(dict.fromkeys(map(str, one_or_many(by))))
+    parts: Mapping[Key, Any]
+    if columns:
+        parts = split(_with_columns(data, columns), columns)
+    elif isinstance(data, Mapping):
+        parts = {(name_of(key) if isinstance(key, tuple) else key,): x for key, x in data.items()}
+    else:
+        parts = columns_of(table_for(model, data), model.y)
+    if not parts:
+        raise InputError("The data hold no series.")
+    columns = columns or (UNNAMED,)
+    ahead = None if future is None else _with_columns(future, columns)
+    rows_of = None if ahead is None else rows_by_key(ahead, columns, "The future")
+
+    def member(key: Key, part: Any) -> Member:
+        return Member(table_for(model, part).copy(), {_FUTURE: rows_of(key)} if rows_of else {})
+
+    return groups_of(columns, parts, member)
+
+
+def _store(resume: str | PathLike[str] | None, model: Model) -> Store | None:
+    if resume is None:
+        return None
+    if not isinstance(resume, str | PathLike):
+        raise InputError("'resume' takes the path of a file, such as resume='corn.resume'.")
+    if '"unlisted": true' in json.dumps(describe(model), default=repr):
+        raise InputError(
+            "A later run could not tell whether this model's own function or prior had changed, "
+            "so it cannot resume. Leave 'resume' out, or use one that a model file can hold."
+        )
+    return Store(Path(resume).expanduser())
+
+
+def fit_many(
+    model: Model,
+    data: Any,
+    by: str | Sequence[str] | None = None,
+    method: str = "nuts",
+    *,
+    horizon: int | None = None,
+    future: Any = None,
+    at: Any = None,
+    level: float = 0.95,
+    pool: bool = False,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    resume: str | PathLike[str] | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Fits:
+    """Fit `model` to each series of a long table, told apart `by` one or more columns.
+
+    Without `by`, each column of a table, or each entry of a dict, is a series. `method` is "nuts",
+    "map", "ml", or "both" for ML and NUTS. With `pool`, the series share what they show of their
+    noises. `resume` is a file that keeps each finished series, so that a second call fits only
+    what is missing or has changed. `client` is a Dask client, or a scheduler's address.
+    """
+    seed, sampler = checked_settings(model, seed, sampler)
+    job = ModelFile(
+        data=Data(file=""),
+        model=model,
+        fit=Fitting(method=method, seed=seed),  # type: ignore[arg-type]
+        sampler=sampler,
+        forecast=Forecasting(
+            horizon=horizon, level=level, future=None if future is None else _FUTURE, at=at
+        ),
+    )
+    groups, store = _groups(model, data, by, future), _store(resume, model)
+    with showing(progress) as reporter:
+        run = fit_groups(job, groups, reporter, pool=pool, store=store, scheduler=client)
+    warn(run.results.warnings)
+    return Fits(job, groups, run)

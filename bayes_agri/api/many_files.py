@@ -1,0 +1,105 @@
+"""A model file with a [panel]: from its data to the results folder."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.api.inputs import Input, future_table, rows_of, series_of
+from bayes_agri.api.many_run import check_sum, fit_groups
+from bayes_agri.api.run import future_paths
+from bayes_agri.errors import InputError
+from bayes_agri.io.model_file import ModelFile, model_file_text
+from bayes_agri.io.panel_section import Panel
+from bayes_agri.io.results_folder import check_folder, write_results
+from bayes_agri.io.tables import with_time
+from bayes_agri.panel.groups import (
+    UNNAMED,
+    Groups,
+    Key,
+    Member,
+    columns_of,
+    groups_of,
+    rows_by_key,
+    split,
+)
+from bayes_agri.panel.results import Results
+from bayes_agri.panel.store import Store
+from bayes_agri.progress import Progress
+from bayes_agri.series.table import numbers
+
+STORE = ".resume"  # within the results folder
+
+
+def _groups(job: ModelFile, panel: Panel, rows: Input) -> Groups:
+    by = tuple(dict.fromkeys(panel.by)) or (UNNAMED,)
+    futures = {
+        path: rows_by_key(future_table(path, job.data, None), by, path)
+        for path in future_paths(job)
+        if job.forecast.horizon != 0
+    }
+
+    def member(key: Key, part: pd.DataFrame) -> Member:
+        own = Input(part) if panel.each_column else series_of(Input(part), job.data, job.model)
+        time = own.table.index.name
+        ahead = {path: _on_time(rows_of_key(key), time) for path, rows_of_key in futures.items()}
+        return Member(own.table, ahead, own.notes, own.doubts)
+
+    if panel.each_column:
+        whole = series_of(rows, job.data, job.model).table
+        return groups_of(by, columns_of(whole, job.model.y), member)
+    return groups_of(by, split(rows.table, by), member)
+
+
+def _on_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
+    time = next((name for name in frame.columns if name.lower() == str(time).lower()), None)
+    return with_time(frame, time) if time else frame.reset_index(drop=True)
+
+
+def _weights(groups: Groups, column: str) -> dict[str, float]:
+    """Each series' last value in `column`. Rows below its readings can hold a planned one."""
+    weights = {}
+    for name, member in groups.members.items():
+        values = numbers(member.table.sort_index(kind="stable"), column)
+        if np.isnan(values).all():
+            raise InputError(f"'{name}' has no value of '{column}' to be weighed by. Give it one.")
+        weights[name] = float(values[~np.isnan(values)][-1])
+    return weights
+
+
+def run_many(
+    job: ModelFile, progress: Progress, source: Path | None = None, scheduler: str | None = None
+) -> Results:
+    """Fit every series and write the results. `source`, the model file, is never overwritten."""
+    panel, folder = job.panel, None if job.output.folder is None else Path(job.output.folder)
+    assert panel
+    rows = rows_of(job.data)
+    groups = _groups(job, panel, rows)
+    if is_summed := panel.sum or panel.weigh_by:
+        check_sum(job, groups)
+    weights = _weights(groups, panel.weigh_by) if panel.weigh_by else None
+    if folder:
+        check_folder(folder, [Path(x) for x in (job.data.file, source, *future_paths(job)) if x])
+    store = Store(folder / STORE) if folder else None
+    results = fit_groups(
+        job, groups, progress, pool=panel.pool, store=store, scheduler=scheduler,
+        with_tables=bool(folder),
+    ).results  # fmt: skip
+    results = replace(results, notes=[*rows.notes, *results.notes], doubts=rows.doubts)
+    if is_summed:
+        progress("Adding up", None)
+        weighed = [f"In the sum, each series is multiplied by its last '{panel.weigh_by}'."]
+        total = results.sum(weights, results.level, job.fit.seed)
+        results = replace(results, total=total, notes=[*results.notes, *weighed * bool(weights)])
+    if folder:
+        from bayes_agri.panel.page import render
+
+        progress("Writing the results", None)
+        texts = {
+            "report.html": render(results),
+            "summary.json": results.summary_json(),
+            "model.toml": model_file_text(job, folder),
+        }
+        write_results(folder, {name: x.encode() for name, x in texts.items()} | results.csv_files())
+    return results

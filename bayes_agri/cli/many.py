@@ -1,0 +1,57 @@
+"""Runs a job of many series and shows it."""
+
+import sys
+from pathlib import Path
+
+from bayes_agri.api.many_files import run_many
+from bayes_agri.io.model_file import ModelFile
+from bayes_agri.panel import wording
+from bayes_agri.panel.results import Results, has_converged
+from bayes_agri.progress import showing
+from bayes_agri.report.text import columns, section_text, wrapped
+from bayes_agri.runtime import keep_compiled_programs
+
+_MOST_SERIES = 60
+_MOST_LINES = 20  # of failures, and of the series' own warnings
+
+
+def _text(results: Results) -> str:
+    parts, briefs = [wording.title(results), wording.lead(results)], results.briefs
+    if all(brief["answer"] for brief in briefs.values()):
+        parts += [
+            wrapped(f"{name}{' (not converged)' * (not has_converged(brief))}: {brief['answer']}")
+            for name, brief in list(briefs.items())[:_MOST_SERIES]
+        ]
+    else:
+        table = wording.series_table(results)
+        parts.append(f"{columns(table.frame[:_MOST_SERIES])}\n{table.caption}")
+    if len(briefs) > _MOST_SERIES:
+        parts.append(f"{len(briefs) - _MOST_SERIES:,} more are in the report and the tables.")
+    if results.total:
+        parts.append(section_text(wording.sum_section(results.total, results.level)))
+    return "\n" + "\n\n".join(parts) + "\n\n"
+
+
+def _tell(label: str, lines: list[str]) -> None:
+    rest = [f"{len(lines) - _MOST_LINES:,} more such lines are in overview.csv and the JSON."]
+    for line in lines[:_MOST_LINES] + rest * (len(lines) > _MOST_LINES):
+        print(f"{label}: {line}", file=sys.stderr)
+
+
+def carry_out_many(job: ModelFile, source: Path | None, scheduler: str | None) -> None:
+    keep_compiled_programs()
+    with showing(True) as progress:
+        results = run_many(job, progress, source, scheduler)
+        text = results.summary_json() if job.output.json else _text(results)
+    notes = wording.notes(results)
+    if results.resumed:
+        notes.append(f"Took {results.resumed:,} unchanged series from an earlier run.")
+    if job.plan and not results.total:
+        notes.append("Each series has its own plan. For the total over the series, add --sum.")
+    print(wrapped(" ".join(notes)), file=sys.stderr)
+    print(text, end="", flush=True)
+    _tell("Warning", wording.series_warnings(results))
+    _tell("Failed", wording.failures(results))
+    _tell("Warning", results.warnings)
+    if job.output.folder is not None:
+        print(f"Open the report: {Path(job.output.folder) / 'report.html'}", file=sys.stderr)

@@ -1,0 +1,204 @@
+"""The total over series whose errors move together.
+
+Each series keeps its own forecast distribution. A Student-t copula joins them, with the
+correlation of their past one-step errors, and with as many degrees of freedom as there are times
+to estimate that from.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri, stdtrit
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.forecasts.stepwise import Stepwise
+from bayes_agri.inference.estimate import Method, random_stream
+from bayes_agri.inference.marginals import Marginals
+from bayes_agri.series.labels import labels_of
+
+_SHARES = ndtr(np.linspace(-4, 4, 65))  # at which a forecast's quantiles are kept
+_DRAWS = 12_000
+_ERROR_DRAWS = 250
+_LATEST = 120  # of the times, whose readings and errors are kept
+_FEWEST_TIMES = 8
+_AN_AGGREGATE = re.compile(r"\b(total|world)\b", re.IGNORECASE)
+
+NOTHING_TO_ADD = "A sum needs forecasts of evenly spaced series, with a horizon of 1 or more."
+
+Term = Mapping[str, Any]  # what `term_of` gives
+
+
+def _quantiles(marginals: Marginals, seed: int) -> np.ndarray:
+    """(times, shares). Evenly spread normals stand in for a search for each quantile."""
+    values = marginals.means
+    if marginals.sds is not None:
+        normals = ndtri((random_stream(seed, "quantiles").permutation(_DRAWS) + 0.5) / _DRAWS)
+        rows = np.arange(_DRAWS) % len(values)
+        values = values[rows] + marginals.sds[rows] * normals[:, None]
+    places = np.clip(np.rint(_SHARES * len(values) - 0.5).astype(int), 0, len(values) - 1)
+    return marginals.scale.back(np.sort(values, axis=0)[places]).T
+
+
+def term_of(analysis: Analysis) -> Term | None:
+    """What a sum needs of one series. Only forecasts of evenly spaced series add up."""
+    if not (analysis.forecasts and isinstance(analysis.leading.problem, Stepwise)):
+        return None
+
+    def latest(values: np.ndarray) -> dict[str, float]:
+        labels = labels_of(analysis.readings.timeline.index)
+        return {labels[t]: float(values[t]) for t in np.flatnonzero(np.isfinite(values))[-_LATEST:]}
+
+    fits = {}
+    for method, (forecast, _) in analysis.outlook.predictions.items():
+        problem, estimate = analysis.fits[method].problem, analysis.fits[method].estimate
+        errors = cast(Stepwise, problem).one_step(estimate.thinned(_ERROR_DRAWS)).standardised
+        fits[method] = {
+            "converged": estimate.converged,
+            "errors": latest(errors.mean(0)),
+            "quantiles": _quantiles(forecast.marginals, estimate.seed).tolist(),
+            **analysis.forecasts[method][["mean", "sd"]].to_dict("list"),
+        }
+    return {
+        "times": labels_of(forecast.timeline.index),  # in one spelling, to be matched by
+        "labels": forecast.timeline.labels,
+        "readings": latest(analysis.readings.values),
+        "skewed": bool(forecast.marginals.scale.name),
+        "fits": fits,
+    }
+
+
+def loadings_of(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From errors (times, series) with gaps: L and d, where L'L + diag(d²) is their correlation.
+
+    A gap is filled by regression on the other series' average error, and what that leaves
+    unexplained is the series' own. Leaving gaps at zero would make a short series look independent.
+    """
+    seen = ~np.isnan(errors)
+    known, counts = np.nan_to_num(errors), np.maximum(seen.sum(0), 1)
+    known = known / np.maximum(np.sqrt((known**2).sum(0) / counts), 1e-12)
+    others = (known.sum(1, keepdims=True) - known) / np.maximum(seen.sum(1)[:, None] - seen, 1)
+    slopes = (known * others).sum(0) / np.maximum((seen * others**2).sum(0), 1e-12)
+    unexplained = (seen * (known - slopes * others) ** 2).sum(0) / counts
+    filled, own = np.where(seen, known, slopes * others), (~seen).sum(0) * unexplained
+    own = np.where((filled**2).sum(0) + own > 0, own, 1.0)  # with no error to go on
+    sizes = np.sqrt((filled**2).sum(0) + own)
+    return filled / sizes, np.sqrt(own) / sizes
+
+
+def _shared_errors(fits: Sequence[Term]) -> tuple[np.ndarray, int]:
+    """The errors at the times when most series have one, and the number of those times."""
+    errors = pd.DataFrame([fit["errors"] for fit in fits], dtype=float).T.sort_index()
+    counts = errors.notna().sum(axis=1).to_numpy()
+    shared = int((2 * counts > len(fits)).sum())
+    fullest = np.argsort(-counts, kind="stable")[: max(shared, _FEWEST_TIMES)]
+    return errors.to_numpy()[fullest], shared
+
+
+class Sum(NamedTuple):
+    table: pd.DataFrame  # a row for each method and time
+    names: list[str]  # of the series in it
+    readings: pd.Series  # its own past, where every one of them has a reading
+    correlation: float  # the average over pairs, by the leading method
+    doubts: list[str]
+
+
+def _common_times(terms: Mapping[str, Term]) -> tuple[list[str], list[str]]:
+    """The most series whose forecasts share a time, and all the times that they share."""
+    reach = Counter(time for term in terms.values() for time in term["times"])
+    starts = Counter(term["times"][0] for term in terms.values())
+    first = max(sorted(starts), key=lambda time: (reach[time], starts[time]))
+    names = [name for name, term in terms.items() if first in term["times"]]
+    shared = Counter(time for name in names for time in terms[name]["times"])
+    return names, [time for time in terms[names[0]]["times"] if shared[time] == len(names)]
+
+
+def _of_method(
+    terms: Sequence[Term],
+    weights: np.ndarray,
+    method: Method,
+    times: list[str],
+    level: float,
+    seed: int,
+) -> tuple[pd.DataFrame, float, int]:
+    fits = [term["fits"][method] for term in terms]
+    errors, shared = _shared_errors(fits)
+    (loadings, own), df = loadings_of(errors), max(shared, _FEWEST_TIMES)
+    rng = random_stream(seed, "sum")
+    common, stretch = rng.standard_normal((_DRAWS, len(errors))), rng.chisquare(df, _DRAWS) / df
+    (joint, apart), (mean, sd) = np.zeros((2, len(times), _DRAWS)), np.zeros((2, len(times)))
+    grid, normal_grid = stdtrit(df, _SHARES), ndtri(_SHARES)
+    for place, (term, fit) in enumerate(zip(terms, fits, strict=True)):
+        normals, rows = rng.standard_normal(_DRAWS), [term["times"].index(time) for time in times]
+        scores = (common @ loadings[:, place] + own[place] * normals) / np.sqrt(stretch)
+        quantiles = weights[place] * np.array(fit["quantiles"])[rows]
+        joint += [np.interp(scores, grid, row) for row in quantiles]
+        apart += [np.interp(normals, normal_grid, row) for row in quantiles]
+        mean += weights[place] * np.array(fit["mean"])[rows]
+        sd += 0 * np.array(fit["sd"])[rows]  # where a series has none, nor has the sum
+    ends = [(1 - level) / 2, (1 + level) / 2]
+    labels = dict(zip(terms[0]["times"], terms[0]["labels"], strict=True))
+    table = pd.DataFrame({"method": method, "time": map(labels.get, times), "mean": mean})
+    if any(term["skewed"] for term in terms):
+        table["median"] = np.median(joint, axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        table["sd"] = sd + joint.std(1)
+        table[["lower", "upper"]] = np.quantile(joint, ends, axis=1).T
+        table[["independent_lower", "independent_upper"]] = np.quantile(apart, ends, axis=1).T
+    table = table.assign(series=len(terms), converged=all(fit["converged"] for fit in fits))
+    pairs = (loadings.sum(1) ** 2).sum() - (loadings**2).sum()
+    return table, float(pairs / max(len(terms) * (len(terms) - 1), 1)), shared
+
+
+def require_one_unit(units: Mapping[str, str | None]) -> None:
+    """`units` are by series."""
+    examples = {(unit or "no stated unit").casefold(): name for name, unit in units.items()}
+    if len(examples) > 1:
+        told = [f"'{name}' is in {units[name] or 'no stated unit'}" for name in examples.values()]
+        raise InputError(
+            f"Series in mixed units have no sum: {', and '.join(told[:3])}. Keep the rows of one "
+            "unit, as with --where."
+        )
+
+
+def sum_of(
+    terms: Mapping[str, Term | None], weights: Mapping[str, float] | None, level: float, seed: int
+) -> Sum:
+    """A series that failed has no term."""
+    known = {name: term for name, term in terms.items() if term}
+    if not known:
+        raise InputError(NOTHING_TO_ADD)
+    names, times = _common_times(known)
+    chosen = [known[name] for name in names]
+    if weights is not None and (lacking := [name for name in names if name not in weights]):
+        raise InputError(f"The sum has no weight for {listed(lacking)}. Give one, or 0 for none.")
+    factors = np.array([weights[name] if weights else 1.0 for name in names])
+    tables, correlations, shared = zip(
+        *(_of_method(chosen, factors, m, times, level, seed) for m in chosen[0]["fits"]),
+        strict=True,
+    )
+    doubts = []
+    if failed := [name for name in terms if name not in known]:
+        doubts.append(f"The sum leaves out {listed(failed)}, which could not be fitted.")
+    if others := [name for name in known if name not in names]:
+        doubts.append(
+            f"The sum leaves out {listed(others)}, with no forecast for {times[0]}. A longer "
+            "horizon takes in a series that ended early."
+        )
+    if len(names) > 1 and shared[-1] < _FEWEST_TIMES:
+        doubts.append(
+            f"The series share one-step errors at only {shared[-1]} times, too few to tell their "
+            "correlation. Take the sum's interval as rough."
+        )
+    if aggregates := [name for name in names if _AN_AGGREGATE.search(name)]:
+        doubts.append(
+            f"The sum takes in {listed(aggregates)}. If that is a total already, remove its rows, "
+            "or its parts count twice."
+        )
+    past = pd.DataFrame([term["readings"] for term in chosen]).T.loc[list(chosen[0]["readings"])]
+    table = pd.concat(tables, ignore_index=True)
+    return Sum(table, names, past @ factors, correlations[-1], doubts)
