@@ -43,7 +43,7 @@ def _structural(model: object) -> Structural:
 
 def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
     problem = fitted_of(fit).problem
-    if type(problem) is not StructuralProblem:
+    if not isinstance(problem, StructuralProblem) or not isinstance(problem.model, Structural):
         raise InputError(f"ba.{analysis} needs a fit of a ba.Structural model.")
     return problem
 

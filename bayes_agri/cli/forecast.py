@@ -16,8 +16,14 @@ def forecast(
     data: "Data",
     y: options.Y = None,
     trend: Annotated[
-        str, option("Model", "KIND", "none, level, drift, smooth, linear (the default) or fixed.")
-    ] = "linear",
+        str | None,
+        option(
+            "Model",
+            "KIND",
+            "none, level, drift, smooth, linear or fixed; auto to average over them, or best to "
+            "choose. Default: linear, with growing noise for a plain yearly series.",
+        ),
+    ] = None,
     damped: Annotated[bool, switch("Model", "--damped", "Let the slope die away.")] = False,
     seasonal: Annotated[
         list[float] | None,
@@ -77,6 +83,9 @@ def forecast(
     ] = False,
     noise_by_season: Annotated[
         bool, switch("Scale and noise", "--noise-by-season", "Give each season its own noise.")
+    ] = False,
+    growing_noise: Annotated[
+        bool, switch("Scale and noise", "--growing-noise", "Let every noise grow with time.")
     ] = False,
     ratio: Annotated[
         list[str] | None,
@@ -166,6 +175,7 @@ def forecast(
             student_t=student_t,
             noise_by_season=noise_by_season,
             tune_in=tune_in,
+            growing_noise=growing_noise,
         ),
         fit=Fitting(select=select, em=em),
         forecast=Forecasting(future=None if future is None else str(future)),

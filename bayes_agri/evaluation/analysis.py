@@ -32,7 +32,8 @@ class Analysis:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.leading.problem.notes, *filter(None, [self.counterpart])]
+        own = (note for fit in reversed(list(self.fits.values())) for note in fit.problem.notes)
+        return list(dict.fromkeys([*own, *filter(None, [self.counterpart])]))
 
     @cached_property
     def findings(self) -> dict[Method, list[Finding]]:
@@ -119,4 +120,5 @@ def analyse(
     schedule = scheduler(cast(Readings, leading.readings)) if scheduler else None
     target = next(iter(schedule.futures.values())) if schedule else leading.target(request)
     fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}
-    return Analysis(fits, target, level, schedule, model.counterpart() if "ml" in fits else "")
+    asked = model if methods[-1] == "ml" else leading.model
+    return Analysis(fits, target, level, schedule, asked.counterpart() if "ml" in fits else "")

@@ -24,6 +24,9 @@ class OneStep(NamedTuple):
     standardised: np.ndarray
     variance: np.ndarray
 
+    def log_scores(self) -> np.ndarray:
+        return -0.5 * (np.log(2 * np.pi * self.variance) + self.standardised**2)
+
 
 class Stepwise:
     """The part of a `Problem` that follows from its readings being a step apart."""

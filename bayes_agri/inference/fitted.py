@@ -155,6 +155,8 @@ def estimate_by(
 ) -> Fitted:
     if method != "nuts":
         return fit_mode(problem, method, seed, progress)
+    if own := getattr(problem, "posterior", None):  # one that is more than a run of NUTS
+        return Fitted(problem, own(sampler, seed, progress))
     estimate, health = sample(problem.density, sampler, seed, progress)
     fitted = Fitted(problem, estimate)
     vars(fitted)["health"] = health  # fills the cache with what the sampler worked out already

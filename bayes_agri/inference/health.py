@@ -56,8 +56,9 @@ class Health:
 
 
 def check_health(estimate: Estimate, density: Density) -> Health:
-    """Discrete latents are only labels, so their chains are not compared."""
-    labels = choice_columns(density)
+    """Discrete latents are only labels, and what they switch off is zero: neither is compared."""
+    labels = np.count_nonzero(estimate.draws, 0) == 0
+    labels[choice_columns(density)] = True
     rows = [mixing(draws) for draws in np.delete(np.moveaxis(estimate.values, -1, 0), labels, 0)]
     index = pd.Index(np.delete(np.array(column_names(density), object), labels), name="parameter")
     table = pd.DataFrame(rows, index, ["rhat", "ess_bulk", "ess_tail"], dtype=float)

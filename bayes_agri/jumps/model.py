@@ -41,7 +41,7 @@ def robust_spread(problem: StructuralProblem) -> float:
 
 
 def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
-    """The default priors, scaled to the robust spread. The slope wanders less, as ramps bend it."""
+    """The default priors, scaled to the robust spread, and tighter, as shocks do some work."""
     model, trend = problem.model, problem.model.components[0]
     slots = {
         "sigma_irregular": model.irregular,
@@ -52,7 +52,7 @@ def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
     def scaled(parameter: Any) -> Any:
         if slots.get(parameter.name, 0.0) is not None or parameter.prior is None:
             return parameter
-        share = spread / problem.density.unit * (0.4 if parameter.name == "sigma_slope" else 1.0)
+        share = spread / problem.density.unit * (0.4 if parameter.name == "sigma_slope" else 0.5)
         return replace(
             parameter, prior=Prior(parameter.prior.name, (parameter.prior.arguments[0] * share,))
         )
@@ -84,6 +84,8 @@ class Jumps:
     def __post_init__(self) -> None:
         if self.base.tune_in:
             raise InputError("A search for jumps takes no tune-in. Leave it out.")
+        if self.base.components[0].is_several:
+            raise InputError("A search for jumps needs one kind of trend, such as 'linear'.")
 
     @property
     def tune_in(self) -> None:
@@ -103,7 +105,9 @@ class Jumps:
         return None
 
     def structural(self) -> Structural:
-        return replace(self.base, y=self.y or self.base.y)
+        """The trend is named, so that growing noise does not stand in for a late jump."""
+        trend, *others = self.base.components
+        return replace(self.base, y=self.y or self.base.y, components=(trend.named(), *others))
 
     def _chances(self, observed: np.ndarray) -> np.ndarray:
         """A slot's prior, such that half the time no slot holds a level jump or a slope change."""

@@ -7,6 +7,7 @@ The Schur recursion whitens it in O(m) a step, against the general filter's O(mÂ
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from bayes_agri.kalman.algebra import Tensor
@@ -17,13 +18,30 @@ from bayes_agri.kalman.system import WeightPrior
 class Differenced(NamedTuple):
     columns: Tensor  # (n - d, c + 1); differenced regressors, and last the readings
     count: Tensor  # how many of those rows hold data
-    autocovariances: Tensor  # (variances, d + 1); what one unit of each variance contributes
+    averages: Tensor  # (variances, d + 1); the moving average that each noise leaves
     prior: WeightPrior  # (c,)
     constant: Tensor  # what makes the result equal the diffuse log-likelihood
 
 
 def _shift(rows: Array) -> Array:
     return jnp.concatenate([rows[1:], jnp.zeros_like(rows[:1])])
+
+
+def _autocovariances(averages: Array, variances: Array) -> Array:
+    size = averages.shape[1]
+    later = jnp.pad(averages, ((0, 0), (0, size)))[:, np.add.outer(range(size), range(size))]
+    return (variances[:, None, None] * averages[:, None] * later).sum((0, 2))
+
+
+def steadied(form: Differenced, rate: Array, first: Array) -> Differenced:
+    """For noises that are exp(first + rate * row) times their size: divided by that, the rows are
+    again a moving average, in which older shocks count for less."""
+    logs = first + rate * jnp.arange(len(form.columns))
+    return form._replace(
+        columns=form.columns * jnp.exp(-logs)[:, None],
+        averages=form.averages * jnp.exp(-rate * jnp.arange(form.averages.shape[1])),
+        constant=form.constant - form.count * (first + rate * (form.count - 1) / 2),
+    )
 
 
 def differenced_likelihood(form: Differenced, variances: Array) -> tuple[Array, Coefficients]:
@@ -40,7 +58,7 @@ def differenced_likelihood(form: Differenced, variances: Array) -> tuple[Array, 
         carry = (forward - reflection * backward, backward - reflection * forward, predicted)
         return carry, (variance, error)
 
-    lags = (variances[:, None] * form.autocovariances).sum(0)
+    lags = _autocovariances(form.averages, variances)
     nothing = jnp.zeros((len(lags), form.columns.shape[1]))
     variance, errors = lax.scan(step, (lags, lags, nothing), form.columns)[1]
     is_used = jnp.arange(len(variance)) < form.count

@@ -58,6 +58,7 @@ def filter_gains(system: System, observed: Array) -> Gains:
     shocks = system.selection * system.shock_sd
     shock_covariance = product(shocks, shocks.T)
     advance = system.transition.apply
+    swell = None if system.swell is None else jnp.roll(system.swell, -1)
 
     def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, Gains]:
         covariance, readings, time = before, [], inputs[0]
@@ -68,7 +69,8 @@ def filter_gains(system: System, observed: Array) -> Gains:
             covariance = covariance - shared[:, None] * shared * precision
             readings.append((shared * precision, precision, variance))
         gain, precision, variance = map(jnp.stack, zip(*readings, strict=True))
-        after = advance(advance(covariance, time).T, time) + shock_covariance
+        after = advance(advance(covariance, time).T, time)
+        after += shock_covariance if swell is None else shock_covariance * swell[time] ** 2
         return after, Gains(gain, precision, variance, before)
 
     root = start_root(system)

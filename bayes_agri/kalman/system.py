@@ -19,7 +19,7 @@ class System(NamedTuple):
     """n steps of p readings, from m states, g shocks and k fixed weights.
 
         reading[t] = design[t] @ state[t] + regressors[t] @ weights + noise_sd[t] * e[t]
-        state[t+1] = transition[t] @ state[t] + selection @ (shock_sd * u[t])
+        state[t+1] = transition[t] @ state[t] + selection @ (swell[t+1] * shock_sd * u[t])
         state[0]   = initial_mean + initial_root @ z + diffuse @ delta
 
     e, u and z are independent standard normals, and delta has a flat prior. Readings are an
@@ -35,7 +35,8 @@ class System(NamedTuple):
     initial_root: Tensor  # (m, j)
     diffuse: Tensor  # (m, d)
     regressors: Tensor  # (n, p, k)
-    weight_prior: WeightPrior
+    weight_prior: WeightPrior  # if longer than k, it reaches back over the last of delta
+    swell: Tensor | None = None  # (n,); where left out, one at every step
 
     @property
     def times(self) -> Tensor:

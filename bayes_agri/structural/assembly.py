@@ -29,6 +29,7 @@ from bayes_agri.structural.ratios import IRREGULAR, Ties
 from bayes_agri.structural.room import with_room
 from bayes_agri.structural.short_form import ShortForm, short_form
 from bayes_agri.structural.standardiser import Standardiser
+from bayes_agri.structural.swell import Swell, growth_parameter
 from bayes_agri.structural.tune_in import tune_in_density
 from bayes_agri.structural.weights import Weights
 
@@ -157,7 +158,8 @@ def _scaled(
     period = max(part.repeats_after for part, _ in parts)
     residuals = residuals_of(values, [part.block(tag) for part, tag in parts], weights, readings)
     spreads = spreads_of(values, residuals, of_kind(components, Trend)[0], period)
-    setting = Setting(*spreads, max(period, readings.timeline.calendar.per_year), basis - start)
+    pace = max(period, readings.timeline.calendar.per_year)
+    setting = Setting(*spreads, pace, basis - start, options.grows)
     others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
     standardiser = Standardiser(
         scale,
@@ -186,6 +188,7 @@ def _parameters(
     # A weight with a prior of its own needs no readings to be estimated.
     free = sum(plan.parameter.fixed is None and plan.ratio is None for plan in planned)
     free += len(weights.moving)
+    planned += [growth_parameter(options.growth, setting)] if options.grows else []
     planned += weights.parameters(setting, f"{standardiser.scale.name} {readings.name}".strip())
     _require_consistent(planned)
     _require_enough(components, weights.terms, readings, standardiser.start, free)
@@ -210,6 +213,11 @@ def _shrinkage(scaled: _Scaled) -> Shrinkage | None:
     return shrinkage_for(shrunk[0].slot.expected, len(shrunk), count, scaled.series_sd)
 
 
+def _swell(scaled: _Scaled) -> Swell:
+    first, last = np.flatnonzero(~np.isnan(scaled.values))[[0, -1]] - scaled.standardiser.start
+    return Swell(float(first + last) / 2, 1 / scaled.setting.steps_a_year)
+
+
 def _tied_formula(plan: Planned, factor: float) -> Formula:
     meaning = f"{plan.parameter.meaning}; its variance is {plan.ratio:g} of the irregular's"
     return Formula(plan.parameter.name, meaning, lambda values: factor * values[IRREGULAR])
@@ -221,9 +229,13 @@ def assemble(
     readings: Readings,
     scale: Scale,
     basis: int,
+    like: Sequence[Component] | None = None,
 ) -> Assembly:
-    """Priors and units are scaled to the first `basis` times, so an update leaves them alone."""
-    scaled = _scaled(components, options, readings, scale, basis)
+    """Priors and units are scaled to the first `basis` times, so an update leaves them alone.
+
+    The units are those of the model `like`, if one is given.
+    """
+    scaled = _scaled(like or components, options, readings, scale, basis)
     planned = _parameters(components, options, readings, scaled)
     standardiser, parts = scaled.standardiser, _tagged(components)
     weights, columns = standardiser.weights, standardiser.columns(readings)
@@ -254,6 +266,7 @@ def assemble(
         past=_past(components, readings, scaled),
         measurement=measurement,
         ties=ties,
+        swell=_swell(scaled) if options.grows else None,
     )
 
     def finished(density: StructuralDensity) -> StructuralDensity:

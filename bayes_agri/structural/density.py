@@ -11,7 +11,7 @@ from jax import Array
 from bayes_agri.inference.density import STATIC, Latent, Parameter
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
-from bayes_agri.kalman.differenced import differenced_likelihood
+from bayes_agri.kalman.differenced import differenced_likelihood, steadied
 from bayes_agri.kalman.filter import kalman_filter
 from bayes_agri.kalman.gradient import log_likelihood
 from bayes_agri.kalman.system import System, WeightPrior
@@ -21,6 +21,7 @@ from bayes_agri.structural.layout import Linear, Values, joined, with_irregular_
 from bayes_agri.structural.measurement import Measurement, measured
 from bayes_agri.structural.ratios import Ties
 from bayes_agri.structural.short_form import ShortForm
+from bayes_agri.structural.swell import NOISE_GROWTH, Swell
 
 
 class Columns(NamedTuple):
@@ -62,6 +63,7 @@ class StructuralDensity:
     past: Past | None
     measurement: Measurement | None
     ties: Ties
+    swell: Swell | None
     short_form: ShortForm | None = None
     tune_in: "StructuralDensity | None" = None  # of the readings that the likelihood takes as given
 
@@ -120,6 +122,9 @@ class StructuralDensity:
                 .at[:, -1]
                 .add(-self._explained(short.explicit, values))
             )
+        if self.swell:
+            rate = values[NOISE_GROWTH] * self.swell.years_a_step
+            form = steadied(form, rate, self.swell.log_factor(values[NOISE_GROWTH], short.first))
         return differenced_likelihood(
             form, (jnp.array([values[name] for name in names]) / self.unit) ** 2
         )
@@ -130,6 +135,11 @@ class StructuralDensity:
         regression = Linear(moving, integrated, self._explained(explicit, values))
         layout = joined(self.blocks, values, self.unit, moving, regression)
         levels = self.irregular.levels(values) / self.unit
+        swell = None
+        if self.swell:
+            swell = jnp.exp(self.swell.log_factor(values[NOISE_GROWTH], jnp.arange(len(levels))))
+            levels = levels * swell
+            layout = layout._replace(initial_root=layout.initial_root * swell[0])
         if self.irregular_is_state:
             layout = with_irregular_state(layout, levels)
         if self.past:
@@ -152,6 +162,7 @@ class StructuralDensity:
             weight_prior=WeightPrior(
                 jnp.pad(prior.mean, baselines), jnp.pad(prior.inverse_sd, baselines)
             ),
+            swell=swell,
         )
         readings = readings - jnp.stack([row.offset for row in rows], 1)
         return Built(

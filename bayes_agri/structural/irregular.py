@@ -18,6 +18,8 @@ class NoiseOptions(NamedTuple):
     heavy_tailed: bool
     df: Any
     tune_in: int
+    grows: bool
+    growth: Any
 
 
 def noise_period(options: NoiseOptions, period: int, readings: Readings) -> int:
@@ -37,7 +39,10 @@ def irregular_parameters(
     meanings = {"sigma_irregular": "passing noise in each reading"}
     if len(seasons) > 1:
         meanings = {f"sigma_irregular[{s}]": f"passing noise in season {s}" for s in seasons}
-    planned = [setting.noise(name, meaning, options.slot) for name, meaning in meanings.items()]
+    planned = [
+        setting.noise(name, meaning, options.slot, prior_share=2.0)
+        for name, meaning in meanings.items()
+    ]
     if options.heavy_tailed:
         slot = 4.0 if options.df is None else options.df
         meaning = "degrees of freedom of the noise: the fewer, the wilder its outliers"

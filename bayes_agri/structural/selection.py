@@ -54,8 +54,7 @@ class _Trial:
         return any(np.isclose(value, p.bounds, 0, 1e-9).any() for p, value in pairs if not p.is_sd)
 
     def log_scores(self) -> np.ndarray:
-        errors, variances = self.problem.one_step(self.estimate.draws)
-        return -0.5 * (np.log(2 * np.pi * variances) + errors**2)[0]
+        return self.problem.one_step(self.estimate.draws).log_scores()[0]
 
     @cached_property
     def weights(self) -> tuple[np.ndarray, np.ndarray]:
@@ -201,6 +200,10 @@ class _Search:
 def select(
     model: Structural, table: pd.DataFrame, threshold: float, progress: Progress
 ) -> Selection:
+    if model.components[0].kind == "auto":
+        raise InputError(
+            "Selection keeps one trend, and 'auto' averages over them. Use one of the two."
+        )
     search = _Search(table, progress)
     # The order comes first, or a wandering trend would stand in for an autoregression.
     model = search.regressors(search.noises(search.order(model.prepare(table).model)), threshold)

@@ -17,6 +17,7 @@ _MOST_READINGS_A_STATE = 500
 class ShortForm(NamedTuple):
     form: Differenced
     explicit: Tensor  # (n - d, j); the differenced regressors whose weights are parameters
+    first: float  # the time of the first row
 
 
 def _gap_columns(gaps: int) -> int:
@@ -69,10 +70,10 @@ def short_form(
     form = Differenced(
         columns=in_full(columns),
         count=float(len(values) - states),
-        autocovariances=np.array([np.correlate(a, a, "full")[states:] for a in averages]),
+        averages=np.array(averages),
         prior=WeightPrior(
             np.append(np.zeros(pulses), prior.mean), np.append(spare, prior.inverse_sd)
         ),
         constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
     )
-    return ShortForm(form, in_full(explicit[span]))
+    return ShortForm(form, in_full(explicit[span]), float(span.start + states))

@@ -31,6 +31,7 @@ class Setting(NamedTuple):
     unexplained: float  # the part of that which fixed effects leave
     steps_a_year: float
     length: int
+    noise_grows: bool
 
     def noise(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr, roots_hermitenorm, stdtr
 
 from bayes_agri.inference.density import named
+from bayes_agri.structural.swell import NOISE_GROWTH
 from bayes_agri.structural.trends.course import Course
 from bayes_agri.structural.trends.significance import reach
 
@@ -20,7 +21,10 @@ def _chance(course: Course, margin: np.ndarray, doubt: np.ndarray | float = 0.0)
     ones = np.ones((len(course.estimate.draws), 1))
     values: dict[str, Any] = named(density, course.estimate.draws[:, None])
     levels = np.hstack([values[name] * ones for name in density.irregular.names])
-    noise = np.maximum(problem.on_timeline(levels @ density.irregular.seasons.T), _TINY)
+    levels = levels @ density.irregular.seasons.T
+    if swell := density.swell:
+        levels *= np.exp(swell.log_factor(values[NOISE_GROWTH], np.arange(levels.shape[1])))
+    noise = np.maximum(problem.on_timeline(levels), _TINY)
     normal = np.hypot(values.get(f"sigma_indicator[{problem.readings.name}]", 0.0), doubt)
     if not density.irregular.heavy_tailed:
         return ndtr(margin / np.hypot(noise, normal))

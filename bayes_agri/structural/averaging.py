@@ -1,0 +1,145 @@
+"""An average over kinds of trend, each weighted by how well it foresaw the series.
+
+Every kind is sampled on its own. A linear trend with some noises at zero, and a switch for its
+slope, can be any of them. So the mixed draws are those of one model, with all its results.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from bayes_agri.errors import InputError
+from bayes_agri.inference.density import CHOICE, Latent, column_names, free_parameters
+from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.fitted import fit_mode
+from bayes_agri.inference.nuts import Sampler, sample
+from bayes_agri.kalman.system import WeightPrior
+from bayes_agri.kalman.transition import Dense
+from bayes_agri.progress import Progress
+from bayes_agri.sections import Finding, Section, Table
+from bayes_agri.structural.components.trend import CANDIDATES, Trend
+from bayes_agri.structural.density import Built, StructuralDensity
+from bayes_agri.structural.layout import Values
+from bayes_agri.structural.problem import StructuralProblem
+
+KIND = "trend_kind"
+_SCORED_DRAWS = 500
+_RESAMPLES = 1000
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AveragedDensity(StructuralDensity):
+    @classmethod
+    def of(cls, linear: StructuralDensity) -> "AveragedDensity":
+        return cls(**vars(replace(linear, short_form=None)))
+
+    def __call__(self) -> None:
+        raise InputError(
+            "An average over trends is several models, and has no one density. Name one kind of "
+            "trend, such as 'linear'."
+        )
+
+    @property
+    def latents(self) -> tuple[Latent, ...]:
+        others = StructuralDensity.latents.fget(self)  # type: ignore[attr-defined]
+        return (Latent(KIND, "an average over trends", 1, link=CHOICE), *others)
+
+    def build(self, values: Values) -> Built:
+        slopes = jnp.where(values[KIND][0] == CANDIDATES.index("level"), 0.0, 1.0)
+        trend = replace(self.blocks[0], transition=Dense(jnp.array([[1.0, slopes], [0.0, slopes]])))
+        built = StructuralDensity.build(replace(self, blocks=(trend, *self.blocks[1:])), values)
+        # A first slope that reaches no reading needs a proper prior, which changes nothing else.
+        prior, others = built.system.weight_prior, built.system.diffuse.shape[1] - 1
+        inverse_sd = jnp.pad(prior.inverse_sd, (others, 0)).at[0].set(1 - slopes)
+        prior = WeightPrior(jnp.pad(prior.mean, (others, 0)), inverse_sd)
+        slope = built.outputs["slope"]
+        return built._replace(
+            system=built.system._replace(weight_prior=prior),
+            outputs=built.outputs | {"slope": slope._replace(states=slopes * slope.states)},
+        )
+
+
+def record_weights(log_scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """From (kinds, times). Averaging over reweighted times keeps a lead that may be luck small,
+    after Yao, Vehtari, Simpson and Gelman (2018)."""
+    counted = rng.standard_exponential((_RESAMPLES, log_scores.shape[1]))
+    return softmax(counted / counted.mean(1, keepdims=True) @ log_scores.T, axis=1).mean(0)
+
+
+def lowest_aic(problems: Mapping[str, StructuralProblem]) -> str:
+    """Kinds need different numbers of readings to start, so the times that all foresee count."""
+    modes = [fit_mode(problem).estimate for problem in problems.values()]
+    pairs = zip(problems.values(), modes, strict=True)
+    scores = np.vstack([problem.one_step(mode.draws).log_scores() for problem, mode in pairs])
+    merits = scores[:, ~np.isnan(scores).any(0)].sum(1) - [mode.values.size for mode in modes]
+    return max(zip([x.converged for x in modes], merits, problems, strict=True))[2]
+
+
+@dataclass(frozen=True)
+class AveragedProblem(StructuralProblem):
+    kinds: tuple[StructuralDensity, ...]  # of the candidates
+
+    carried_over = None  # type: ignore[assignment]  # new readings change the record, so it is refitted
+
+    def _kind_by_kind(self, settings: Sampler, seed: int, progress: Progress) -> list[Estimate]:
+        """Each kind's posterior under the same priors, with its draws in this model's columns."""
+        shared, columns = {p.name: p for p in self.density.parameters}, column_names(self.density)
+        found = []
+        for place, density in enumerate(self.kinds):
+            own = replace(density, parameters=tuple(shared[p.name] for p in density.parameters))
+            estimate = sample(own, settings, seed, progress)[0]
+            values = np.zeros((settings.chains, settings.draws, len(columns)))
+            values[..., [columns.index(name) for name in column_names(own)]] = estimate.values
+            values[..., len(free_parameters(self.density))] = place
+            found.append(replace(estimate, values=values))
+        return found
+
+    def _record(self, estimate: Estimate) -> np.ndarray:
+        """Each time's log score one step ahead, less what fitting the parameters to it gained."""
+        scores = self.one_step(estimate.thinned(_SCORED_DRAWS)).log_scores()
+        return logsumexp(scores, axis=0) - np.log(len(scores)) - scores.var(0)
+
+    def posterior(self, settings: Sampler, seed: int, progress: Progress) -> Estimate:
+        each, rng = self._kind_by_kind(settings, seed, progress), random_stream(seed, "trends")
+        records = np.array([self._record(estimate) for estimate in each])
+        weights = record_weights(records[:, ~np.isnan(records).any(0)], rng)
+        count = settings.chains * settings.draws
+        kinds = np.searchsorted(np.cumsum(weights)[:-1], (rng.permutation(count) + 0.5) / count)
+        picks = (kinds.reshape(settings.chains, -1), *np.ogrid[: settings.chains, : settings.draws])
+        used = {CANDIDATES[kind]: each[kind] for kind in np.unique(kinds)}
+        return replace(
+            each[-1],
+            values=np.array([x.values for x in each])[picks],
+            sample_stats={
+                name: np.array([x.sample_stats[name] for x in each])[picks]
+                for name in each[-1].sample_stats
+            },
+            converged=all(x.converged for x in used.values()),
+            warnings=tuple(
+                f"For the trend '{k}': {w}" for k, x in used.items() for w in x.warnings
+            ),
+            attempts=max(x.attempts for x in used.values()),
+        )
+
+    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
+        kinds = estimate.draws[:, len(free_parameters(self.density))].astype(int)
+        weights = np.bincount(kinds, minlength=len(CANDIDATES)) / len(kinds)
+        shown: dict[str, Any] = {
+            "Trend": [f"{kind}: {Trend(kind).in_words()}" for kind in CANDIDATES],
+            "Weight": [f"{weight:.0%}" for weight in weights],
+        }
+        caption = (
+            "A trend's weight comes from how well it foresaw each reading from the earlier ones. "
+            "Every result is an average with these weights, in which a noise that a trend lacks "
+            "counts as zero."
+        )
+        section = Section("Which trend?", [Table(caption, pd.DataFrame(shown))])
+        table = pd.DataFrame({"trend": CANDIDATES, "weight": weights})
+        return [Finding(section, {"trend_weights": table}), *super().findings(estimate, level)]
