@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from bayes_agri import datasets
     from bayes_agri.api.analyses import effects, em, plan, select, trend_analysis
     from bayes_agri.api.autoreg import adjustment
+    from bayes_agri.api.evidence import Backtest, backtest, prior_check
     from bayes_agri.api.findings import Findings
     from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.growth import cutoffs, harvest, least_squares
@@ -35,6 +36,7 @@ if _TYPE_CHECKING:
 __all__ = [
     "AR",
     "Autoreg",
+    "Backtest",
     "Comparison",
     "Cycle",
     "Findings",
@@ -58,6 +60,7 @@ __all__ = [
     "Trend",
     "__version__",
     "adjustment",
+    "backtest",
     "compare",
     "cutoffs",
     "datasets",
@@ -70,6 +73,7 @@ __all__ = [
     "least_squares",
     "load",
     "plan",
+    "prior_check",
     "read",
     "select",
     "trend_analysis",
@@ -80,6 +84,7 @@ _HOMES = {
     "api.analyses": ("effects", "em", "plan", "select", "trend_analysis"),
     "api.autoreg": ("adjustment",),
     "autoreg.model": ("Autoreg",),
+    "api.evidence": ("Backtest", "backtest", "prior_check"),
     "api.findings": ("Findings",),
     "api.fit": ("Comparison", "Fit", "Forecast"),
     "api.growth": ("cutoffs", "harvest", "least_squares"),

@@ -75,6 +75,7 @@ class Panel:
     is_log: bool = False  # the vertical axis
     floor: float | None = None  # what lies beyond these is cut off
     ceiling: float | None = None
+    is_counted: bool = False  # x holds whole numbers
 
 
 @dataclass(frozen=True)
@@ -108,3 +109,4 @@ class Finding:
     section: Section
     tables: Mapping[str, pd.DataFrame]
     summary: Mapping[str, object] = field(default_factory=dict)  # its own keys of the JSON
+    is_detail: bool = False  # then it comes late on the page, and not in the terminal

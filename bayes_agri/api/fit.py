@@ -206,6 +206,11 @@ class Comparison:
         self._require_forecast()
         return marked(pd.concat(self._analysis.forecasts, axis=1), self._analysis.converged)
 
+    def variance_parts(self) -> pd.DataFrame:
+        """Each forecast's variance, and the shares of noise, state and hyperparameters."""
+        self._require_forecast()
+        return marked(pd.concat(self._analysis.variances, axis=1), self._analysis.converged)
+
     def plot(self) -> "Figure":
         """The posterior's fan chart, with ML's interval over it."""
         self._require_forecast()

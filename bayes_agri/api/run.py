@@ -12,14 +12,18 @@ import pandas as pd
 from bayes_agri.api.growth import growth_procedures
 from bayes_agri.api.inputs import future_table, rows_of, series_of
 from bayes_agri.api.jumps import jump_procedures
+from bayes_agri.errors import InputError
 from bayes_agri.evaluation.analysis import Analysis, analyse
+from bayes_agri.evaluation.backtest import BACKTEST_SAMPLER, Record, backtest
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
+from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Request
 from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
-from bayes_agri.progress import Progress
+from bayes_agri.progress import Progress, silent
 from bayes_agri.report.exports import csv_tables, summary_json
 from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.labels import labels_of
@@ -85,6 +89,32 @@ def _scheduler(
     return schedule
 
 
+def _backtest(
+    job: ModelFile, table: pd.DataFrame, progress: Progress, adapted: Adapter | None
+) -> Record | None:
+    if job.backtest is None:
+        return None
+    if adapted:
+        raise InputError(
+            "Pooled priors have seen the later readings, so a backtest cannot use them."
+        )
+
+    def selected(model: Any, early: pd.DataFrame) -> Model:
+        return select(model, early, job.fit.threshold, silent).model
+
+    return backtest(
+        job.model,
+        table,
+        replace(job.backtest, horizon=job.backtest.horizon or job.forecast.horizon or None),
+        ("ml", "map", "nuts") if job.fit.method == "both" else (job.fit.method,),
+        level=job.forecast.level,
+        seed=job.fit.seed,
+        sampler=BACKTEST_SAMPLER if job.sampler == Sampler() else job.sampler,
+        progress=progress,
+        choose=selected if job.fit.select else None,
+    )
+
+
 def _analysis(
     job: ModelFile,
     table: pd.DataFrame,
@@ -99,6 +129,9 @@ def _analysis(
     if job.trend_table:
         job.trend_table.check(model.prepare(table))
     of_jumps = jump_procedures(job, table, progress)
+    record = _backtest(job, table, progress, adapted)
+    if record and base is None and getattr(model.prepare(table).readings, "regressors", None):
+        horizon = 0  # the backtest knew its regressors' later values, and no others were given
     if job.fit.select:
         selection = select(model, table, job.fit.threshold, progress)
         model, procedures = selection.model, [selection_finding(selection)]
@@ -121,7 +154,16 @@ def _analysis(
     if job.fit.em:
         progress("Running EM", None)
         procedures.append(em_finding(expectation_maximisation(model.classical().prepare(table))))
-    return replace(analysis, procedures=[*procedures, *of_growth(), *of_jumps])
+    analysis = replace(analysis, procedures=[*procedures, *of_growth(), *of_jumps])
+    if record is None:
+        return analysis
+    finding = backtest_finding(record)
+    return replace(
+        analysis,
+        requested={analysis.leading.estimate.method: [finding]},
+        doubts=record.doubts,
+        lead=[str(finding.section.items[0])],
+    )
 
 
 def _horizon(analysis: Analysis) -> int | None:
@@ -190,7 +232,10 @@ def outcome_of(
     if trends := _trends(job, analysis):
         progress("Analysing the trend", None)
         requested = {
-            method: [trend_finding(own, trends.get("ml") if method == "nuts" else None)]
+            method: [
+                *analysis.requested.get(method, ()),
+                trend_finding(own, trends.get("ml") if method == "nuts" else None),
+            ]
             for method, own in trends.items()
         }
         analysis = replace(analysis, requested=requested)
@@ -202,11 +247,12 @@ def outcome_of(
 def result_files(
     job: ModelFile, table: pd.DataFrame, outcome: Outcome, folder: Path, progress: Progress
 ) -> dict[str, bytes]:
-    # With every choice written down, the file means the same whatever the defaults become.
+    # With every choice written down, the file means the same whatever the defaults become. A
+    # backtest, though, must make its choices anew at each origin.
     repeat = replace(
         job,
         data=replace(job.data, time=table.index.name),
-        model=job.model.prepare(table).model,
+        model=job.model if job.backtest else job.model.prepare(table).model,
         forecast=replace(job.forecast, horizon=_horizon(outcome.analysis)),
     )
     files = _files(outcome.analysis, outcome.notes, progress)
@@ -221,7 +267,7 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
         inputs = [job.data.file, source, *future_paths(job)]
         check_folder(folder, [Path(path) for path in inputs if path])
     outcome = outcome_of(job, table, progress)
-    analysis = replace(outcome.analysis, doubts=doubts)
+    analysis = replace(outcome.analysis, doubts=[*doubts, *outcome.analysis.doubts])
     outcome = replace(outcome, analysis=analysis, notes=[*outcome.notes, *notes])
     if folder:
         write_results(folder, result_files(job, table, outcome, folder, progress))

@@ -1,7 +1,7 @@
 """An autoregression bound to its data: turns estimates into results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,8 +20,9 @@ from bayes_agri.forecasts.outlook import StepOutlook
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, Method, random_stream
-from bayes_agri.inference.family import Derived, Prediction
+from bayes_agri.inference.family import Derived, Prediction, VarianceParts
 from bayes_agri.inference.formulas import evaluated
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.optimise import find_mode
 from bayes_agri.sections import Finding, Section
@@ -176,6 +177,26 @@ class AutoregProblem(Stepwise):
         means = components["signal"].means
         normals = random_stream(estimate.seed, "replicated noise").standard_normal(means.shape)
         return means + self.drawn(estimate, "sigma") * normals
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        terms, rng = self.terms, random_stream(prior.seed, "imagined")
+        series = self.drawn(prior, *self.equation.names) @ terms.columns.T
+        if self.density.has_process:
+            amplitude, length = self.drawn(prior, "amplitude", "length").T[..., None]
+            sds = process.weight_sds(self.density.frequencies, amplitude, length)
+            series += (sds * rng.standard_normal(sds.shape)) @ self.sines(terms.x).T
+        series += self.drawn(prior, "sigma") * rng.standard_normal(series.shape)
+        how, timeline = "Each value follows the real readings before it.", self.readings.timeline
+        return Imagined(timeline.steps[terms.times], series, terms.y, how, timeline)
+
+    def variance_parts(
+        self, estimate: Estimate, reading: Prediction, signal: Prediction
+    ) -> VarianceParts:
+        """Two paths from one draw share only its parameters. The state is the readings between,
+        and the correction to g."""
+        again = self.predict(replace(estimate, seed=estimate.seed + 1), Future(signal.timeline, {}))
+        first, second = (x.marginals.means - x.marginals.means.mean(0) for x in (signal, again[1]))
+        return VarianceParts.of(reading, signal, (first * second).mean(0) * estimate.is_posterior)
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         """Each term of the likelihood: a reading given those before it."""

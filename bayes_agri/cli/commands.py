@@ -8,6 +8,8 @@ import typer
 
 from bayes_agri.cli import options
 from bayes_agri.cli.autoreg import autoreg
+from bayes_agri.cli.backtest import HELP as BACKTEST_HELP
+from bayes_agri.cli.backtest import Steps, backtest_command
 from bayes_agri.cli.data_flags import data_section
 from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.cli.forecast import forecast
@@ -74,21 +76,32 @@ _FAMILIES: dict[str, tuple[Callable[..., "ModelFile"], ...]] = {
     "growth": (growth,),
     "autoreg": (autoreg, options.with_horizon),
 }
+_SHARED: Steps = (with_panel, options.with_settings)
 
 app.command("demo", help="Forecast India's wheat yield, to see what you get.")(
     pipeline(_demo, options.with_horizon, options.with_settings, _carry_out)
 )
 for _name, _steps in _FAMILIES.items():
     app.command(_name, help=_steps[0].__doc__)(
-        pipeline(data_section, *_steps, with_panel, options.with_settings, _carry_out)
+        pipeline(data_section, *_steps, *_SHARED, _carry_out)
     )
+_BACKTESTS: dict[str, tuple[Steps, Steps]] = {
+    name.replace("forecast", "structural"): ((data_section, *steps), (*_SHARED, _carry_out))
+    for name, steps in _FAMILIES.items()
+}
+_BACKTESTS["file"] = ((_read,), (*_SHARED, _carry_out_file))
+app.command(
+    "backtest",
+    help=BACKTEST_HELP,
+    add_help_option=False,
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+)(backtest_command(_BACKTESTS))
 app.command("run", help="Carry out a model file. Options given here override the file's.")(
     pipeline(
         _read,
         options.with_trend_table,
         options.with_horizon,
-        with_panel,
-        options.with_settings,
+        *_SHARED,
         _carry_out_file,
     )
 )

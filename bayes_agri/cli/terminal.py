@@ -20,6 +20,8 @@ def _results(analysis: "Analysis") -> str:
     from bayes_agri.report.text import columns, section_text, wrapped
     from bayes_agri.sections import Table
 
+    if analysis.lead:  # the forecast is then only in the report
+        return section_text(analysis.requested[analysis.leading.estimate.method][0].section)
     parts = [analysis.outlook.title, *([] if analysis.converged else [NOT_CONVERGED])]
     parts += map(wrapped, analysis.outlook.answer)
     if analysis.forecasts:
@@ -28,7 +30,7 @@ def _results(analysis: "Analysis") -> str:
         f"{columns(wording.parameter_table(analysis))}\n{wording.left_out(analysis)}".strip("\n")
     )
     findings = [*analysis.findings[analysis.leading.estimate.method], *analysis.procedures]
-    parts += [section_text(finding.section) for finding in findings]
+    parts += [section_text(finding.section) for finding in findings if not finding.is_detail]
     doubts = wording.doubts(analysis)
     return "\n\n".join(
         [*parts, *([wrapped(f"Checks of the model raise doubts. {doubts}")] if doubts else [])]

@@ -9,7 +9,9 @@ import pandas as pd
 
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
+from bayes_agri.evaluation.prior_check import PriorCheck
 from bayes_agri.evaluation.schedule import Schedule
+from bayes_agri.evaluation.variance import variance_finding, variance_tables
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Observations, Outlook, Problem, Request
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
@@ -28,7 +30,8 @@ class Analysis:
     counterpart: str = ""  # how ML's model differs from the one that was asked for
     procedures: Sequence[Finding] = ()  # by ML, apart from the fits
     requested: Mapping[Method, Sequence[Finding]] = field(default_factory=dict)
-    doubts: Sequence[str] = ()  # about the input
+    doubts: Sequence[str] = ()  # about the input, or a procedure
+    lead: Sequence[str] = ()  # what was asked for above all, if that is not the forecast
 
     @property
     def notes(self) -> list[str]:
@@ -48,7 +51,28 @@ class Analysis:
         if self.schedule:
             for method, fit in self.fits.items():
                 found[method].insert(0, production_plan(fit, self.schedule, self.level))
+        details = found[self.leading.estimate.method]
+        if self.variances:
+            labels = next(iter(self.outlook.predictions.values()))[0].timeline.labels
+            details.append(
+                variance_finding(self.variances, labels, self.leading.problem.scale.name)
+            )
+        details += [self.prior_check.finding()] if self.prior_check else []
         return found
+
+    @cached_property
+    def variances(self) -> dict[Method, pd.DataFrame]:
+        return variance_tables(self.fits, self.outlook)
+
+    @cached_property
+    def prior_check(self) -> PriorCheck | None:
+        if not (fit := self.fits.get("nuts")) or not fit.posterior_draws:
+            return None
+        return PriorCheck(fit, self.outlook.predictions.get("nuts", [None])[0], self.level)
+
+    @property
+    def answer(self) -> list[str]:
+        return [*self.lead, *self.outlook.answer]
 
     @cached_property
     def diagnosis(self) -> Finding:
@@ -89,7 +113,8 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         doubts = [*self.doubts, *(text for fit in self.fits.values() for text in fit.warnings)]
-        return list(dict.fromkeys([*doubts, *self.outlook.doubts]))
+        doubts += [*self.outlook.doubts, *(self.prior_check.doubts if self.prior_check else ())]
+        return list(dict.fromkeys(doubts))
 
 
 def analyse(

@@ -1,17 +1,20 @@
 """What every family of evenly spaced series has in common."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
+from bayes_agri.forecasts.origins import step_trials
 from bayes_agri.forecasts.outlook import StepOutlook
 from bayes_agri.inference.estimate import Estimate, Method
-from bayes_agri.inference.family import Prediction, Request
+from bayes_agri.inference.family import Prediction, Request, VarianceParts
+from bayes_agri.inference.trials import Trial
 from bayes_agri.series.future import Future, future_of, with_new_rows
 from bayes_agri.series.readings import Readings
+from bayes_agri.series.scales import Scale
 from bayes_agri.series.table import as_table
 
 
@@ -32,6 +35,13 @@ class Stepwise:
     """The part of a `Problem` that follows from its readings being a step apart."""
 
     readings: Readings
+    scale: Scale
+
+    @property
+    def period(self) -> int:
+        """The steps after which a reading is like an earlier one."""
+        steps = self.readings.timeline.calendar.per_year
+        return int(steps) if steps in (2, 4, 12) else 1
 
     @property
     def doubts(self) -> Sequence[str]:
@@ -46,6 +56,15 @@ class Stepwise:
 
     def outlook(self, fits: Mapping[Method, Any], target: Future, level: float) -> StepOutlook:
         return StepOutlook(fits, target, level)
+
+    def variance_parts(
+        self, estimate: Estimate, reading: Prediction, signal: Prediction
+    ) -> VarianceParts:
+        return VarianceParts.of(reading, signal, signal.marginals.means.var(0))
+
+    def trials(self, horizon: int | None) -> Iterator[Trial]:
+        horizon = horizon or self.readings.timeline.usual_horizon
+        return step_trials(self.readings, self.scale, horizon, self.period)
 
     def joined(self, rows: Any) -> pd.DataFrame:
         return with_new_rows(self.readings, as_table(rows, self.readings.columns))

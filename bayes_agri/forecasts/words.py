@@ -51,6 +51,8 @@ def _against_ml(outlook: "StepOutlook") -> str:
     return sentence + (
         f"Its intervals are {1 - ratio:.0%} narrower on average. ML takes its estimates of the "
         "noise as exact, while the posterior allows for their being uncertain."
+        + " ML's model is simpler, too."
+        * bool(outlook.fits["nuts"].problem.model.counterpart())
     )
 
 

@@ -1,7 +1,7 @@
 """A growth model bound to its data: turns estimates into results in the user's units."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -23,6 +23,7 @@ from bayes_agri.growth.density import (
 )
 from bayes_agri.growth.diagnosis import diagnose
 from bayes_agri.growth.harvest import Harvest, harvest_of
+from bayes_agri.growth.origins import cutoff_trials
 from bayes_agri.growth.outlook import HarvestOutlook
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
@@ -30,10 +31,19 @@ from bayes_agri.growth.sections import season_sections
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
-from bayes_agri.inference.family import IMPLIED, Derived, Request, table_for
+from bayes_agri.inference.family import (
+    IMPLIED,
+    Derived,
+    Prediction,
+    Request,
+    VarianceParts,
+    table_for,
+)
 from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.optimise import find_mode
+from bayes_agri.inference.trials import Trial
 from bayes_agri.sections import Finding, Section
 from bayes_agri.series.scales import PLAIN
 
@@ -215,6 +225,27 @@ class GrowthProblem:
                 kept = carried[:, row]
                 shared[:, row] = kept * shared[:, before] + np.sqrt(1 - kept**2) * shared[:, row]
         return plants.means + plants.sds * (np.sqrt(1 - nugget) * shared + np.sqrt(nugget) * own)
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        samples, season = self.readings, max(self.assemblies[0].seasons)
+        rows = samples.rows(season)
+        rows = rows[np.argsort(samples.clock.times[rows], kind="stable")]
+        return Imagined(
+            samples.clock.times[rows],
+            self.replicate(prior, {})[:, rows],
+            samples.values[rows],
+            f"They are for {samples.labels[season]}." * samples.has_seasons,
+            x_label=samples.clock.name,
+        )
+
+    def variance_parts(
+        self, estimate: Estimate, reading: Prediction, signal: Prediction
+    ) -> VarianceParts:
+        """A curve has no state: its parameters fix it."""
+        return VarianceParts.of(reading, signal, np.inf)
+
+    def trials(self, horizon: int | None) -> Iterator[Trial]:
+        return cutoff_trials(self.readings, horizon)
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         return self.by_reading(estimate, left_out)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_agri.runtime import in_parallel
 
-_BATCH = 250
+BATCH = 250
 
 
 def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any:
@@ -31,7 +31,7 @@ def over_draws(
     `extra` makes a third argument, such as random numbers, for the row numbers of one batch.
     Batches have one size, so any number of draws shares a program.
     """
-    size, mapped = (1, _over_one) if len(draws) == 1 else (_BATCH, _over_many)
+    size, mapped = (1, _over_one) if len(draws) == 1 else (BATCH, _over_many)
 
     def run(start: int) -> Any:
         rows = np.minimum(np.arange(start, start + size), len(draws) - 1)

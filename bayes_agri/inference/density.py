@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Protocol
@@ -146,14 +146,17 @@ def packed(density: Density, values: Mapping[str, Any]) -> Array:
     return jnp.concatenate([jnp.ravel(values[part.name]) for part in parts])
 
 
+def sites_of(model: Callable[[], None]) -> list[dict[str, Any]]:
+    with _TRACING:
+        return list(handlers.trace(model).get_trace().values())
+
+
 def log_density(density: Density, free: Array, *, with_prior: bool) -> tuple[Array, Array]:
     """The log-likelihood plus the log prior if asked, and the log-likelihood alone.
 
     Both are in the user's units, with no Jacobian.
     """
-    with _TRACING:
-        traced = handlers.trace(handlers.substitute(density, named(density, free)))
-        sites = traced.get_trace().values()
+    sites = sites_of(handlers.substitute(density, named(density, free)))
 
     def total(observed: bool) -> Array:
         chosen = [s for s in sites if s["type"] == "sample" and s["is_observed"] == observed]

@@ -1,6 +1,6 @@
 """What a family of models supplies. Nothing else in the shared layers knows a family."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -11,7 +11,9 @@ import pandas as pd
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Density
 from bayes_agri.inference.estimate import Estimate, Method
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.trials import Trial
 from bayes_agri.sections import Chart, Finding, Section
 from bayes_agri.series.scales import Scale
 from bayes_agri.series.table import as_frame, as_table, on_time
@@ -76,6 +78,21 @@ class Prediction:
 
     def table(self, level: float) -> pd.DataFrame:
         return pd.DataFrame(self.marginals.columns(level), self.timeline.index)
+
+
+class VarianceParts(NamedTuple):
+    """A forecast's variance on the model's scale, at each time, by where it comes from."""
+
+    noise: np.ndarray
+    state: np.ndarray
+    hyperparameters: np.ndarray
+
+    @classmethod
+    def of(cls, reading: Prediction, signal: Prediction, fixed: Any) -> "VarianceParts":
+        """`fixed` is the variance that knowing the hyperparameters would remove."""
+        of_reading, of_signal = reading.marginals.variance(), signal.marginals.variance()
+        fixed = np.clip(fixed, 0.0, of_signal)
+        return cls(np.maximum(of_reading - of_signal, 0.0), of_signal - fixed, fixed)
 
 
 class Request(NamedTuple):
@@ -166,6 +183,16 @@ class Problem(Protocol):
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         """log p(reading | all others, parameters), (draws, times); NaN where there is none."""
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        """Prior predictive readings, for draws from the priors."""
+
+    def variance_parts(
+        self, estimate: Estimate, reading: Prediction, signal: Prediction
+    ) -> VarianceParts: ...
+
+    def trials(self, horizon: int | None) -> Iterator[Trial]:
+        """For a backtest: every origin that has a later reading in reach, the latest first."""
 
     def joined(self, rows: Any) -> pd.DataFrame:
         """The data followed by new rows."""

@@ -132,13 +132,17 @@ def _wald(parameter: Parameter, value: float, reach: float) -> np.ndarray:
     return value * np.exp(both_ways / value) if in_logs else value + both_ways
 
 
-def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
-    problem = (model.classical() if method == "ml" else model).prepare(table)
+def require_mode(problem: Problem, method: Method) -> None:
     if method == "map" and problem.density.latents:
         raise InputError(
             f"MAP cannot fit {problem.density.latents[0].owner}, whose posterior has no useful "
             "mode. Use the method nuts, or ml for the classical counterpart."
         )
+
+
+def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
+    problem = (model.classical() if method == "ml" else model).prepare(table)
+    require_mode(problem, method)
     return problem
 
 

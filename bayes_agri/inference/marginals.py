@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
 from bayes_agri.series.scales import PLAIN, Scale
 
 # Back from a log, one draw in the tail can make up most of an average over many.
 _MANY, _MOST_OF_MEAN, _MOST_OF_VARIANCE = 400, 0.02, 0.25
+_CLOSE, _MOST_STEPS = 1e-10, 100  # in finding a quantile
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,16 @@ class Marginals:
         mean = np.where(np.isfinite(mean) & self.has_mean, mean, np.nan)
         return mean, np.where(np.isnan(mean), np.nan, sd)
 
+    def variance(self) -> np.ndarray:
+        """Before the way back from the model's scale."""
+        return self.means.var(0) + (0.0 if self.sds is None else (self.sds**2).mean(0))
+
     def quantiles(self, *shares: float) -> np.ndarray:
         """(shares, n)"""
         if self.sds is None:
             return self.scale.back(np.quantile(self.means, shares, axis=0))
-        return self.scale.back(np.array([_quantile(self.means, self.sds, p) for p in shares]))
+        means, sds = np.broadcast_arrays(self.means, self.sds)
+        return self.scale.back(_quantiles(means, sds, np.array(shares)))
 
     def interval(self, level: float) -> np.ndarray:
         return self.quantiles((1 - level) / 2, (1 + level) / 2)
@@ -64,19 +69,25 @@ class Marginals:
         return Marginals(self.means * factor + plus, sds, self.scale)
 
 
-def _quantile(means: np.ndarray, sds: np.ndarray, share: float) -> np.ndarray:
-    each = means + sds * ndtri(share)
-    least, width = each.min(0), np.ptp(each, axis=0)
-    mixed = np.flatnonzero(width > 0)
-    if not len(mixed):
-        return least
-
-    def excess(position: np.ndarray, column: np.ndarray) -> np.ndarray:
-        gap = (least[column] - means[:, column]) + position * width[column]
-        with np.errstate(over="ignore"):
-            return ndtr(gap / np.maximum(sds[:, column], np.finfo(float).tiny)).mean(0) - share
-
-    found = find_root(excess, (-1.0, 2.0), args=(mixed,), tolerances={"xatol": 1e-10})
-    # No root means that the rows differ only by rounding.
-    least[mixed] += np.where(found.success, found.x, 0.5) * width[mixed]
-    return least
+def _quantiles(means: np.ndarray, sds: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(shares, n), by Newton's steps, and by halving wherever a step leaves the bracket."""
+    each = means + sds * ndtri(shares)[:, None, None]
+    found, lower, upper = each.mean(1), each.min(1), each.max(1)
+    close, sds = _CLOSE * (upper - lower), np.maximum(sds, np.finfo(float).tiny)
+    for _ in range(_MOST_STEPS):
+        rows, columns = np.nonzero(upper - lower > close)
+        if not len(rows):
+            break
+        at, spread = (rows, columns), sds[:, columns]
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            z = (found[at] - means[:, columns]) / spread
+            excess = ndtr(z).mean(0) - shares[rows]
+            step = excess * np.sqrt(2 * np.pi) / (np.exp(-z * z / 2) / spread).mean(0)
+        lower[at] = np.where(excess < 0, found[at], lower[at])
+        upper[at] = np.where(excess < 0, upper[at], found[at])
+        trial = found[at] - step
+        is_done = (np.abs(step) <= close[at]) & (np.abs(excess) < 1e-6)
+        is_inside = is_done | ((trial > lower[at]) & (trial < upper[at]))
+        found[at] = np.where(is_inside, trial, (lower[at] + upper[at]) / 2)
+        close[at] = np.where(is_done, np.inf, close[at])
+    return found

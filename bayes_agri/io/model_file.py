@@ -13,6 +13,7 @@ from pydantic import Field, PlainValidator
 
 from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
+from bayes_agri.evaluation.backtest import BacktestOptions
 from bayes_agri.evaluation.schedule import Planning
 from bayes_agri.growth.cutoffs import CutoffOptions
 from bayes_agri.growth.least_squares import LeastSquaresOptions
@@ -108,6 +109,7 @@ class ModelFile:
     ] = None
     cutoffs: Annotated[CutoffOptions | None, _section(CutoffOptions, "cutoffs")] = None
     baselines: Annotated[BaselineOptions | None, _section(BaselineOptions, "baselines")] = None
+    backtest: Annotated[BacktestOptions | None, _section(BacktestOptions, "backtest")] = None
     panel: Annotated[Panel | None, _section(Panel, "panel")] = None
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
@@ -167,7 +169,7 @@ def model_file_text(model_file: ModelFile, folder: Path) -> str:
     """TOML that repeats the run when it is kept in `folder`."""
     entries = describe(model_file.with_paths(lambda name: _seen_from(folder, name)))
     entries.pop("output", None)
-    for name in ("plan", "trend_table", "least_squares"):
+    for name in ("plan", "trend_table", "least_squares", "backtest"):
         if getattr(model_file, name):
             entries.setdefault(name, {})  # even an empty table asks for the analysis
     return tomli_w.dumps(entries)

@@ -8,8 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from bayes_agri.forecasts.outlook import StepOutlook
-from bayes_agri.inference.density import free_parameters
-from bayes_agri.inference.estimate import Estimate, Method
+from bayes_agri.inference.density import choice_columns, free_parameters
+from bayes_agri.inference.estimate import Estimate, Method, random_stream
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.jumps.density import JumpsDensity
 from bayes_agri.jumps.events import Events, posterior_events, profiled_events
 from bayes_agri.jumps.profile import profiled
@@ -65,6 +66,21 @@ class JumpsProblem(StructuralProblem):
         find = posterior_events if estimate.is_posterior else profiled_events
         self._events.append((estimate, level, find(self.density, estimate, self.modelled, level)))
         return self._events[-1][2]
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        density, values, rng = (
+            self.density,
+            prior.values.copy(),
+            random_stream(prior.seed, "shocks"),
+        )
+        sets = rng.choice(
+            len(density.chances), (8 * values.shape[1], density.slots), p=density.chances
+        )
+        weights = np.where(sets.any(1), 1.0, np.exp(density.log_calm))
+        values[0, :, choice_columns(density)] = rng.choice(
+            sets, values.shape[1], p=weights / weights.sum()
+        )
+        return super().imagine(replace(prior, values=values))
 
     def outlook(self, fits: Mapping[Method, Any], target: Future, level: float) -> JumpsOutlook:
         return JumpsOutlook(fits, target, level)

@@ -110,11 +110,18 @@ def sections(analysis: Analysis, notes: Sequence[str]) -> list[Section]:
     """Everything after the opening answer."""
     fit = analysis.leading
     components = analysis.components[fit.estimate.method]
+    findings = analysis.findings[fit.estimate.method]
     return [
         *([analysis.outlook.section(True)] if analysis.forecasts else []),
-        *(finding.section for finding in analysis.findings[fit.estimate.method]),
+        *(finding.section for finding in findings if not finding.is_detail),
         *fit.problem.sections(components, fit.estimate, analysis.level),
         _parameters(analysis),
+        *(finding.section for finding in findings if finding.is_detail),
+        *(
+            [Section("What the priors expect", [analysis.prior_check.chart()])]
+            if analysis.prior_check
+            else []
+        ),
         analysis.diagnosis.section,
         *(finding.section for finding in analysis.procedures),
         *([_health(fit)] if fit.estimate.sample_stats else []),

@@ -33,7 +33,7 @@ def render(analysis: Analysis, notes: Sequence[str]) -> str:
         "page.html",
         title=analysis.outlook.title,
         alarm="" if analysis.converged else NOT_CONVERGED,
-        answer=analysis.outlook.answer,
+        answer=analysis.answer,
         fan=analysis.outlook.chart() if analysis.forecasts else None,
         warnings=analysis.warnings,
         sections=contents.sections(analysis, notes),

@@ -104,7 +104,12 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     axes.set_ylabel(panel.y_label, parse_math=False)
     axes.set_xlabel(panel.x_label, parse_math=False)
     if panel.timeline is None:
-        axes.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 5, 10]), major_formatter=plain)
+        axes.xaxis.set(
+            major_locator=MaxNLocator(
+                4 + 2 * panel.is_counted, steps=[1, 2, 5, 10], integer=panel.is_counted
+            ),
+            major_formatter=plain,
+        )
     else:
         _label_times(axes, panel.timeline, columns)
     if panel.is_density or panel.y_range:

@@ -5,19 +5,20 @@ slope, can be any of them. So the mixed draws are those of one model, with all i
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from bayes_agri.errors import InputError
 from bayes_agri.inference.density import CHOICE, Latent, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.fitted import fit_mode
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.nuts import Sampler, sample
 from bayes_agri.kalman.system import WeightPrior
 from bayes_agri.kalman.transition import Dense
@@ -40,11 +41,8 @@ class AveragedDensity(StructuralDensity):
     def of(cls, linear: StructuralDensity) -> "AveragedDensity":
         return cls(**vars(replace(linear, short_form=None)))
 
-    def __call__(self) -> None:
-        raise InputError(
-            "An average over trends is several models, and has no one density. Name one kind of "
-            "trend, such as 'linear'."
-        )
+    def sampled(self) -> dict[str, Any]:
+        return super().sampled() | {KIND: numpyro.param(KIND, jnp.zeros(1))}
 
     @property
     def latents(self) -> tuple[Latent, ...]:
@@ -127,6 +125,15 @@ class AveragedProblem(StructuralProblem):
             ),
             attempts=max(x.attempts for x in used.values()),
         )
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        values, free = prior.values.copy(), free_parameters(self.density)
+        values[..., len(free)] = kinds = np.arange(values.shape[1]) % len(CANDIDATES)
+        for place, density in enumerate(self.kinds):
+            values[:, kinds == place, : len(free)] *= [
+                p.name in column_names(density) for p in free
+            ]
+        return super().imagine(replace(prior, values=values))
 
     def findings(self, estimate: Estimate, level: float) -> list[Finding]:
         kinds = estimate.draws[:, len(free_parameters(self.density))].astype(int)

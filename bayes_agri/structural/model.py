@@ -189,7 +189,11 @@ class Structural:
         return replace(self, components=(trend.as_kind(kind), *others))
 
     def _assembled(
-        self, readings: Readings, scale: Scale, basis: int, like: tuple[Component, ...] | None = None
+        self,
+        readings: Readings,
+        scale: Scale,
+        basis: int,
+        like: tuple[Component, ...] | None = None,
     ) -> Assembly:
         noise = NoiseOptions(
             self.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0,
@@ -221,4 +225,6 @@ class Structural:
 
     def numpyro_model(self, data: Any) -> None:
         """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
+        if self.components[0].is_several:
+            raise InputError("Several trends have no one density. Name one, such as 'linear'.")
         run_density(self, data)

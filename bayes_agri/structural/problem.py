@@ -13,6 +13,7 @@ from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import column_names, named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.family import Derived, Prediction
+from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.optimise import find_mode
 from bayes_agri.sections import Finding, Section
@@ -24,6 +25,7 @@ from bayes_agri.structural.assembly import Assembly
 from bayes_agri.structural.density import StructuralDensity
 from bayes_agri.structural.diagnosis import diagnose
 from bayes_agri.structural.effects import effects
+from bayes_agri.structural.imagining import imagine
 from bayes_agri.structural.paths import draw_paths
 from bayes_agri.structural.sections import component_section
 
@@ -42,6 +44,10 @@ class StructuralProblem(Stepwise):
     @property
     def density(self) -> StructuralDensity:
         return self.assembly.density
+
+    @property
+    def period(self) -> int:
+        return max(self.assembly.periods) if max(self.assembly.periods) > 1 else super().period
 
     @property
     def steps(self) -> int:
@@ -124,6 +130,9 @@ class StructuralProblem(Stepwise):
         levels = self.on_timeline(over_draws(kernels.passing_noise, self.general, estimate.draws))
         normals = random_stream(estimate.seed, "replicated noise").standard_normal(levels.shape)
         return self.scale.back(components["signal"].means + self.density.unit * levels * normals)
+
+    def imagine(self, prior: Estimate) -> Imagined:
+        return imagine(self, prior)
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         standardised = self.on_timeline(over_draws(kernels.left_out, self.general, estimate.draws))

@@ -15,7 +15,7 @@ from bayes_agri.structural.density import Columns, StructuralDensity
 _NEW = 1e-6
 
 
-def _start_up(fixed: np.ndarray) -> np.ndarray:
+def start_up(fixed: np.ndarray) -> np.ndarray:
     """Which rows of `fixed` (n, c) are no mix of earlier ones."""
     left, lengths = fixed.copy(), np.linalg.norm(fixed, axis=1)
     found = np.zeros(len(fixed), bool)
@@ -36,7 +36,7 @@ def tune_in_density(density: StructuralDensity, steps: int, fixed: np.ndarray) -
     seen = ~np.isnan(readings)
     given = seen & (seen.cumsum(0) == 1)  # an indicator's first reading fixes its baseline
     given[:steps] = seen[:steps]
-    given[:, 0] |= _start_up(fixed * seen[:, :1])
+    given[:, 0] |= start_up(fixed * seen[:, :1])
     left, free = (seen & ~given)[:, 0].sum(), sum(p.fixed is None for p in density.parameters)
     if left < (needed := max(3, free + 1)):
         raise InputError(

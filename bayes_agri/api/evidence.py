@@ -1,0 +1,122 @@
+"""`backtest` and `prior_check`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from bayes_agri.api.analyses import fitted_of
+from bayes_agri.api.findings import Findings
+from bayes_agri.api.fit import Fit
+from bayes_agri.api.output import checked_level, request, warn
+from bayes_agri.api.verbs import checked_settings
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.evaluation import backtest as evaluation
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.backtest import BACKTEST_SAMPLER, BacktestOptions, Record
+from bayes_agri.evaluation.verdict import backtest_finding
+from bayes_agri.inference.estimate import METHOD_NAMES, Method
+from bayes_agri.inference.family import Model, table_for
+from bayes_agri.inference.nuts import Sampler
+from bayes_agri.io.files import write_file
+from bayes_agri.progress import showing
+from bayes_agri.schema import one_or_many
+
+
+class Backtest(Findings):
+    """Forecasts from past origins, scored. `table()` has a row for each method and horizon."""
+
+    def __init__(self, record: Record) -> None:
+        # It says itself at which origins a fit did not converge.
+        super().__init__(backtest_finding(record), converged=True)
+        self._record = record
+
+    @property
+    def verdict(self) -> str:
+        """Which did better, or that the series is too short to tell."""
+        return str(self._finding.section.items[0])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._record.doubts)
+
+    def table(self, name: str | None = None) -> pd.DataFrame:
+        table = super().table(name)
+        table.attrs["converged"] = bool(table["converged"].all())
+        return table
+
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each method, origin and later reading, with its scores."""
+        return self.table("backtest_forecasts")
+
+    def differences(self) -> pd.DataFrame:
+        """The posterior's scores less each other method's, with intervals."""
+        return self.table("backtest_differences")
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write a self-contained HTML report."""
+        from bayes_agri.report.page import filled
+
+        section = self._finding.section
+        rest = replace(section, title="The scores", items=section.items[2:])
+        contents = {"answer": section.items[:2], "warnings": self.warnings, "sections": [rest]}
+        write_file(
+            path, filled("page.html", title=section.title, alarm="", fan=None, **contents).encode()
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *(f"Warning: {doubt}" for doubt in self.warnings)])
+
+
+def backtest(
+    model: Model,
+    data: Any,
+    horizon: int | None = None,
+    origins: int | None = None,
+    *,
+    methods: Method | Iterable[Method] = ("ml", "map", "nuts"),
+    level: float = 0.95,
+    seed: int = 0,
+    sampler: Sampler | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Refit at each of the last `origins` times, and score forecasts up to `horizon` steps ahead.
+
+    For a growth curve, the origins and the steps are its sampling times.
+    """
+    seed, sampler = checked_settings(model, seed, sampler or BACKTEST_SAMPLER)
+    wanted = one_or_many(methods)
+    for method in [x for x in wanted or [""] if x not in METHOD_NAMES]:
+        raise unknown("method", method, METHOD_NAMES)
+    with showing(progress) as reporter:
+        record = evaluation.backtest(
+            model,
+            table_for(model, data),
+            BacktestOptions(origins=origins, horizon=horizon),
+            list(dict.fromkeys(wanted)),
+            level=checked_level(level),
+            seed=seed,
+            sampler=sampler,
+            progress=reporter,
+        )
+    warn(record.doubts)
+    return Backtest(record)
+
+
+def prior_check(
+    fit: Fit, horizon: int | None = None, future: Any = None, *, at: Any = None, level: float = 0.95
+) -> Findings:
+    """How far the forecast and each parameter move with the priors, and the prior predictive."""
+    fitted = fitted_of(fit)
+    target = fitted.problem.target(request(horizon, future, at)._replace(optional=True))
+    check = Analysis({fitted.estimate.method: fitted}, target, checked_level(level)).prior_check
+    if check is None:
+        raise InputError(
+            'A check of the priors needs a posterior with a free parameter. Fit with method="nuts".'
+        )
+    warn(check.doubts)
+    finding = check.finding()
+    section = replace(finding.section, items=[*finding.section.items, check.chart()])
+    return Findings(replace(finding, section=section), fit.converged)

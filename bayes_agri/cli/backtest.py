@@ -1,0 +1,76 @@
+"""The command for backtests, which takes the flags of whichever family it is for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayes_agri.cli.flags import option, pipeline
+from bayes_agri.errors import unknown
+
+if TYPE_CHECKING:
+    from bayes_agri.io.model_file import ModelFile
+
+HELP = "Score ML and the posterior on the series' own past. DATA may be a model file."
+Steps = Sequence[Callable[..., Any]]
+
+
+def with_backtest(
+    job: "ModelFile",
+    family: Annotated[
+        str | None,
+        option(
+            "Backtest",
+            "NAME",
+            "structural (the default), growth, jumps or autoreg. With --help, lists its flags.",
+        ),
+    ] = None,
+    origins: Annotated[
+        int | None, option("Backtest", "N", "Refit at the last N times. Default: up to 20.")
+    ] = None,
+    horizon: Annotated[
+        int | None,
+        option(
+            "Backtest",
+            "H",
+            "Steps ahead to score. Default: 5 years, 8 quarters, 12 months, or 3 sampling times.",
+        ),
+    ] = None,
+) -> "ModelFile":
+    from bayes_agri.cli.options import with_flags
+    from bayes_agri.evaluation.backtest import BacktestOptions
+
+    options = with_flags(job.backtest or BacktestOptions(), origins=origins, horizon=horizon)
+    return replace(job, backtest=options)
+
+
+def _family(arguments: Sequence[str]) -> str:
+    """As named, or else as the kind of file suggests."""
+    words = [
+        part
+        for word in arguments
+        for part in (word.split("=", 1) if word.startswith("--family=") else [word])
+    ]
+    suffixes = {Path(word).suffix.lower() for word in words}
+    if ".toml" in suffixes:
+        return "file"
+    if "--family" in words[:-1]:
+        return words[words.index("--family") + 1]
+    return "autoreg" if ".rwl" in suffixes else "structural"
+
+
+def backtest_command(ways: Mapping[str, tuple[Steps, Steps]]) -> Callable[[typer.Context], None]:
+    """`ways` holds the steps before and after the backtest's own, by family, and for a "file"."""
+
+    def command(context: typer.Context) -> None:
+        if (family := _family(context.args)) not in ways:
+            raise unknown("family", family, [name for name in ways if name != "file"])
+        before, after = ways[family]
+        app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+        settings = {"help_option_names": ["-h", "--help"]}
+        app.command(help=HELP, context_settings=settings)(pipeline(*before, with_backtest, *after))
+        app(context.args, prog_name=context.command_path)
+
+    return command

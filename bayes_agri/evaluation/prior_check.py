@@ -1,0 +1,169 @@
+"""Whether a conclusion rests on the priors, and what the priors alone expect.
+
+The priors are raised to a power, after Kallioinen, Paananen, Bürkner and Vehtari (2024). That only
+reweights the draws, so nothing is fitted again.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import listed
+from bayes_agri.formatting import between, percent
+from bayes_agri.inference.estimate import random_stream
+from bayes_agri.inference.family import Prediction
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.imagined import prior_estimate
+from bayes_agri.inference.priors import Prior
+from bayes_agri.sections import Band, Chart, Finding, Line, Mark, Panel, Points, Section, Table
+
+_POWERS = {"weaker": 0.5, "stronger": 2.0}
+_MUCH = 0.1  # of an interval's width
+_MOST_ROWS = 20
+_EXAMPLES = 4
+
+
+def _weights(log_prior: np.ndarray, power: float) -> np.ndarray:
+    """Capped as Ionides (2008) does, so that no one draw rules."""
+    logs = (power - 1) * log_prior
+    weights = np.exp(logs - logs.max())
+    return np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
+
+
+def _quantiles(draws: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(rows of weights, shares)"""
+    order = np.argsort(draws)
+    ranks = (np.cumsum(weights[:, order], 1) - weights[:, order] / 2) / weights.sum(1)[:, None]
+    return np.array([np.interp(shares, own, draws[order]) for own in ranks])
+
+
+@dataclass(frozen=True)
+class PriorCheck:
+    fit: Fitted
+    forecast: Prediction | None
+    level: float
+
+    @cached_property
+    def _log_priors(self) -> dict[str, np.ndarray]:
+        draws = self.fit.posterior_draws
+        return {
+            name: np.log(np.maximum(prior.pdf(draws[name]), 1e-300))
+            for name, prior in self.fit.priors.items()
+            if isinstance(prior, Prior) and name in draws
+        }
+
+    @cached_property
+    def _forecasts(self) -> Mapping[str, np.ndarray]:
+        """Draws at the first time and the last, each joint with that draw's parameters."""
+        if self.forecast is None:
+            return {}
+        labels, marginals = self.forecast.timeline.labels, self.forecast.marginals
+        if any(quantity.name in self._log_priors for quantity in self.fit.derived):
+            draws = self.forecast.paths()  # the marginals have these integrated out
+        else:
+            rng = random_stream(self.fit.estimate.seed, "prior check")
+            draws = marginals.scale.back(rng.normal(marginals.means, marginals.sds))  # type: ignore[arg-type]
+        return {f"forecast[{labels[at]}]": draws[:, at] for at in (0, -1)}
+
+    def _ends(self, draws: np.ndarray, log_prior: np.ndarray) -> tuple[np.ndarray, float]:
+        """The interval and median, as they are and under each power; and the largest move."""
+        weights = np.array([_weights(log_prior, x) for x in (1.0, *_POWERS.values())])
+        ends = _quantiles(draws, weights, 0.5 + np.array([-0.5, 0.0, 0.5]) * self.level)
+        return ends, float(np.abs(ends[1:] - ends[0]).max() / (np.ptp(ends[0]) or np.inf))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        draws = {**self._forecasts, **self.fit.posterior_draws}
+        total = sum(self._log_priors.values(), np.zeros(len(self.fit.estimate.draws)))
+        rows = []
+        for name, values in draws.items():
+            ends, shift = self._ends(values, total)
+            own = self._log_priors if shift > _MUCH else {}
+            most = max(own, key=lambda x: self._ends(values, own[x])[1], default=None)
+            rows.append([name, *ends[:, ::2].ravel(), shift, shift > _MUCH, most])
+        ends_named = [
+            f"{x}{end}" for x in ("", "weaker_", "stronger_") for end in ("lower", "upper")
+        ]
+        return pd.DataFrame(
+            rows, columns=["quantity", *ends_named, "shift", "rests_on_prior", "prior"]
+        )
+
+    def _resting(self, *stems: str) -> pd.DataFrame:
+        rows = self.table[self.table["rests_on_prior"].astype(bool)]
+        return rows[rows["quantity"].map(lambda name: name.startswith(stems)).astype(bool)]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Of forecasts and regressors' weights. A noise's size is seldom a conclusion."""
+        if not len(rows := self._resting("forecast[", "weight[")):
+            return []
+        worst = rows.loc[rows["shift"].idxmax()]
+        what = (
+            worst["quantity"].replace("forecast[", "forecast for ").replace("weight[", "weight of ")
+        )
+        return [
+            f"The {what[:-1]} rests partly on the prior of {worst['prior']}: weaker or stronger "
+            f"priors move its interval by {worst['shift']:.0%} of its width. Check that this "
+            "prior suits your case, or add readings."
+        ]
+
+    def _words(self) -> str:
+        steady = self.table["shift"][: len(self._forecasts)].max()
+        firm = (
+            f"The forecast does not rest on the priors: weaker or stronger ones move its interval "
+            f"by {steady:.0%} of its width at most."
+        )
+        texts = self.doubts + [firm] * bool(steady <= _MUCH)
+        if names := [x for x in self._resting("")["quantity"] if x not in self._forecasts]:
+            return " ".join(
+                [*texts, f"The data alone do not settle {listed(names)}, where the priors count."]
+            )
+        return " ".join([*texts, "No parameter's estimate rests on the priors."])
+
+    def finding(self) -> Finding:
+        rows = self.table[:_MOST_ROWS].to_dict("records")
+        shown = {"Quantity": [row["quantity"] for row in rows]}
+        for prefix, title in (
+            ("", f"{percent(self.level)} interval"),
+            *((f"{x}_", f"With {x} priors") for x in _POWERS),
+        ):
+            shown[title] = [
+                between(x[f"{prefix}lower"], x[f"{prefix}upper"], (x["upper"] - x["lower"]) / 4)
+                for x in rows
+            ]
+        shown["Moves by"] = [f"{row['shift']:.0%}" + " !" * row["rests_on_prior"] for row in rows]
+        caption = (
+            "Weaker priors count for half as much, and stronger ones for twice as much. A move of "
+            f"more than {_MUCH:.0%} of the interval's width is marked !."
+        )
+        section = Section(
+            "Do the priors matter?", [self._words(), Table(caption, pd.DataFrame(shown))]
+        )
+        return Finding(section, {"prior_check": self.table}, is_detail=True)
+
+    def chart(self) -> Chart:
+        fit = self.fit
+        prior = prior_estimate(fit.problem.density, fit.prior_draws, fit.estimate.seed)
+        x, series, readings, how, timeline, x_label = fit.problem.imagine(prior)
+        ends = np.nanquantile(
+            series, [(1 - self.level) / 2, 0.25, 0.75, (1 + self.level) / 2], axis=0
+        )
+        marks: list[Mark] = [
+            Band(x, ends[0], ends[3], "prior", percent(self.level), 0.15),
+            Band(x, ends[1], ends[2], "prior", "50%", 0.35),
+            *(Line(x, example, "chain") for example in series[:_EXAMPLES]),
+            Points(x, readings, "data", "Readings"),
+        ]
+        room = 3 * np.ptp(readings)
+        panel = Panel(
+            "", marks, timeline, fit.problem.readings.name, x_label=x_label,
+            floor=readings.min() - room, ceiling=readings.max() + room,
+        )  # fmt: skip
+        caption = (
+            "What the priors alone expect; the thin lines are examples. The readings should look "
+            f"like one of the possible series, and need not fill the band. {how}"
+        )
+        return Chart(caption.strip(), [panel], panel_height=3.0)

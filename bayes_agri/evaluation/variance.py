@@ -1,0 +1,54 @@
+"""Where a forecast's uncertainty comes from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.formatting import rounded
+from bayes_agri.inference.estimate import SHORT_NAMES, Method
+from bayes_agri.inference.family import Outlook, VarianceParts
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.sections import Finding, Section, Table
+
+_PARTS = list(VarianceParts._fields)
+
+
+def variance_tables(fits: Mapping[Method, Fitted], outlook: Outlook) -> dict[Method, pd.DataFrame]:
+    """A row a time: the variance on the model's scale, and each part's share of it."""
+    tables = {}
+    for method, (reading, signal) in outlook.predictions.items():
+        fit = fits[method]
+        parts = np.array(fit.problem.variance_parts(fit.estimate, reading, signal))
+        total = parts.sum(0)
+        shares = dict(zip(_PARTS, parts / np.where(total > 0, total, np.nan), strict=True))
+        tables[method] = pd.DataFrame({"variance": total, **shares}, reading.timeline.index)
+    return tables
+
+
+def variance_finding(
+    tables: Mapping[Method, pd.DataFrame], labels: list[str], scale: str
+) -> Finding:
+    """The page shows the first time and the last."""
+    rows = [
+        [
+            labels[at],
+            SHORT_NAMES[method],
+            rounded(np.sqrt(table["variance"].iloc[at])),
+            *("n/a" if np.isnan(x) else f"{x:.0%}" for x in table[_PARTS].iloc[at]),
+        ]
+        for at in dict.fromkeys([0, len(labels) - 1])
+        for method, table in reversed(list(tables.items()))
+    ]
+    columns = ["Time", "Method", "Standard deviation", *map(str.capitalize, _PARTS)]
+    caption = (
+        f"Shares of the forecast's variance{f', on the {scale} scale' * bool(scale)}. Noise is the "
+        "passing scatter of the new reading. The state is where the series stands now, and how it "
+        "will move. Hyperparameters are the model's own numbers, such as each sigma: the share is "
+        "how much their doubt moves the forecast's centre. It also enlarges the other two parts."
+    )
+    stacked = pd.concat(x.reset_index().assign(method=method) for method, x in tables.items())
+    section = Section(
+        "Where the uncertainty comes from", [Table(caption, pd.DataFrame(rows, columns=columns))]
+    )
+    return Finding(section, {"variance_parts": stacked.reset_index(drop=True)}, is_detail=True)
