@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from bayes_agri.api.fit import Comparison, Fit, Forecast
     from bayes_agri.api.growth import cutoffs, harvest, least_squares
     from bayes_agri.api.jumps import jump_analysis, jump_baselines
+    from bayes_agri.api.many import Fits, fit_many
     from bayes_agri.api.verbs import compare, fit, load
     from bayes_agri.autoreg.model import Autoreg
     from bayes_agri.growth.model import Growth
@@ -42,6 +43,7 @@ __all__ = [
     "Findings",
     "Fit",
     "FitWarning",
+    "Fits",
     "Forecast",
     "Growth",
     "Horseshoe",
@@ -67,6 +69,7 @@ __all__ = [
     "effects",
     "em",
     "fit",
+    "fit_many",
     "harvest",
     "jump_analysis",
     "jump_baselines",
@@ -91,6 +94,7 @@ _HOMES = {
     "growth.model": ("Growth",),
     "api.jumps": ("jump_analysis", "jump_baselines"),
     "jumps.model": ("Jumps",),
+    "api.many": ("Fits", "fit_many"),
     "api.verbs": ("compare", "fit", "load"),
     "inference.nuts": ("Sampler",),
     "io.tables": ("read",),

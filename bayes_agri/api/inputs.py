@@ -45,12 +45,18 @@ def _date_order(data: Data, time: str) -> str | None:
     return with_time(rows, data.time or find_name(rows, time)).attrs.get("date_order")
 
 
+def future_rows(path: str, data: Data) -> pd.DataFrame:
+    frame, _ = read_data(replace(data, file=path, dataset=None, sheet=None))
+    return rows_where(frame, {k: v for k, v in data.where.items() if find_name(frame, k)})
+
+
 def future_table(path: str | None, data: Data, time: str | None) -> pd.DataFrame | None:
     """Future regressors. The file may share the data's layout, or hold just those columns."""
-    if path is None:
-        return None
-    frame, _ = read_data(replace(data, file=path, dataset=None, sheet=None))
-    frame = rows_where(frame, {k: v for k, v in data.where.items() if find_name(frame, k)})
+    return None if path is None else future_series(future_rows(path, data), data, time)
+
+
+def future_series(frame: pd.DataFrame, data: Data, time: str | None) -> pd.DataFrame:
+    """The future rows of one series, on their time if they have one."""
     if not (time and all(find_name(frame, part) for part in time.split(","))):
         time = find_time_column(frame, guess=False) if len(frame.columns) > 1 else None
     if time is None:

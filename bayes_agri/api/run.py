@@ -27,8 +27,8 @@ from bayes_agri.progress import Progress, silent
 from bayes_agri.report.exports import csv_tables, summary_json
 from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.labels import labels_of
+from bayes_agri.series.names import find_name, require_column
 from bayes_agri.series.readings import Readings
-from bayes_agri.series.table import require_column
 from bayes_agri.structural.em import em_finding, expectation_maximisation
 from bayes_agri.structural.problem import StructuralProblem
 from bayes_agri.structural.selection import select, selection_finding
@@ -54,7 +54,8 @@ def _scale(
     if not isinstance(given, str):
         return given
     require_column(tables[0], given)
-    parts = [table[given].dropna() for table in tables if table is not None and given in table]
+    found = [(table, find_name(table, given)) for table in tables if table is not None]
+    parts = [table[name].dropna().rename(given) for table, name in found if name]
     joined = pd.concat(part.set_axis(labels_of(part.index)) for part in parts)
     return joined[~joined.index.duplicated(keep="last")]
 

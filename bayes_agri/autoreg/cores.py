@@ -1,5 +1,7 @@
 """One series from a table of cores."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,9 @@ from bayes_agri.series.table import numbers, value_column
 def mean_of(table: pd.DataFrame) -> pd.DataFrame:
     """At each time, the mean of the cores that have a ring then."""
     cores = pd.DataFrame({name: numbers(table, name) for name in table}, table.index)
-    return cores.mean(axis=1).to_frame("mean")
+    mean = cores.mean(axis=1).to_frame("mean")
+    mean.attrs = table.attrs
+    return mean
 
 
 def series_of(table: pd.DataFrame, name: str | None, mean: bool) -> tuple[Readings, list[str]]:
@@ -33,5 +37,5 @@ def series_of(table: pd.DataFrame, name: str | None, mean: bool) -> tuple[Readin
     if np.isnan(readings.values[[0, -1]]).any():
         span = readings.span
         timeline = readings.timeline.part(span.start, span.stop - span.start)
-        readings = Readings(name, timeline, readings.values[span], {}, {}, {}, {})
+        readings = replace(readings, timeline=timeline, values=readings.values[span])
     return readings, notes

@@ -108,5 +108,5 @@ def fitted_section(
         Line(steps, signal["mean"].to_numpy(), estimate.role, "Fitted"),
     ]
     caption = "Each reading, and what the model expects from the readings before it."
-    panel = Panel("", marks, readings.timeline, readings.name)
+    panel = Panel("", marks, readings.timeline, readings.title)
     return Section("Observed and fitted", [Chart(caption, [panel], panel_height=2.8)])

@@ -15,7 +15,7 @@ from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.cli.forecast import forecast
 from bayes_agri.cli.growth import growth
 from bayes_agri.cli.jumps import jumps
-from bayes_agri.cli.panel_flags import with_panel
+from bayes_agri.cli.panel_flags import Scheduler, with_panel
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
 
@@ -61,12 +61,16 @@ def _read(model: ModelPath) -> "ModelFile":
     return read_model_file(model)
 
 
-def _carry_out_file(job: "ModelFile", model: ModelPath) -> None:
-    carry_out(options.with_folder(job, model.stem), model)
+def _carry_out_file(job: "ModelFile", model: ModelPath, scheduler: Scheduler = None) -> None:
+    carry_out(options.with_folder(job, model.stem), model, scheduler)
 
 
-def _carry_out(job: "ModelFile") -> None:
-    carry_out(options.with_folder(job, Path(job.data.file or "demo").stem))
+def _carry_out_demo(job: "ModelFile") -> None:
+    carry_out(options.with_folder(job, "demo"))
+
+
+def _carry_out(job: "ModelFile", scheduler: Scheduler = None) -> None:
+    carry_out(options.with_folder(job, Path(job.data.file or "").stem), None, scheduler)
 
 
 # What makes each family's model file from a table's [data], and the flags that go with it.
@@ -79,7 +83,7 @@ _FAMILIES: dict[str, tuple[Callable[..., "ModelFile"], ...]] = {
 _SHARED: Steps = (with_panel, options.with_settings)
 
 app.command("demo", help="Forecast India's wheat yield, to see what you get.")(
-    pipeline(_demo, options.with_horizon, options.with_settings, _carry_out)
+    pipeline(_demo, options.with_horizon, options.with_settings, _carry_out_demo)
 )
 for _name, _steps in _FAMILIES.items():
     app.command(_name, help=_steps[0].__doc__)(

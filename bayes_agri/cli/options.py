@@ -123,4 +123,5 @@ def with_folder(job: "ModelFile", name: str) -> "ModelFile":
     """Unless told otherwise, the results go to a folder called after `name`."""
     if job.output.folder is not None or job.output.json:
         return job
+    name = "stdin" if name == "-" else name
     return replace(job, output=replace(job.output, folder=f"{name}-results"))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from bayes_agri.errors import InputError
 from bayes_agri.progress import Progress, showing
 from bayes_agri.runtime import keep_compiled_programs
 
@@ -37,7 +38,14 @@ def _results(analysis: "Analysis") -> str:
     )
 
 
-def carry_out(job: "ModelFile", source: Path | None = None) -> None:
+def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | None = None) -> None:
+    if job.panel:
+        from bayes_agri.cli.many import carry_out_many
+
+        carry_out_many(job, source, scheduler)
+        return
+    if scheduler is not None:
+        raise InputError("--scheduler shares out many series. Add --by, or leave it out.")
     from bayes_agri.api.run import run
 
     show(job, lambda progress: run(job, progress, source))

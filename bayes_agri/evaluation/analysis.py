@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
 from bayes_agri.evaluation.prior_check import PriorCheck
@@ -36,7 +37,7 @@ class Analysis:
     @property
     def notes(self) -> list[str]:
         own = (note for fit in reversed(list(self.fits.values())) for note in fit.problem.notes)
-        return list(dict.fromkeys([*own, *filter(None, [self.counterpart])]))
+        return list(dict.fromkeys([*self.readings.notes, *own, *filter(None, [self.counterpart])]))
 
     @cached_property
     def findings(self) -> dict[Method, list[Finding]]:
@@ -142,6 +143,8 @@ def analyse(
                 "For the posterior alone, use --method nuts (ba.fit in Python)."
             ) from None
     leading = problems[methods[-1]]
+    if "nuts" in methods:
+        limits.check_draws(sampler.chains * sampler.draws, len(leading.readings.values))
     schedule = scheduler(cast(Readings, leading.readings)) if scheduler else None
     target = next(iter(schedule.futures.values())) if schedule else leading.target(request)
     fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}

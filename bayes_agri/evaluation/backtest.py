@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError, listed
 from bayes_agri.evaluation.scores import scores
 from bayes_agri.evaluation.simple import simple_forecasts, usual_changes
@@ -34,7 +35,7 @@ Choose = Callable[[Model, pd.DataFrame], Model]
 class BacktestOptions:
     _: KW_ONLY
     origins: Annotated[int, Field(ge=1, le=1000)] | None = None
-    horizon: Annotated[int, Field(ge=1, le=2000)] | None = None
+    horizon: Annotated[int, Field(ge=1, le=limits.HORIZON.most)] | None = None
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,7 @@ class PriorCheck:
         ]
         room = 3 * np.ptp(readings)
         panel = Panel(
-            "", marks, timeline, fit.problem.readings.name, x_label=x_label,
+            "", marks, timeline, fit.problem.readings.title, x_label=x_label,
             floor=readings.min() - room, ceiling=readings.max() + room,
         )  # fmt: skip
         caption = (

@@ -12,9 +12,10 @@ from pydantic import Field, FiniteFloat
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.schema import spec
 from bayes_agri.series.future import Future, future_of
-from bayes_agri.series.labels import labels_of
-from bayes_agri.series.readings import Readings, refuse_repeats
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.repeats import refuse_repeats
 from bayes_agri.series.table import as_table, numbers
+from bayes_agri.series.timeline import Timeline
 from bayes_agri.series.years import first_month, year_labels
 
 BASE = "forecast"
@@ -56,13 +57,14 @@ def scenario_plans(future: Any, scenarios: Mapping[str, Any]) -> dict[str, Any]:
     return ({BASE: future} if future is not None or not scenarios else {}) | dict(scenarios)
 
 
-def _factors(scale: Any, labels: list[str], needed: np.ndarray) -> np.ndarray:
+def _factors(scale: Any, window: Timeline, needed: np.ndarray) -> np.ndarray:
+    labels = window.labels
     if not isinstance(scale, pd.Series):
         return np.full(len(labels), 1.0 if scale is None else scale)
     table = as_table(scale.dropna())
     refuse_repeats(table, list(table))
     factors = (
-        pd.Series(numbers(table, table.columns[0]), labels_of(table.index))
+        pd.Series(numbers(table, table.columns[0]), window.labels_for(table.index))
         .reindex(labels)
         .to_numpy()
     )
@@ -128,7 +130,7 @@ def schedule_of(
     labels, ahead = year_labels(window, month), slice(before, before + horizon)
     values = np.concatenate([np.full(before, np.nan), readings.values[:end]])[-before:]
     values = np.concatenate([values, np.zeros(horizon), [np.nan]])
-    factors = _factors(scale, window.labels, np.isin(labels, labels[ahead]) & ~np.isnan(values))
+    factors = _factors(scale, window, np.isin(labels, labels[ahead]) & ~np.isnan(values))
     years = [
         Year(
             str(label),

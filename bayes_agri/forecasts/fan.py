@@ -42,4 +42,4 @@ def fan_panel(
         label = f"{SHORT_NAMES[other]} {percent(level)} interval"
         marks += [Line(ahead, lower, "mode", label, True), Line(ahead, upper, "mode", dashed=True)]
     timeline = readings.timeline.part(start, end - start + horizon)
-    return Panel("" if converged else NOT_CONVERGED, marks, timeline, readings.name)
+    return Panel("" if converged else NOT_CONVERGED, marks, timeline, readings.title)

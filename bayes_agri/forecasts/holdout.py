@@ -49,5 +49,5 @@ def hold_out(problem: Any, errors: int, level: float) -> HeldOut | str:
         Band(ahead, lower, upper, "mode", percent(level)),
     ]
     caption = f"The last {count} readings, forecast by an ML fit that saw none of them."
-    chart = Chart(caption, [Panel("", marks, shown, readings.name)], panel_height=2.6)
+    chart = Chart(caption, [Panel("", marks, shown, readings.title)], panel_height=2.6)
     return HeldOut(standardised[~np.isnan(standardised)], chart)

@@ -25,7 +25,7 @@ def _precision(forecast: pd.DataFrame) -> float:
 
 
 def title(outlook: "StepOutlook") -> str:
-    name, ahead = outlook.readings.name, outlook.future.timeline.labels
+    name, ahead = outlook.readings.title, outlook.future.timeline.labels
     if ahead:
         return f"Forecast of {name}, {' to '.join(dict.fromkeys([ahead[0], ahead[-1]]))}"
     labels = outlook.readings.timeline.labels
@@ -73,8 +73,9 @@ def answer(outlook: "StepOutlook") -> list[str]:
         else (f"a {percent(outlook.level)} interval, by {METHOD_NAMES[method]},")
     )
     lead = (
-        f"For {labels[0]}, expect {readings.name} to be about {rounded(first[centre], step)}, with "
-        f"{chance} between {rounded(first['lower'], step)} and {rounded(first['upper'], step)}."
+        f"For {labels[0]}, expect {readings.title} to be about {rounded(first[centre], step)}, "
+        f"with {chance} between {rounded(first['lower'], step)} and "
+        f"{rounded(first['upper'], step)}."
     )
     if len(labels) > 1:
         lead += (

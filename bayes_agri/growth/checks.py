@@ -12,6 +12,7 @@ from bayes_agri.growth.noise import time_means
 from bayes_agri.growth.rough import curve_of
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import MATURE
+from bayes_agri.series.names import find_name
 
 FEWEST_TIMES = 3
 FINISHED = 0.8  # the share of its final weight at which a season has shown its plateau
@@ -114,7 +115,8 @@ def unused_column_doubts(samples: Samples, table: pd.DataFrame) -> list[str]:
         {"season": samples.seasons, "plot": samples.plots, "time": samples.clock.times}
     )
     telling, seen = [], ~np.isnan(samples.values)
-    for name in table.columns.difference(samples.frame.columns, sort=False):
+    used = [find_name(table.columns, name) or name for name in samples.frame.columns]
+    for name in table.columns.difference(used, sort=False):
         rows = keys.assign(level=table[name].to_numpy())[seen].dropna()
         if rows.empty or rows.groupby(["season", "plot", "time"])["level"].nunique().max() < 2:
             continue

@@ -64,10 +64,11 @@ def cuts_of(
     if options.by is None or options.by == table.index.name:
         marks, limits = samples.clock.times[rows], [samples.clock.read(x, rows) for x in options.at]
     else:
+        order = table.attrs.get("date_order")
         marks, are_dates = as_numbers(
-            time_index(table[require_column(table, options.by)].iloc[rows])
+            time_index(table[require_column(table, options.by)].iloc[rows], order)
         )
-        limits, kinds = zip(*map(parsed, options.at), strict=True)  # type: ignore[assignment]
+        limits, kinds = zip(*(parsed(x, order) for x in options.at), strict=True)  # type: ignore[assignment]
         if set(kinds) != {are_dates}:
             raise InputError(
                 f"'{options.by}' holds {'dates' if are_dates else 'numbers'}, so the cut-offs "
@@ -199,7 +200,7 @@ def _narrowing(
     panel = Panel(
         "The forecast final weight, by cut-off",
         marks,
-        y_label=samples.name,
+        y_label=samples.title,
         x_label=axis,
         ceiling=3 * top,
         floor=0.0,

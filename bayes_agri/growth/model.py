@@ -168,7 +168,7 @@ class Growth:
             for x in groups
         ]
 
-        doubts = checks.unused_column_doubts(samples, table)
+        doubts = samples.doubts + checks.unused_column_doubts(samples, table)
         doubts += checks.clock_doubts(samples, bool(self.ar) and not self.plot)
         doubts += by_season(
             [

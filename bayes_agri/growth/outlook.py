@@ -112,7 +112,7 @@ class HarvestOutlook:
     @property
     def title(self) -> str:
         label = self.samples.labels[self.harvest.current]
-        return f"Harvest forecast of {self.samples.name}" + f", season {label}" * bool(label)
+        return f"Harvest forecast of {self.samples.title}" + f", season {label}" * bool(label)
 
     @property
     def answer(self) -> list[str]:

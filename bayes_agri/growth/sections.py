@@ -75,7 +75,7 @@ def curve_panel(
         *(Rule(day, "prior", "Harvest") for day in days),
     ]
     title = NOT_CONVERGED if season and not season.estimate.converged else ""
-    return Panel(title, marks, y_label=samples.name, x_label=samples.clock.name, ceiling=2.2 * top)
+    return Panel(title, marks, y_label=samples.title, x_label=samples.clock.name, ceiling=2.2 * top)
 
 
 def season_sections(problem: "GrowthProblem", estimate: Estimate, level: float) -> list[Section]:

@@ -56,6 +56,23 @@ class Observations(Protocol):
     def name(self) -> str: ...
 
     @property
+    def title(self) -> str:
+        """The name, with the unit if one is known."""
+
+    @property
+    def unit(self) -> str | None: ...
+
+    @property
+    def missing_codes(self) -> Mapping[str, int]: ...
+
+    @property
+    def estimated(self) -> int: ...
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """How the file was read."""
+
+    @property
     def timeline(self) -> Times: ...
 
     @property

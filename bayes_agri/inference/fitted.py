@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
@@ -159,6 +160,7 @@ def estimate_by(
 ) -> Fitted:
     if method != "nuts":
         return fit_mode(problem, method, seed, progress)
+    limits.check_draws(sampler.chains * sampler.draws, len(problem.readings.values))
     if own := getattr(problem, "posterior", None):  # one that is more than a run of NUTS
         return Fitted(problem, own(sampler, seed, progress))
     estimate, health = sample(problem.density, sampler, seed, progress)

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from pydantic import Field
 
+from bayes_agri import limits
 from bayes_agri.inference import chains
 from bayes_agri.inference.density import CHOICE, Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
@@ -32,6 +33,9 @@ class Sampler:
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     warmup: Annotated[int, Field(ge=20, le=100_000)] = 500
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+    def __post_init__(self) -> None:
+        limits.check_draws(self.chains * self.draws)
 
 
 def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray]:

@@ -13,6 +13,7 @@ from bayes_agri.inference.density import Density, log_density
 from bayes_agri.inference.estimate import random_stream
 from bayes_agri.inference.fitted import Fitted, estimate_by
 from bayes_agri.inference.nuts import Sampler
+from bayes_agri.inference.recorded_priors import with_priors
 from bayes_agri.progress import silent
 
 _REFIT = "A refit is due:"
@@ -50,7 +51,8 @@ def update(fitted: Fitted, rows: Any) -> Fitted:
     old: Any = fitted.problem
     if not getattr(old, "carried_over", None):
         return _refitted(fitted, old.joined(rows))
-    problem, estimate = old.model.prepare(old.joined(rows), old.basis), fitted.estimate
+    priors, estimate = {p.name: p.prior for p in fitted.free}, fitted.estimate
+    problem: Any = with_priors(old.model.prepare(old.joined(rows), old.basis), priors)
     values = problem.carried_over(estimate).reshape(*estimate.values.shape[:2], -1)
     before, estimate = estimate, replace(estimate, values=values)
     likelihood = over_draws(_log_likelihood, problem.density, estimate.draws)

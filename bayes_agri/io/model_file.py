@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 import tomli_w
 from pydantic import Field, PlainValidator
 
+from bayes_agri import limits
 from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.backtest import BacktestOptions
@@ -20,7 +21,7 @@ from bayes_agri.growth.least_squares import LeastSquaresOptions
 from bayes_agri.growth.model import Growth
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.files import read_text
+from bayes_agri.io.files import STANDARD_INPUT, read_text
 from bayes_agri.io.panel_section import Panel
 from bayes_agri.jumps.baselines import BaselineOptions
 from bayes_agri.jumps.model import Jumps
@@ -43,8 +44,6 @@ _ONLY_FOR = {
     "[baselines]": ("baselines", (Jumps,)),
     "[cutoffs]": ("cutoffs", (Growth,)),
 }
-
-_LONGEST_HORIZON = 2000
 
 
 def build_model(entries: object) -> Any:
@@ -72,7 +71,7 @@ class Fitting:
 @spec
 class Forecasting:
     _: KW_ONLY
-    horizon: Annotated[int, Field(ge=0, le=_LONGEST_HORIZON)] | None = None
+    horizon: Annotated[int, Field(ge=0, le=limits.HORIZON.most)] | None = None
     level: float = 0.95
     future: str | None = None
     at: Labels | None = None
@@ -122,7 +121,7 @@ class ModelFile:
 
     def with_paths(self, move: Callable[[str], str]) -> "ModelFile":
         def moved(path: str | None) -> str | None:
-            return None if path is None else move(path)
+            return path if path in (None, STANDARD_INPUT) else move(str(path))
 
         return replace(
             self,

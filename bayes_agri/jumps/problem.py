@@ -25,7 +25,7 @@ class JumpsOutlook(StepOutlook):
     @property
     def title(self) -> str:
         labels = self.readings.timeline.labels
-        return f"Jumps in {self.readings.name}, {labels[0]} to {labels[-1]}"
+        return f"Jumps in {self.readings.title}, {labels[0]} to {labels[-1]}"
 
     @property
     def answer(self) -> list[str]:

@@ -16,8 +16,7 @@ from bayes_agri.panel.groups import Key
 from bayes_agri.panel.record import Record
 from bayes_agri.panel.store import unpacked
 from bayes_agri.panel.sums import Sum, sum_of
-from bayes_agri.report.exports import FORMAT
-from bayes_agri.report.exports import _as_text as as_text
+from bayes_agri.report.exports import FORMAT, as_text
 
 Row = Mapping[str, Any]
 

@@ -110,7 +110,7 @@ def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
     return json.dumps(_without_nan(summary), indent=2, allow_nan=False) + "\n"
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     """A spreadsheet would take some text for a formula, unless an apostrophe comes first."""
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if risky else cell
@@ -124,8 +124,8 @@ def _csv(analysis: Analysis, tables: Mapping[Method, pd.DataFrame]) -> bytes:
     )  # fmt: skip
     stacked = pd.concat(marked, keys=list(tables)).droplevel(1)
     for name in stacked.columns[[dtype.kind == "O" for dtype in stacked.dtypes]]:
-        stacked[name] = stacked[name].map(_as_text)
-    stacked.columns = stacked.columns.map(_as_text)
+        stacked[name] = stacked[name].map(as_text)
+    stacked.columns = stacked.columns.map(as_text)
     return stacked.to_csv(index_label="method", lineterminator="\n").encode()
 
 

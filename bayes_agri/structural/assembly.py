@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import block_diag
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.series.readings import Readings
@@ -143,6 +144,9 @@ def _scaled(
     """Checks the readings against the model, and measures the sizes to scale by."""
     terms = [term for part in of_kind(components, Regressors) for term in part.terms(readings)]
     start = max(part.first_step(readings) for part in components)
+    states = sum(len(part.block("").design) for part in of_kind(components, StateComponent))
+    moving = sum(term.moving for term in terms)
+    limits.check_states(states + moving, len(terms) - moving, len(readings.timeline))
     _require_enough(components, terms, readings, start, 0)
     checks.require_variation(readings)
 
