@@ -30,6 +30,7 @@ from bayes_agri.panel.groups import (
     Groups,
     Key,
     Member,
+    columns_named,
     columns_of,
     groups_of,
     name_of,
@@ -156,16 +157,15 @@ def _with_columns(data: Any, by: Sequence[str]) -> pd.DataFrame:
 
 
 def _groups(model: Any, data: Any, by: Any, future: Any) -> Groups:
-    columns = () if by is None else tuple(dict.fromkeys(map(str, one_or_many(by))))
+    columns = () if by is None else tuple(map(str, one_or_many(by)))
     parts: Mapping[Key, Any]
     if columns:
-        parts = split(_with_columns(data, columns), columns)
+        frame = _with_columns(data, columns)
+        columns, parts = columns_named(frame, columns), split(frame, columns)
     elif isinstance(data, Mapping):
         parts = {(name_of(key) if isinstance(key, tuple) else key,): x for key, x in data.items()}
     else:
         parts = columns_of(table_for(model, data), model.y)
-    if not parts:
-        raise InputError("The data hold no series.")
     columns = columns or (UNNAMED,)
     ahead = None if future is None else _with_columns(future, columns)
     rows_of = None if ahead is None else rows_by_key(ahead, columns, "The future")

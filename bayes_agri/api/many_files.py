@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_agri.api.inputs import Input, future_table, rows_of, series_of
+from bayes_agri.api.inputs import Input, future_rows, future_series, rows_of, series_of
 from bayes_agri.api.many_run import check_sum, fit_groups
 from bayes_agri.api.run import future_paths
 from bayes_agri.errors import InputError
@@ -19,6 +19,7 @@ from bayes_agri.panel.groups import (
     Groups,
     Key,
     Member,
+    columns_named,
     columns_of,
     groups_of,
     rows_by_key,
@@ -27,34 +28,40 @@ from bayes_agri.panel.groups import (
 from bayes_agri.panel.results import Results
 from bayes_agri.panel.store import Store
 from bayes_agri.progress import Progress
+from bayes_agri.series.dates import AmbiguousDates
+from bayes_agri.series.remarks import with_remarks
 from bayes_agri.series.table import numbers
 
 STORE = ".resume"  # within the results folder
 
 
+def _series(rows: Input, part: pd.DataFrame, job: ModelFile) -> Input:
+    try:
+        return series_of(Input(part), job.data, job.model)
+    except AmbiguousDates:  # one series' few dates may not show what the whole file's do
+        whole = with_time(rows.table, job.data.time or job.model.time_column(rows.table))
+        dated = with_remarks(part, date_order=whole.attrs.get("date_order"))
+        return series_of(Input(dated), job.data, job.model)
+
+
 def _groups(job: ModelFile, panel: Panel, rows: Input) -> Groups:
-    by = tuple(dict.fromkeys(panel.by)) or (UNNAMED,)
+    by = columns_named(rows.table, panel.by) or (UNNAMED,)
     futures = {
-        path: rows_by_key(future_table(path, job.data, None), by, path)
-        for path in future_paths(job)
-        if job.forecast.horizon != 0
+        path: rows_by_key(future_rows(path, job.data), by, path) for path in future_paths(job)
     }
 
     def member(key: Key, part: pd.DataFrame) -> Member:
-        own = Input(part) if panel.each_column else series_of(Input(part), job.data, job.model)
-        time = own.table.index.name
-        ahead = {path: _on_time(rows_of_key(key), time) for path, rows_of_key in futures.items()}
-        return Member(own.table, ahead, own.notes, own.doubts)
+        table, notes, doubts = Input(part) if panel.each_column else _series(rows, part, job)
+        ahead = {
+            path: future_series(own_rows(key), job.data, table.index.name)
+            for path, own_rows in futures.items()
+        }
+        return Member(table, ahead, notes, doubts)
 
     if panel.each_column:
         whole = series_of(rows, job.data, job.model).table
         return groups_of(by, columns_of(whole, job.model.y), member)
     return groups_of(by, split(rows.table, by), member)
-
-
-def _on_time(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
-    time = next((name for name in frame.columns if name.lower() == str(time).lower()), None)
-    return with_time(frame, time) if time else frame.reset_index(drop=True)
 
 
 def _weights(groups: Groups, column: str) -> dict[str, float]:

@@ -14,13 +14,12 @@ from bayes_agri.inference.fitted import estimate_by, prepare_for
 from bayes_agri.inference.priors import Prior
 from bayes_agri.io.model_file import ModelFile
 from bayes_agri.panel.cluster import cluster_workers
-from bayes_agri.panel.groups import Groups, Member
-from bayes_agri.panel.pooling import Survey, pooled_priors, prior_table, survey_of
+from bayes_agri.panel.groups import Groups, Member, stated_units
+from bayes_agri.panel.pooling import Pooled, Survey, pooled_priors, prior_table, survey_of
 from bayes_agri.panel.record import Record, record_of
 from bayes_agri.panel.results import Results, by_text
 from bayes_agri.panel.store import Store, fingerprint, unpacked, versions
 from bayes_agri.panel.sums import NOTHING_TO_ADD, require_one_unit
-from bayes_agri.panel.with_priors import WithPriors
 from bayes_agri.panel.workers import Runner, on_threads
 from bayes_agri.progress import Progress, silent
 from bayes_agri.schema import describe
@@ -37,7 +36,7 @@ class Run(NamedTuple):
 
 
 def pooled(model: Model, priors: Priors | None) -> Model:
-    return cast(Model, WithPriors(model, priors)) if priors else model
+    return cast(Model, Pooled(model, priors)) if priors else model
 
 
 def _survey(job: ModelFile, member: Member) -> Survey:
@@ -46,8 +45,9 @@ def _survey(job: ModelFile, member: Member) -> Survey:
 
 
 def _record(job: ModelFile, member: Member, priors: Priors | None, with_tables: bool) -> Record:
-    outcome = outcome_of(job, member.table, silent, member.futures, partial(pooled, priors=priors))
-    analysis = replace(outcome.analysis, doubts=member.doubts)
+    adapted = partial(pooled, priors=priors) if priors else None
+    outcome = outcome_of(job, member.table, silent, member.futures, adapted)
+    analysis = replace(outcome.analysis, doubts=[*member.doubts, *outcome.analysis.doubts])
     return record_of(analysis, [*outcome.notes, *member.notes], with_tables)
 
 
@@ -75,6 +75,8 @@ def _require_some(fitted: Mapping[str, Any], failed: Mapping[str, str]) -> None:
 def _check_pooling(job: ModelFile) -> None:
     if job.fit.method == "ml":
         raise InputError("Pooling works through priors, which ML never reads. Use nuts or both.")
+    if job.backtest:
+        raise InputError("Pooled priors have seen the later readings. Backtest without --pool.")
     if job.fit.select:
         raise InputError("Pooling needs one model for all series. Leave out --select or --pool.")
 
@@ -89,7 +91,7 @@ def check_sum(job: ModelFile, groups: Groups) -> None:
             continue  # it will be named among the failures
         if job.forecast.horizon == 0 or not isinstance(problem, Stepwise):
             raise InputError(NOTHING_TO_ADD)
-        units[name] = getattr(problem.readings, "unit", None)
+        units[name] = problem.readings.unit or stated_units(member.table)
     require_one_unit(units)
 
 

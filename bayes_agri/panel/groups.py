@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.series.table import require_column
+from bayes_agri.series.names import find_name, require_column
+from bayes_agri.series.remarks import Gap, agency_value, unit_column
+from bayes_agri.series.table import series_columns
 
 Key = tuple[Any, ...]  # a series' value in each column that tells the series apart
 
@@ -33,10 +35,21 @@ class Groups:
     failed: Mapping[str, str]  # why each of the others could not be read
 
 
+def _value(cell: Any) -> Any:
+    """A cell as a key: a code such as NA can be a name here, and 1988.0 is 1988."""
+    if isinstance(cell, Gap):
+        return cell.code
+    return (
+        None
+        if pd.isna(cell)
+        else int(cell)
+        if isinstance(cell, float) and cell.is_integer()
+        else cell
+    )
+
+
 def _label(value: Any) -> str:
-    if pd.isna(value):
-        return _BLANK
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return _BLANK if (plain := _value(value)) is None else str(plain)
 
 
 def name_of(key: Any) -> str:
@@ -49,14 +62,27 @@ def _order(key: Key) -> list[tuple[bool, Any]]:
     return [(not n, x if n else _label(x)) for n, x in zip(numeric, key, strict=True)]
 
 
+def columns_named(frame: pd.DataFrame, by: Sequence[str]) -> tuple[str, ...]:
+    """Each once, and as the table spells it."""
+    return tuple(dict.fromkeys(require_column(frame, name) for name in by))
+
+
+def stated_units(table: pd.DataFrame) -> str | None:
+    """What a column of units holds, whichever other column it is about."""
+    column = unit_column(table)
+    return column and ", ".join(sorted(map(str, table[column].dropna().unique())))
+
+
 def split(frame: pd.DataFrame, by: Sequence[str]) -> dict[Key, pd.DataFrame]:
     """The rows of each series, without the columns in `by`."""
-    columns = [require_column(frame, name) for name in by]
+    columns = columns_named(frame, by)
     cells = zip(*(frame[name].tolist() for name in columns), strict=True)
     rows: dict[Key, list[int]] = {}
     for row, values in enumerate(cells):
-        rows.setdefault(tuple(None if pd.isna(x) else x for x in values), []).append(row)
-    rest = frame.drop(columns=columns)
+        rows.setdefault(tuple(map(_value, values)), []).append(row)
+    # The unit outlasts the split, as it goes into the results.
+    kept = unit_column(frame) if agency_value(frame) else None
+    rest = frame.drop(columns=[name for name in columns if name != kept])
     return {key: rest.iloc[rows[key]] for key in sorted(rows, key=_order)}
 
 
@@ -67,16 +93,15 @@ def columns_of(table: pd.DataFrame, y: str | None) -> dict[Key, pd.DataFrame]:
             f"Each column is taken as a series, so the model cannot name '{y}' as its one. Leave "
             "that out, or name the column that tells the series apart with --by (by= in Python)."
         )
-    return {(name,): table[[name]] for name in table.columns}
+    return {(name,): table[[name]] for name in series_columns(table, ())}
 
 
 def rows_by_key(frame: pd.DataFrame, by: Sequence[str], what: str) -> Callable[[Key], pd.DataFrame]:
     """Each series' part of a second table. Series share the rows that it does not tell apart."""
-    own = {name.casefold(): name for name in frame.columns}
-    places = [place for place, name in enumerate(by) if name.casefold() in own]
+    places = [place for place, name in enumerate(by) if find_name(frame.columns, name)]
     if not places:
         return lambda key: frame
-    parts = split(frame, [own[by[place].casefold()] for place in places])
+    parts = split(frame, [by[place] for place in places])
     named = {name_of(key): rows for key, rows in parts.items()}
 
     def rows_of(key: Key) -> pd.DataFrame:
@@ -90,6 +115,8 @@ def rows_by_key(frame: pd.DataFrame, by: Sequence[str], what: str) -> Callable[[
 def groups_of(
     by: Sequence[str], parts: Mapping[Key, Any], member: Callable[[Key, Any], Member]
 ) -> Groups:
+    if not parts:
+        raise InputError("The data hold no series.")
     keys: dict[str, Key] = {}
     members, failed = {}, {}
     for key, part in parts.items():

@@ -19,18 +19,18 @@ _PAST = 30  # of the sum's own readings, in its chart
 
 def _sum_sketch(total: Sum) -> dict[str, Any]:
     *others, (method, rows) = total.table.groupby("method", sort=False)
-    past = total.readings.loc[total.readings.first_valid_index() :].dropna()[-_PAST:]
-    before, role = np.arange(len(past)), "posterior" if method == "nuts" else "mode"
+    past = total.readings.dropna()[-_PAST:]
+    before = np.arange(len(past))
+    role: Role = "posterior" if method == "nuts" else "mode"
     # A single time has no width to shade, so it is drawn as a short bar.
     ahead = len(past) + np.arange(len(rows)) + (np.array([-0.3, 0.3]) if len(rows) == 1 else 0)
 
     def along(table: pd.DataFrame, column: str) -> np.ndarray:
         return np.broadcast_to(table[column].to_numpy(), ahead.shape)
 
-    own: Role = role  # type: ignore[assignment]
     marks: list[Mark] = [
-        Band(ahead, along(rows, "lower"), along(rows, "upper"), own),
-        Line(ahead, along(rows, "median" if "median" in rows else "mean"), own),
+        Band(ahead, along(rows, "lower"), along(rows, "upper"), role),
+        Line(ahead, along(rows, "median" if "median" in rows else "mean"), role),
         *(
             Line(ahead, along(table, end), "mode", dashed=True)
             for _, table in others
@@ -73,7 +73,8 @@ def render(results: Results) -> str:
         sections.append(Section("Series that failed", [table]))
     if doubts := wording.series_warnings(results):
         sections.append(Section("Warnings", doubts))
-    sections.append(Section("Data and method", [" ".join(wording.notes(results))]))
+    said = [" ".join(wording.notes(results)), *wording.series_notes(results)]
+    sections.append(Section("Data and method", said))
     total = results.total
     return filled(
         "overview.html",

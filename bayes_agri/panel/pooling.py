@@ -15,8 +15,10 @@ import pandas as pd
 from scipy.special import ndtri, softmax
 
 from bayes_agri.errors import InputError
+from bayes_agri.inference.family import Model, Problem
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.recorded_priors import with_priors
 
 _DRAWS = 1000
 _POWERS = (0.0, 0.5, 1.0)  # from the same noise in every series, to one in proportion to its size
@@ -30,10 +32,14 @@ Survey = Mapping[str, Any]  # what `survey_of` gives
 
 def survey_of(fitted: Fitted) -> Survey:
     """What pooling needs of one series' own posterior."""
-    problem, draws, noises = fitted.problem, fitted.estimate.thinned(_DRAWS), {}
+    problem, draws = fitted.problem, fitted.estimate.thinned(_DRAWS)
+    noises: dict[str, Any] = {}
     for column, parameter in enumerate(fitted.free):
         if parameter.is_sd and parameter.prior and parameter.name.startswith("sigma"):
             sds, prior_logs = draws[:, column], np.log(fitted.prior_draws[parameter.name])
+            if not sds.all():  # an average over models, some of which lack it
+                noises[parameter.name] = None
+                continue
             noises[parameter.name] = {
                 "logs": np.log(sds).round(4).tolist(),
                 "log_prior": np.log(parameter.prior.pdf(sds) * sds).round(4).tolist(),
@@ -96,7 +102,7 @@ def _noises(surveys: list[Survey]) -> dict[str, _Noise]:
         own = [surveys[row]["noises"][name] for row in rows]
         counts = np.array([surveys[row]["converged"] for row in rows])
         # A default prior is scaled to its series, so one that all of them share is the user's.
-        if counts.sum() < _FEWEST or all(x["prior"] == own[0]["prior"] for x in own):
+        if counts.sum() < _FEWEST or None in own or all(x["prior"] == own[0]["prior"] for x in own):
             continue
         sizes = np.log([surveys[row]["size"] for row in rows])
         logs, log_prior, moments = (
@@ -128,6 +134,20 @@ def pooled_priors(surveys: Mapping[str, Survey]) -> dict[str, dict[str, Prior]]:
                 rounded = tuple(round(float(x), 3) for x in arguments)
                 priors[names[row]][parameter] = Prior("LogNormal", rounded)
     return priors
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Any family's model, with the priors that pooling gave one series."""
+
+    model: Model
+    priors: Mapping[str, Prior]
+
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> Problem:
+        return with_priors(self.model.prepare(table, basis), self.priors)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
 
 
 def prior_table(priors: Mapping[str, Prior], survey: Survey, level: float) -> pd.DataFrame:

@@ -39,11 +39,10 @@ def record_of(analysis: Analysis, notes: Sequence[str], with_tables: bool) -> Re
     return {
         "summary": json.loads(summary_json(analysis, notes)),
         "name": analysis.readings.name,
-        "unit": getattr(analysis.readings, "unit", None),
         "model": fit.problem.model.in_words(),
         "last": labels[read[-1] if times.is_monotonic_increasing else read[times[read].argmax()]],
         # Only where the forecast's first row would not be the answer.
-        "answer": analysis.outlook.answer[0] if has_finding or has_seasons else "",
+        "answer": analysis.answer[0] if analysis.lead or has_finding or has_seasons else "",
         "sketch": sketch_of(_panel(analysis, has_finding)),
         "term": term_of(analysis),
         "tables": {name: content.decode() for name, content in tables.items()},

@@ -35,9 +35,9 @@ def has_converged(summary: Row) -> bool:
 
 def _tables_of(summary: Row) -> dict[str, list[Row]]:
     """One series' JSON, as the rows of its CSV files."""
-    fits = summary["fits"]
+    fits, unit = summary["fits"], {"unit": summary["unit"]} if summary["unit"] else {}
     tables: dict[str, Any] = {
-        "forecast": [{"method": m, **row} for m in fits for row in fits[m]["forecast"]],
+        "forecast": [{"method": m, **row, **unit} for m in fits for row in fits[m]["forecast"]],
         "parameters": [
             {"method": m, "parameter": name, **row}
             for m in fits
@@ -97,9 +97,9 @@ class Results:
     @cached_property
     def briefs(self) -> dict[str, Record]:
         """Each record without its bulk."""
-        kept = ("n", "missing", "notes", "warnings", "fits")
+        kept = ("n", "missing", "missing_codes", "estimated", "unit", "notes", "warnings", "fits")
         return {
-            name: {key: record[key] for key in ("name", "unit", "model", "last", "answer")}
+            name: {key: record[key] for key in ("name", "model", "last", "answer")}
             | {key: record["summary"].get(key) for key in kept}
             for name, record in self.records()
         }
@@ -144,12 +144,12 @@ class Results:
                 return {"status": "failed", "remarks": self.failed[name]}
             return {
                 "status": "fitted" if has_converged(brief) else "not converged",
-                **{key: brief[key] for key in ("n", "missing", "last", "unit")},
+                **{key: brief[key] for key in ("n", "missing", "estimated", "last", "unit")},
                 "remarks": " ".join(brief["warnings"]),
             }
 
         table = self._tidy((name, row(name)) for name in self.keys)
-        table = table.astype({"n": "Int64", "missing": "Int64"})
+        table = table.astype(dict.fromkeys(["n", "missing", "estimated"], "Int64"))
         table["remarks"] = table.pop("remarks")
         return table.drop(columns=["unit"] * bool(table["unit"].isna().all()))
 

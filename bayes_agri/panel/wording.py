@@ -1,5 +1,6 @@
 """What the page and the terminal both say of many series."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -115,6 +116,14 @@ def series_warnings(results: Results) -> list[str]:
     return _named(results, texts, 12)
 
 
+def series_notes(results: Results) -> list[str]:
+    """Those that hold for only some of the series."""
+    texts = by_text((name, text) for name, x in results.briefs.items() for text in x["notes"])
+    return _named(
+        results, {x: own for x, own in texts.items() if len(own) < len(results.briefs)}, 12
+    )
+
+
 def notes(results: Results) -> list[str]:
     """What holds for all the series. The JSON has each one's own notes."""
     briefs = results.briefs
@@ -127,4 +136,10 @@ def notes(results: Results) -> list[str]:
     ]
     if gapped := [name for name, brief in briefs.items() if brief["missing"]]:
         said.insert(0, f"Times without a reading stay as gaps, in {listed(gapped, 5)}.")
+    codes = sum((Counter(brief["missing_codes"]) for brief in briefs.values()), Counter[str]())
+    if codes:
+        counts = ", ".join(f"{count:,} of {code}" for code, count in codes.items())
+        said.append(f"In all, these codes were read as missing, not as zero: {counts}.")
+    if estimated := sum(brief["estimated"] for brief in briefs.values()):
+        said.append(f"In all, the agency flags {estimated:,} values as estimated.")
     return list(dict.fromkeys([*shared, *results.notes, *said]))
