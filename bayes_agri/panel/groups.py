@@ -56,10 +56,13 @@ def name_of(key: Any) -> str:
     return " / ".join(map(_label, key if isinstance(key, tuple) else (key,)))
 
 
-def _order(key: Key) -> list[tuple[bool, Any]]:
+def _order(key: Key) -> list[tuple[bool, Any, str]]:
     """Numbers by size, and then words."""
     numeric = [pd.api.types.is_number(value) and not pd.isna(value) for value in key]
-    return [(not n, x if n else _label(x)) for n, x in zip(numeric, key, strict=True)]
+    return [
+        (not n, x if n else _label(x).casefold(), _label(x))
+        for n, x in zip(numeric, key, strict=True)
+    ]
 
 
 def columns_named(frame: pd.DataFrame, by: Sequence[str]) -> tuple[str, ...]:

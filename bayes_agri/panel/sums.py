@@ -2,7 +2,8 @@
 
 Each series keeps its own forecast distribution. A Student-t copula joins them, with the
 correlation of their past one-step errors, and with as many degrees of freedom as there are times
-to estimate that from.
+to estimate that from. Where the sum's own latest errors were larger than that implies, it is
+widened to match.
 """
 
 import re
@@ -19,13 +20,13 @@ from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.inference.estimate import Method, random_stream
 from bayes_agri.inference.marginals import Marginals
+from bayes_agri.panel.dependence import FEWEST_TIMES, Dependence
 from bayes_agri.series.labels import labels_of
 
 _SHARES = ndtr(np.linspace(-4, 4, 65))  # at which a forecast's quantiles are kept
 _DRAWS = 12_000
 _ERROR_DRAWS = 250
 _LATEST = 120  # of the times, whose readings and errors are kept
-_FEWEST_TIMES = 8
 _AN_AGGREGATE = re.compile(r"\b(total|world)\b", re.IGNORECASE)
 
 NOTHING_TO_ADD = "A sum needs forecasts of evenly spaced series, with a horizon of 1 or more."
@@ -72,33 +73,6 @@ def term_of(analysis: Analysis) -> Term | None:
     }
 
 
-def loadings_of(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From errors (times, series) with gaps: L and d, where L'L + diag(d²) is their correlation.
-
-    A gap is filled by regression on the other series' average error, and what that leaves
-    unexplained is the series' own. Leaving gaps at zero would make a short series look independent.
-    """
-    seen = ~np.isnan(errors)
-    known, counts = np.nan_to_num(errors), np.maximum(seen.sum(0), 1)
-    known = known / np.maximum(np.sqrt((known**2).sum(0) / counts), 1e-12)
-    others = (known.sum(1, keepdims=True) - known) / np.maximum(seen.sum(1)[:, None] - seen, 1)
-    slopes = (known * others).sum(0) / np.maximum((seen * others**2).sum(0), 1e-12)
-    unexplained = (seen * (known - slopes * others) ** 2).sum(0) / counts
-    filled, own = np.where(seen, known, slopes * others), (~seen).sum(0) * unexplained
-    own = np.where((filled**2).sum(0) + own > 0, own, 1.0)  # with no error to go on
-    sizes = np.sqrt((filled**2).sum(0) + own)
-    return filled / sizes, np.sqrt(own) / sizes
-
-
-def _shared_errors(fits: Sequence[Term]) -> tuple[np.ndarray, int]:
-    """The errors at the times when most series have one, and the number of those times."""
-    errors = pd.DataFrame([fit["errors"] for fit in fits], dtype=float).T.sort_index()
-    counts = errors.notna().sum(axis=1).to_numpy()
-    shared = int((2 * counts > len(fits)).sum())
-    fullest = np.argsort(-counts, kind="stable")[: max(shared, _FEWEST_TIMES)]
-    return errors.to_numpy()[fullest], shared
-
-
 class Sum(NamedTuple):
     table: pd.DataFrame  # a row for each method and time
     names: list[str]  # of the series in it
@@ -124,13 +98,14 @@ def _of_method(
     times: list[str],
     level: float,
     seed: int,
-) -> tuple[pd.DataFrame, float, int]:
+) -> tuple[pd.DataFrame, Dependence]:
     fits = [term["fits"][method] for term in terms]
-    errors, shared = _shared_errors(fits)
-    (loadings, own), df = loadings_of(errors), max(shared, _FEWEST_TIMES)
+    dependence = Dependence.of([fit["errors"] for fit in fits])
+    loadings, own, df = dependence.loadings, dependence.own, max(dependence.shared, FEWEST_TIMES)
     rng = random_stream(seed, "sum")
-    common, stretch = rng.standard_normal((_DRAWS, len(errors))), rng.chisquare(df, _DRAWS) / df
+    common, stretch = rng.standard_normal((_DRAWS, len(loadings))), rng.chisquare(df, _DRAWS) / df
     (joint, apart), (mean, sd) = np.zeros((2, len(times), _DRAWS)), np.zeros((2, len(times)))
+    spreads = np.zeros(len(terms))
     grid, normal_grid = stdtrit(df, _SHARES), ndtri(_SHARES)
     for place, (term, fit) in enumerate(zip(terms, fits, strict=True)):
         normals, rows = rng.standard_normal(_DRAWS), [term["times"].index(time) for time in times]
@@ -138,20 +113,26 @@ def _of_method(
         quantiles = weights[place] * np.array(fit["quantiles"])[rows]
         joint += [np.interp(scores, grid, row) for row in quantiles]
         apart += [np.interp(normals, normal_grid, row) for row in quantiles]
+        spreads[place] = np.diff(np.interp([-1.0, 1.0], normal_grid, quantiles[0]))[0] / 2
         mean += weights[place] * np.array(fit["mean"])[rows]
         sd += 0 * np.array(fit["sd"])[rows]  # where a series has none, nor has the sum
+    is_skewed, widening = any(term["skewed"] for term in terms), dependence.widening(spreads)
+    centre = np.median(joint, axis=1, keepdims=True)
+    if is_skewed and centre.min() > 0 and weights.min() >= 0:  # what cannot be negative stays so
+        joint = centre * (np.maximum(joint, 0) / centre) ** widening
+    else:
+        joint = centre + widening * (joint - centre)
     ends = [(1 - level) / 2, (1 + level) / 2]
     labels = dict(zip(terms[0]["times"], terms[0]["labels"], strict=True))
     table = pd.DataFrame({"method": method, "time": map(labels.get, times), "mean": mean})
-    if any(term["skewed"] for term in terms):
-        table["median"] = np.median(joint, axis=1)
+    if is_skewed:
+        table["median"] = centre[:, 0]
     with np.errstate(over="ignore", invalid="ignore"):
         table["sd"] = sd + joint.std(1)
         table[["lower", "upper"]] = np.quantile(joint, ends, axis=1).T
         table[["independent_lower", "independent_upper"]] = np.quantile(apart, ends, axis=1).T
-    table = table.assign(series=len(terms), converged=all(fit["converged"] for fit in fits))
-    pairs = (loadings.sum(1) ** 2).sum() - (loadings**2).sum()
-    return table, float(pairs / max(len(terms) * (len(terms) - 1), 1)), shared
+    converged = all(fit["converged"] for fit in fits)
+    return table.assign(widened=widening, series=len(terms), converged=converged), dependence
 
 
 def require_one_unit(units: Mapping[str, str | None]) -> None:
@@ -177,7 +158,7 @@ def sum_of(
     if weights is not None and (lacking := [name for name in names if name not in weights]):
         raise InputError(f"The sum has no weight for {listed(lacking)}. Give one, or 0 for none.")
     factors = np.array([weights[name] if weights else 1.0 for name in names])
-    tables, correlations, shared = zip(
+    tables, (*_, leading) = zip(
         *(_of_method(chosen, factors, m, times, level, seed) for m in chosen[0]["fits"]),
         strict=True,
     )
@@ -189,10 +170,10 @@ def sum_of(
             f"The sum leaves out {listed(others)}, with no forecast for {times[0]}. A longer "
             "horizon takes in a series that ended early."
         )
-    if len(names) > 1 and shared[-1] < _FEWEST_TIMES:
+    if len(names) > 1 and leading.shared < FEWEST_TIMES:
         doubts.append(
-            f"The series share one-step errors at only {shared[-1]} times, too few to tell their "
-            "correlation. Take the sum's interval as rough."
+            f"The series share one-step errors at only {leading.shared} times, too few to tell "
+            "their correlation. Take the sum's interval as rough."
         )
     if aggregates := [name for name in names if _AN_AGGREGATE.search(name)]:
         doubts.append(
@@ -201,4 +182,4 @@ def sum_of(
         )
     past = pd.DataFrame([term["readings"] for term in chosen]).T.loc[list(chosen[0]["readings"])]
     table = pd.concat(tables, ignore_index=True)
-    return Sum(table, names, past @ factors, correlations[-1], doubts)
+    return Sum(table, names, past @ factors, leading.average_correlation, doubts)

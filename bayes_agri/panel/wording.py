@@ -95,6 +95,11 @@ def sum_section(total: Sum, level: float) -> Section:
         + f" Their errors have an average correlation of {total.correlation:z.2f}. Were they "
         f"independent, the interval would be {_told(apart, first)[1]}." * (len(total.names) > 1)
     )
+    if first["widened"] >= 1.05:
+        text += (
+            f" The sum's interval was widened by {first['widened'] - 1:.0%}, to match its latest "
+            "errors."
+        )
     table = pd.DataFrame([_forecast_cells(rows, level) for rows in by_time])
     alarm = [] if total.table["converged"].all() else [NOT_CONVERGED]
     return Section("The sum", [*alarm, text, Table("The total over the series.", table)])
