@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from bayes_agri.io.cells import is_reading, is_time
 from bayes_agri.series.month_names import month_number
 from bayes_agri.series.names import find_name, is_code
-from bayes_agri.series.time_columns import TOTAL
-from bayes_agri.series.time_forms import is_calendar_time, label_as
+from bayes_agri.series.time_columns import TOTAL, WHOLE_YEAR
+from bayes_agri.series.time_forms import KINDS, is_calendar_time, label_as
 
 Columns = Mapping[str, Sequence[str]]
 _QUARTER = re.compile(r"(?:q|qtr\.?|quarter) ?([1-4])", re.IGNORECASE)
@@ -21,6 +21,8 @@ def time_headings(names: Sequence[str]) -> list[int]:
     if len(places) < 3 or len({names[j] for j in places}) < len(places):
         return []
     if any(is_reading(name) and not is_calendar_time(name) for name in names):
+        return []
+    if not any(all(label_as(kind, names[j]) for j in places) for kind in KINDS):
         return []
     years = [int(x.parts["year"]) for j in places if (x := label_as("year", names[j]))]
     steps = [b - a for a, b in itertools.pairwise(years)]
@@ -63,7 +65,7 @@ def _by_part(columns: Columns) -> dict[str, Sequence[str]] | None:
     year = next((name for name in rest if all(map(is_time, columns[name]))), None)
     if year is None or len(set(parts.values())) not in (4, 12):
         return None
-    kept = [name for name in rest if name != year and not TOTAL.fullmatch(name)]
+    kept = [name for name in rest if name != year and not WHOLE_YEAR.fullmatch(name)]
     numeric = [x for x in kept if any(map(is_reading, columns[x])) and not is_code(x)]
     if any(len(set(columns[name])) > 1 for name in numeric):
         return None

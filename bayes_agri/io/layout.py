@@ -87,7 +87,7 @@ class _Shape(NamedTuple):
 
 def _are_times(cells: Sequence[str]) -> bool:
     """Yields of 1,000 to 2,999 look like years, but do not follow each other."""
-    if 4 * sum(map(is_time, cells)) < 3 * len(cells):
+    if 2 * sum(map(is_time, cells)) <= len(cells):
         return False
     years = sorted({int(cell) for cell in cells if cell.isdecimal()})
     return len(years) < 3 or 2 * sum(b - a == 1 for a, b in itertools.pairwise(years)) >= len(years)
@@ -122,7 +122,7 @@ def _header_and_shape(filled: Sequence[Row], source: str) -> tuple[Row, _Shape]:
         raise NoTable(f"{source} holds no data. It needs column names, then a row for each time.")
     widest = max(data, key=lambda row: min(sum(map(is_reading, row.cells)), 3))
     shape = _Shape.of(data)
-    above = [row for row in filled if row.line < widest.line][-1:]
+    above = [row for row in filled if row.line < widest.line][-3:]
     places, below = time_headings(widest.cells), [x for x in data if x.line > widest.line]
     if places and below and not any(all(map(row.at, places)) for row in above):
         return widest, _Shape.of(below)._replace(across=True)
@@ -150,6 +150,8 @@ def _names(header: Row, above: Row | None) -> list[str]:
 
 
 def _is_total(row: Row, shape: _Shape) -> bool:
+    if not shape.readings(row):
+        return False
     if TOTAL.fullmatch(row.at(shape.key)):
         return True
     return bool(TOTAL.fullmatch(row.first)) and (
@@ -201,7 +203,7 @@ def _columns(names: list[str], body: Sequence[Row], source: str) -> dict[str, Se
     width = len(names)
     for row in body:
         if len(row.cells) > width and any(row.cells[width:]):
-            raise InputError(
+            raise (InputError if width > 1 else NoTable)(
                 f"Line {row.line} of {source} has {len(row.cells)} fields, but the header has "
                 f"{width}. Name every column, and put quotes round a cell that holds the separator."
             )

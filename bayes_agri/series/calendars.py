@@ -105,7 +105,7 @@ def _of_periods(index: pd.PeriodIndex) -> tuple[Calendar, np.ndarray]:
 
 def _usual_day(days: np.ndarray) -> int:
     day = int(np.bincount(days).argmax())
-    return 31 if day >= 28 else day
+    return 31 if day >= 25 else day
 
 
 def _of_dates(index: pd.DatetimeIndex) -> tuple[Calendar, np.ndarray]:

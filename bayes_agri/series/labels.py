@@ -22,7 +22,7 @@ Labels = Annotated[Sequence[TimeLabel], BeforeValidator(one_or_many), Field(min_
 
 CROP_YEAR = re.compile(r"(\d{4})([-/])(\d{2}|\d{4})")
 FORMS = "1987, 1987-88, 1987Q3, 1987-09, 1987-W39 or 1987-09-30"
-_DECIMAL = re.compile(r"-?\d{0,15}\.?\d+(?:e-\d\d)?")
+_DECIMAL = re.compile(r"-?(?:\d{0,15}\.\d+|\d{1,15})(?:e-\d\d)?")
 _SPREADSHEET_DAYS = (10_000, 80_000)  # 1927 to 2119
 _MOST_STUDIED = 2000
 

@@ -22,6 +22,7 @@ from bayes_agri.series.remarks import (
 from bayes_agri.series.repeats import refuse_repeats
 from bayes_agri.series.spelling import spelled
 from bayes_agri.series.table import coded, decoded, levels_of
+from bayes_agri.series.time_columns import could_be_years
 from bayes_agri.series.timeline import Timeline
 
 # More steps than this for each row means a mistyped time, or dates that follow no calendar.
@@ -111,7 +112,7 @@ def _refuse_uneven(table: pd.DataFrame, steps: np.ndarray) -> None:
 def _of_decimal_years(index: pd.Index) -> pd.Index:
     """Quarters or months, written as in 1987.25 or 1987.083."""
     years = index.to_numpy(float)
-    for per_year, frequency in ((4, "Q"), (12, "M")) if years.min() >= 1000 else ():
+    for per_year, frequency in ((4, "Q"), (12, "M")) if could_be_years(index) else ():
         steps = (years - 1970) * per_year
         if np.abs(steps - steps.round()).max() < 0.005 * per_year:
             return pd.PeriodIndex.from_ordinals(steps.round().astype(np.int64), freq=frequency)

@@ -139,6 +139,12 @@ def gap_notes(remarks: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _is_far(code: float, others: np.ndarray) -> bool:
+    if code > 0:
+        return bool(code - others.max() > 2 * np.ptp(others))
+    return bool(others.min() >= 0 or others.min() - code > np.ptp(others))
+
+
 def likely_code_doubts(columns: Mapping[str, np.ndarray]) -> list[str]:
     """For a value such as -9999 that lies far from all others, or is the only negative one."""
     doubts = []
@@ -149,10 +155,7 @@ def likely_code_doubts(columns: Mapping[str, np.ndarray]) -> list[str]:
         for code in present:
             is_code = values.round(2) == code
             others = values[~np.isnan(values) & ~np.isin(values.round(2), codes)]
-            if len(others) > 1 and (
-                code < 0 <= others.min()
-                or max(code - others.max(), others.min() - code) > 2 * np.ptp(others)
-            ):
+            if len(others) > 1 and _is_far(code, others):
                 doubts.append(
                     f"'{name}' holds {code:g} in {is_code.sum()} of its rows, far from its other "
                     f"values. If that stands for a missing one, use --missing={code:g} (missing= "

@@ -28,9 +28,10 @@ TIME_NAMES = (
 _POSSIBLE_TIME_NAMES = ("week", "day", "period", "step")
 TOTAL = re.compile(
     r"((grand|sub|annual|overall)[- ]?)?(totals?|sum|mean|average|avg\.?|totaal|gesamt|summe)"
-    r"(:| [^=]{0,30})?|annual|ann|(marketing )?year",
+    r"(:| [^=]{0,30})?|annual",
     re.IGNORECASE,
 )
+WHOLE_YEAR = re.compile(f"{TOTAL.pattern}|ann|(marketing )?year", re.IGNORECASE)
 _FIRST_ROWS = 50
 
 
@@ -94,7 +95,7 @@ def _is_part_of_a_year(column: pd.Series) -> bool:
     if (name := folded(column.name)) not in (*_PARTS, "period"):
         return False
     texts = _texts(column.dropna().drop_duplicates())
-    texts = texts[[not TOTAL.fullmatch(text) for text in texts]]
+    texts = texts[[not WHOLE_YEAR.fullmatch(text) for text in texts]]
     if texts.empty:
         return False
     if texts.str.isdecimal().all():
@@ -155,7 +156,7 @@ def time_columns(frame: pd.DataFrame, time: str) -> list[str]:
 def whole_year_rows(frame: pd.DataFrame, names: list[str]) -> np.ndarray:
     """Those that hold a year's total among its months."""
     parts = _texts(frame[names[1]]) if len(names) > 1 else [""] * len(frame)
-    return np.array([bool(part and TOTAL.fullmatch(part)) for part in parts], bool)
+    return np.array([bool(part and WHOLE_YEAR.fullmatch(part)) for part in parts], bool)
 
 
 def times_in(frame: pd.DataFrame, names: list[str], order: str | None) -> Times:

@@ -1,0 +1,140 @@
+"""Made-up figures in the layouts of agencies' downloads, and tables that run crosswise."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_agri as ba
+from bayes_agri.series.readings import regular_readings
+from bayes_agri.series.table import value_column
+
+FAOSTAT = "\ufeffArea Code (M49),Area,Element Code,Element,Year Code,Year,Unit,Value,Flag,"
+FAOSTAT += "Flag Description\n" + "".join(
+    f'"{code}","{area}","{size}","{element}","{year}","{year}","{unit}",'
+    f'"{code * size + year % 7}",{"E,Estimated value" if year < 2003 else "A,Official figure"}\n'
+    for code, area in ((4, "Upland"), (8, "Coast, the"))
+    for size, element, unit in ((10, "Area harvested", "ha"), (50, "Production", "t"))
+    for year in range(2001, 2013)
+)
+QUICK_STATS = """"Year","Period","Week Ending","State","State ANSI","Data Item","Value","CV (%)"
+"2003","YEAR","","UPLAND","04","PLUMS - PRODUCTION, MEASURED IN CWT","1,200","3.5"
+"2003","YEAR - AUG FORECAST","","UPLAND","04","PLUMS - PRODUCTION, MEASURED IN CWT","1,100",""
+"2002","YEAR","","UPLAND","04","PLUMS - PRODUCTION, MEASURED IN CWT"," (D)","(D)"
+"2001","YEAR","","UPLAND","04","PLUMS - PRODUCTION, MEASURED IN CWT","950",""
+"2002","YEAR","","COAST","08","PLUMS - PRODUCTION, MEASURED IN TONS","40",""
+"2001","YEAR","","COAST","08","PLUMS - PRODUCTION, MEASURED IN CWT","700",""
+"2000","YEAR","","COAST","08","PLUMS - PRODUCTION, MEASURED IN CWT"," (NA)",""
+"""
+DAYS = pd.date_range("2000-12-30", "2001-04-02")
+KNMI = """# A weather service, for tests
+# STN      LON(east)   LAT(north)
+# 999:         5.000       52.000
+# RH       = Neerslag (in 0.1 mm) (-1 voor <0.05 mm);
+# TG       = Temperatuur (in 0.1 graden) / Temperature (in 0.1 degrees)
+#
+# STN,YYYYMMDD,   RH,   TG
+#
+""" + "".join(
+    f"  999,{day:%Y%m%d},{-1 if day.day == 1 else 2:5},{'' if day.dayofyear == 40 else -1:>5}\n"
+    for day in DAYS
+)
+
+
+def series(table):
+    return regular_readings(table, value_column(table, ()))
+
+
+def test_faostat_gives_its_unit_and_its_estimates(read):
+    chosen = series(read(FAOSTAT, where={"area": "coast, the", "Element": "Production"}))
+    whole = read(FAOSTAT)
+    filtered = series(whole[(whole["Area"] == "Coast, the") & (whole["Unit"] == "t")])
+    for readings in (chosen, filtered):
+        assert (readings.title, readings.estimated, readings.values[0]) == ("Value (t)", 2, 406)
+
+
+def test_a_long_table_is_spread_with_each_columns_unit(read):
+    table = read(FAOSTAT, where={"Area": "Upland"}, wide="element")
+    assert table.loc[2001].to_dict() == {"Area harvested": 46, "Production": 206}
+    assert table.attrs["units"] == {"Area harvested": "ha", "Production": "t"}
+    with pytest.raises(ba.InputError, match=r"differ in 'Area'\. .*--where \"Area=Upland\""):
+        read(FAOSTAT, wide="Element")
+
+
+def test_spreading_keeps_what_all_share(read):
+    text = "year,crop,rain,y\n2001,rye,500,1\n2001,oats,500,2\n2002,oats,600,3\n2002,rye,600,NA\n"
+    table = read(text, wide="crop")
+    assert table.fillna(-1).to_dict("list") == {"rye": [1, -1], "oats": [2, 3], "rain": [500, 600]}
+    assert table.attrs["missing"] == {"rye": {"NA": 1}}
+
+
+def test_quick_stats_counts_the_codes_of_the_chosen_rows_alone(read):
+    readings = series(read(QUICK_STATS, where={"State": "Upland", "Period": "YEAR"}))
+    np.testing.assert_array_equal(readings.values, [950, np.nan, 1200])
+    assert (readings.unit, readings.missing_codes) == ("CWT", {"(D)": 1})
+
+
+@pytest.mark.parametrize(
+    ("state", "message"),
+    [("UPLAND", "differ in 'Period'"), ("COAST", "mixed units: 'TONS', 'CWT'")],
+)
+def test_rows_of_several_kinds_are_never_one_series(read, state, message):
+    with pytest.raises(ba.InputError, match=message):
+        series(read(QUICK_STATS, where={"State": state}))
+
+
+def test_knmi_days_are_gathered_into_whole_months(read):
+    table = read(KNMI, aggregate="month:mean,rh=sum")
+    assert list(table.index.astype(str)) == ["2000-12", "2001-01", "2001-02", "2001-03", "2001-04"]
+    # A trace of rain is nothing, but a temperature of -1 is a reading. 9 February has none.
+    np.testing.assert_array_equal(table["RH"], [np.nan, 60, 54, 60, np.nan])
+    np.testing.assert_array_equal(table["TG"], [np.nan, -1, np.nan, -1, np.nan])
+    assert table.attrs["units"] == {"RH": "0.1 mm", "TG": "0.1 degrees"}
+
+
+def test_a_year_that_lacks_a_row_is_missing(read):
+    months = pd.period_range("1601-01", "1603-12", freq="M").delete(15)
+    table = read("month,y\n" + "".join(f"{x},{x.month}\n" for x in months), aggregate="year:sum")
+    assert table["y"].fillna(-1).to_dict() == {1601: 78, 1602: -1, 1603: 78}
+
+
+@pytest.mark.parametrize(
+    ("rule", "message"),
+    [("year", "such as year:mean"), ("year:mode", "no summary"), ("month:sum", "quarter apart")],
+)
+def test_what_cannot_be_gathered_says_why(read, rule, message):
+    with pytest.raises(ba.InputError, match=message):
+        read("quarter,y\n2001Q1,1\n2001Q2,2\n", aggregate=rule)
+
+
+@pytest.mark.parametrize(
+    "header", ["2001,2002,2003,2004", "Y2001,Y2002,Y2003,Y2004", "2001 [YR2001],2002,2003,2004*"]
+)
+def test_years_across_the_top(read, header):
+    text = f"Crops\n\ncrop,unit,{header},Total\nrye,t,1,..,3,,4\noats,kg,,6,7,8,21\n"
+    rye = series(read(text, where={"crop": "rye"}))
+    np.testing.assert_array_equal(rye.values, [1, np.nan, 3])
+    assert (rye.timeline.index[0], rye.unit) == (2001, "t")
+    assert read(text, wide="crop")["oats"].dropna().to_dict() == {2002: 6, 2003: 7, 2004: 8}
+
+
+@pytest.mark.parametrize(("years", "first"), [(["2001", "2002"], 1), (["2001-02", "2002-03"], 4)])
+def test_a_row_for_each_year_and_a_column_for_each_month(read, years, first):
+    months = pd.period_range(f"2001-{first}", periods=24, freq="M")
+    grid = pd.DataFrame(np.arange(24).reshape(2, 12), years, months[:12].strftime("%b"))
+    table = read(grid.assign(Annual=grid.sum(axis=1)).to_csv(index_label="Year"))
+    assert table["value"].to_dict() == dict(zip(months, range(24), strict=True))
+    # Beside a yield, they are its regressors.
+    assert read(grid.assign(crop=[5, 6]).to_csv(index_label="Year")).shape == (2, 13)
+
+
+def test_the_command_reports_the_unit_and_repeats_its_run(command):
+    Path("fao.csv").write_text(FAOSTAT, encoding="utf-8")
+    line = "forecast fao.csv --where Area=Upland --wide Element --y production --to 2011"
+    summary = json.loads(command(f"{line} --trend level --method ml --json --out out").out)
+    assert (summary["unit"], summary["estimated"], summary["n"]) == ("t", 2, 11)
+    assert set(pd.read_csv("out/forecast.csv")["unit"]) == {"t"}
+    assert "production (t)" in Path("out/report.html").read_text()
+    assert json.loads(command("run out/model.toml --json").out) == summary
