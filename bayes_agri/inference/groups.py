@@ -1,7 +1,7 @@
 """A fit as ArviZ groups, one `xarray.Dataset` each."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,6 @@ import xarray as xr
 from bayes_agri.inference.chains import MOST_TREE_DEPTH
 from bayes_agri.inference.family import Prediction, Times
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.series.remarks import Remarked
 from bayes_agri.version import __version__
 
 _SAMPLES = ("chain", "draw")
@@ -97,7 +96,7 @@ def arviz_attributes(fitted: Fitted) -> dict[str, Any]:
         "inference_library_version": __version__,
         "method": fitted.estimate.method,
         "series": fitted.problem.readings.name,
-        "unit": cast(Remarked, fitted.problem.readings).unit or "",
+        "unit": fitted.problem.readings.unit or "",
         "seed": str(fitted.estimate.seed),
         "converged": int(fitted.estimate.converged),
         "warnings": "\n".join(fitted.warnings),

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from bayes_agri.inference.estimate import Method
 from bayes_agri.schema import describe
 from bayes_agri.sections import Finding
 from bayes_agri.series.labels import CROP_YEAR
-from bayes_agri.series.remarks import Remarked
 from bayes_agri.series.spelling import spelled
 from bayes_agri.series.timeline import Timeline
 
@@ -86,7 +85,7 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
 
 
 def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
-    readings = cast(Remarked, analysis.readings)
+    readings = analysis.readings
     summary: dict[str, Any] = {
         "format": FORMAT,
         "n": int((~np.isnan(analysis.readings.values)).sum()),
@@ -143,7 +142,7 @@ def csv_tables(analysis: Analysis) -> dict[str, bytes]:
         )
         for method, table in analysis.forecasts.items()
     }
-    if unit := cast(Remarked, analysis.readings).unit:
+    if unit := analysis.readings.unit:
         forecasts = {method: table.assign(unit=unit) for method, table in forecasts.items()}
     files |= {f"{name}.csv": _csv(analysis, x) for name, x in _found_tables(analysis).items()}
     return files | ({"forecast.csv": _csv(analysis, forecasts)} if forecasts else {})
