@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_agri.api.inputs import Input, future_rows, future_series, rows_of, series_of
 from bayes_agri.api.many_run import check_sum, fit_groups
 from bayes_agri.api.run import future_paths
+from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.panel_section import Panel
@@ -81,6 +82,8 @@ def run_many(
     """Fit every series and write the results. `source`, the model file, is never overwritten."""
     panel, folder = job.panel, None if job.output.folder is None else Path(job.output.folder)
     assert panel
+    if panel.each_column and isinstance(job.model, Autoreg):  # a Tucson file's default is the mean
+        job = replace(job, model=replace(job.model, mean=False))
     rows = rows_of(job.data)
     groups = _groups(job, panel, rows)
     if is_summed := panel.sum or panel.weigh_by:

@@ -46,8 +46,10 @@ def carry_out_many(job: ModelFile, source: Path | None, scheduler: str | None) -
     notes = wording.notes(results)
     if results.resumed:
         notes.append(f"Took {results.resumed:,} unchanged series from an earlier run.")
+    if job.plan or job.trend_table or job.cutoffs or job.least_squares:
+        notes.append("Each series' own analyses are in the CSV tables and the JSON.")
     if job.plan and not results.total:
-        notes.append("Each series has its own plan. For the total over the series, add --sum.")
+        notes.append("For the total over the series, add --sum.")
     print(wrapped(" ".join(notes)), file=sys.stderr)
     print(text, end="", flush=True)
     _tell("Warning", wording.series_warnings(results))

@@ -43,13 +43,15 @@ def _sum_sketch(total: Sum) -> dict[str, Any]:
     return sketch_of(Panel("", marks), (labels[0], labels[-1]))
 
 
-def _key(results: Results) -> str:
+def _key(results: Results, cards: list[dict[str, Any]]) -> str:
+    kinds = {kind.split()[0] for card in cards for kind, _ in card["sketch"]["shapes"]}
     methods = list(next(iter(results.briefs.values()))["fits"])
     leading = SHORT_NAMES[methods[-1]].replace("Posterior", "posterior")
     return (
         f"Dots are readings, and the {'blue' if methods[-1] == 'nuts' else 'orange'} line is the "
-        f"{leading} fit. Where there are bands, the widest is a {percent(results.level)} interval."
-        + " Dashed lines are ML's." * (len(methods) > 1)
+        f"{leading} fit."
+        + f" The widest band is a {percent(results.level)} interval." * ("band" in kinds)
+        + " Dashed lines are ML's." * ("dashed" in kinds)
         + " Each chart has its own scale."
     )
 
@@ -85,7 +87,7 @@ def render(results: Results) -> str:
         warnings=results.warnings,
         sections=sections,
         cards=cards,
-        key=_key(results),
+        key=_key(results, cards),
         total=total and wording.sum_section(total, results.level),
         total_sketch=total and _sum_sketch(total),
     )

@@ -33,7 +33,7 @@ def record_of(analysis: Analysis, notes: Sequence[str], with_tables: bool) -> Re
     read = np.flatnonzero(~np.isnan(analysis.readings.values))
     # A finding with keys of its own in the JSON is what its family is for, as jumps are.
     has_finding = any(finding.summary for finding in analysis.findings[fit.estimate.method])
-    has_seasons = any(table.index.nlevels > 1 for table in analysis.forecasts.values())
+    in_words = analysis.lead or has_finding or not isinstance(fit.problem, Stepwise)
     labels = analysis.readings.timeline.labels
     tables = csv_tables(analysis) if with_tables else {}
     return {
@@ -42,7 +42,7 @@ def record_of(analysis: Analysis, notes: Sequence[str], with_tables: bool) -> Re
         "model": fit.problem.model.in_words(),
         "last": labels[read[-1] if times.is_monotonic_increasing else read[times[read].argmax()]],
         # Only where the forecast's first row would not be the answer.
-        "answer": analysis.answer[0] if analysis.lead or has_finding or has_seasons else "",
+        "answer": analysis.answer[0] if in_words else "",
         "sketch": sketch_of(_panel(analysis, has_finding)),
         "term": term_of(analysis),
         "tables": {name: content.decode() for name, content in tables.items()},

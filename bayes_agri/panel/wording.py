@@ -46,7 +46,7 @@ def _firsts(brief: Record) -> dict[Method, Any]:
 def title(results: Results) -> str:
     names = {brief["name"] for brief in results.briefs.values()}
     what = f"{names.pop()} by {' and '.join(results.by)}" if len(names) == 1 else "many series"
-    ahead = any(map(_firsts, results.briefs.values()))
+    ahead = any(_firsts(brief) and not brief["answer"] for brief in results.briefs.values())
     return f"{'Forecasts' if ahead else 'Analysis'} of {what}"
 
 

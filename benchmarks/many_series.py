@@ -1,0 +1,78 @@
+"""The time and the memory that many short yearly series take, with their posteriors.
+
+python -m benchmarks.many_series --count 1000
+"""
+
+import argparse
+import threading
+import time
+import warnings
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import bayes_agri as ba
+from bayes_agri.panel import workers
+
+_LAST_YEAR = 2020
+
+
+def made_up_series(count: int, seed: int = 0) -> dict[str, pd.Series]:
+    """Yields of 20 to 60 years, with a wandering level and slope. The first are the same for any
+    `count`."""
+    rng, series = np.random.default_rng(seed), {}
+    for place in range(count):
+        years, size = rng.integers(20, 61), np.exp(rng.normal(4, 1))
+        noise, level, slope = np.exp(rng.normal(np.log([0.08, 0.03, 0.002]), 0.5))
+        steps = 0.02 + np.cumsum(rng.normal(0, slope, years)) + rng.normal(0, level, years)
+        values = size * (1 + np.cumsum(steps) + rng.normal(0, noise, years))
+        index = pd.RangeIndex(_LAST_YEAR - years + 1, _LAST_YEAR + 1, name="year")
+        series[f"series {place + 1}"] = pd.Series(values, index, name="yield")
+    return series
+
+
+def measure(count: int = 1000) -> dict[str, float]:
+    """Seconds with compilation; and resident megabytes, at each hundredth series and at most."""
+    series, process, over = made_up_series(count), psutil.Process(), threading.Event()
+    memory, peaks = {}, []
+
+    def megabytes() -> float:
+        return process.memory_info().rss / 1e6
+
+    def watch() -> None:
+        while not over.wait(0.1):
+            peaks.append(megabytes())
+
+    def counted(progress: object, stage: str, done: int, total: int) -> None:
+        if done and done % 100 == 0:
+            memory[f"MB after {done}"] = megabytes()
+
+    threading.Thread(target=watch, daemon=True).start()
+    started, busy = time.perf_counter(), time.process_time()
+    with mock.patch.object(workers, "counted", counted), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ba.FitWarning)
+        fits = ba.fit_many(ba.Structural(), series, horizon=5, progress=False)
+        fits.table()
+    seconds, busy = time.perf_counter() - started, time.process_time() - busy
+    over.set()
+    return {
+        "seconds": seconds,
+        "processor seconds": busy,
+        "fitted": len(fits),
+        "converged": int((fits.table("overview")["status"] == "fitted").sum()),
+        **memory,
+        "MB at most": max(peaks),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=1000)
+    for name, value in measure(parser.parse_args().count).items():
+        print(f"{name:>20} {value:8,.0f}")
+
+
+if __name__ == "__main__":
+    main()
