@@ -71,7 +71,9 @@ def _is_cut_wrongly(layout: Layout, separator: str) -> bool:
     """Lines such as 2001,5 under a title are a table without names, and no decimal commas."""
     first = next(iter(layout.columns.values()), [])
     starts = [re.split("[,;]", cell)[0] if re.search("[,;]", cell) else "" for cell in first]
-    return separator in (SPACES, NOTHING) and len(layout.columns) < 2 and all(map(is_time, starts))
+    is_unnamed = all(is_reading(word) for name in layout.columns for word in name.split())
+    is_lone = separator in (SPACES, NOTHING) and len(layout.columns) < 2
+    return is_lone and (is_unnamed or all(map(is_time, starts)))
 
 
 def table_in_text(text: str, source: str) -> tuple[Layout, str]:

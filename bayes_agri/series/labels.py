@@ -82,6 +82,7 @@ def _crop_years(labels: Sequence[Label]) -> pd.Index:
 
 def _of_kind(kind: str, labels: Sequence[Label], order: str | None, column: str) -> Times:
     notes: list[str] = []
+    kind = kind.removeprefix("numbered ")
     if kind == "date":
         order, notes = (order, []) if order else order_of(labels, column)
         index = dates_of(labels, order, column)
@@ -161,6 +162,8 @@ def read_times(
         return Times(index)
     if isinstance(index, pd.TimedeltaIndex):
         index = index / pd.Timedelta(days=1)
+    if re.fullmatch(r"(iso|year)?[ _-]?(week|wk|woche)", str(index.name), re.IGNORECASE):
+        kinds = ["numbered week", *kinds]
     if index.dtype.kind not in "iuf" or (times := _of_numbers(index, column)) is None:
         places, distinct = pd.factorize(
             index.astype(np.int64) if index.dtype.kind == "f" else index

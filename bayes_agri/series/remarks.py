@@ -193,8 +193,8 @@ class Remarked:
         remarks = self.remarks
         units = [f"'{name}' is in {unit}." for name, unit in remarks.get("units", {}).items()]
         flags = [
-            f"The agency flags {sum(counts.values())} values of '{name}' as estimated: "
-            f"{', '.join(f'{kind} {count}' for kind, count in counts.items())}."
+            f"Values of '{name}' that the agency flags as estimated: {sum(counts.values())} "
+            f"({', '.join(f'{kind} {count}' for kind, count in counts.items())})."
             for name, counts in remarks.get("estimated", {}).items()
         ]
         own = remarks.get("column_notes", {}).values()

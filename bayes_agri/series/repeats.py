@@ -8,6 +8,7 @@ from bayes_agri.errors import InputError, listed
 from bayes_agri.series.names import folded, is_code
 from bayes_agri.series.remarks import spelling_in
 from bayes_agri.series.spelling import spelled
+from bayes_agri.series.time_columns import PARTS, YEAR_NAMES
 
 _QUALIFIERS = ("flag", "flag description", "note", "notes")
 
@@ -19,6 +20,11 @@ def _advice(rows: pd.DataFrame, used: Sequence[str]) -> str:
     telling = [x for x in names if rows[x].dtype.kind not in "iuf"] or names or differing
     if not telling:
         return "No other column tells them apart. Keep one row for each time."
+    if parts := [name for name in telling if folded(name) in (*PARTS, *YEAR_NAMES)]:
+        both = sorted([parts[0], str(rows.index.name)], key=lambda x: folded(x) not in YEAR_NAMES)
+        if folded(both[0]) in YEAR_NAMES and folded(both[1]) in PARTS:
+            time = ",".join(both)
+            return f'They differ in {listed(telling)}. Use both as the time: --time "{time}".'
     choices, left = [], rows.dropna(subset=telling, how="all")
     for name in sorted(telling, key=lambda name: -rows[name].nunique()):
         if left[name].nunique() > 1:

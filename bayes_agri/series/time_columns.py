@@ -17,7 +17,7 @@ YEAR_NAMES = ("year", "yr", "yyyy", "jahr", "jaar", "année", "año", "ano")
 _MONTH_NAMES = ("month", "months", "mon", "mo", "mm", "monat", "maand", "mois", "mes", "mês")
 _DAY_NAMES = ("day", "dd", "dy", "tag", "dag", "jour", "día", "dia")
 # What a part of a year may be called, and the letter that makes a label of its bare number.
-_PARTS = {
+PARTS = {
     **dict.fromkeys(_MONTH_NAMES, ""),
     **dict.fromkeys(("quarter", "qtr", "q", "quartal", "trimestre"), "Q"),
     **dict.fromkeys(("week", "wk", "woche"), "W"),
@@ -67,7 +67,10 @@ def _looks_like_time(column: pd.Series) -> bool:
 
 
 def _texts(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(lambda x: str(x).strip().removesuffix(".0"))
+    """Quick Stats writes FIRST OF JAN for a month, and JAN THRU MAR for a quarter."""
+    texts = {x: str(x).strip().removesuffix(".0") for x in column.dropna().unique()}
+    plain = {x: re.sub("^(FIRST|END) OF ", "", t).replace(" THRU ", "-") for x, t in texts.items()}
+    return pd.Series([plain.get(x, "") for x in column], column.index, dtype=object)
 
 
 def _joined(frame: pd.DataFrame, names: list[str]) -> pd.Series:
@@ -75,7 +78,7 @@ def _joined(frame: pd.DataFrame, names: list[str]) -> pd.Series:
     # A sheet may give the year on its first row alone.
     frame = frame.assign(**{names[0]: frame[names[0]].ffill()})
     year, part, *day = (_texts(frame[name]) for name in names)
-    is_number, letter = part.str.isdecimal(), _PARTS.get(folded(names[1]))
+    is_number, letter = part.str.isdecimal(), PARTS.get(folded(names[1]))
     if day:
         months = part.map(lambda x: str(month_number(x) or x))
         labels = year + "-" + months.str.zfill(2) + "-" + day[0].str.zfill(2)
@@ -92,14 +95,14 @@ def _joined(frame: pd.DataFrame, names: list[str]) -> pd.Series:
 
 
 def _is_part_of_a_year(column: pd.Series) -> bool:
-    if (name := folded(column.name)) not in (*_PARTS, "period"):
+    if (name := folded(column.name)) not in (*PARTS, "period"):
         return False
     texts = _texts(column.dropna().drop_duplicates())
     texts = texts[[not WHOLE_YEAR.fullmatch(text) for text in texts]]
     if texts.empty:
         return False
     if texts.str.isdecimal().all():
-        return name in _PARTS and texts.map(len).max() <= 2
+        return name in PARTS and texts.map(len).max() <= 2
     kinds = ("month", "quarter", "half-year", "week")
     fits = [any(label_as(kind, f"2000 {text}") for kind in kinds) for text in texts]
     return 2 * sum(fits) > len(fits)

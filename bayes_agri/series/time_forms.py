@@ -58,6 +58,8 @@ _FORMS = {
     "year": [r"(?P<year>-?\d{1,15})(?P<zeros>\.0*)?", f"{_PREFIX}{_RECENT_YEAR}"],
 }
 KINDS = tuple(_FORMS)
+# Only a column's name tells 2020-05 and 202005 from months.
+_FORMS["numbered week"] = [rf"{_RECENT_YEAR}[-/. _]?(?P<week>\d\d?)"]
 _PATTERNS = {kind: [re.compile(x, re.IGNORECASE) for x in own] for kind, own in _FORMS.items()}
 _FOOTNOTE = re.compile(
     r"(?<=\d\d)(?: ?(?:[*†‡#^§@¹²³⁴⁵⁶⁷⁸⁹]+|\([^()]{1,30}\)|\[[^\[\]]{1,30}\]|[pefr]|est\.?|prov\.?)"

@@ -129,6 +129,7 @@ def test_a_slip_in_a_label_does_not_lose_its_row(read):
         ("year,y\n2001,1,5\n", "Line 2 .* has 3 fields"),
         ("year,y\n2001,1\n2002,1,200\n2003,2\n", "Line 3 .* has 3 fields"),
         ("2001,1\n2002,2\n", "Add a line of column names"),
+        ("1990  1.5\n1991  2.5\n1992  3\n", "line of column names"),
         ("Our wheat\n2001,1\n2002,2\n", "line of column names"),
         ("2001,1\n2002,2\nabc,def\n2004,3\n2005,3\n", "line of column names"),
         ("year,y,y\n2001,1,2\n", "Two columns are named 'y'"),

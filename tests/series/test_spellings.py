@@ -5,7 +5,7 @@ import pytest
 import bayes_agri as ba
 from bayes_agri.series.future import future_of
 from bayes_agri.series.readings import regular_readings
-from bayes_agri.series.table import as_table
+from bayes_agri.series.table import as_table, on_time
 
 
 def readings_of(**columns):
@@ -72,12 +72,21 @@ def test_labels_go_on_as_they_were_written(times, first, following):
         ({"year": [2001, 2001, 2002], "week": [51, 52, 1]}, "2001-W51|2001-W52|2002-W01"),
         ({"year": [2001] * 2, "month": [1, 2], "day": [31, 1]}, "2001-01-31|2001-02-01"),
         ({"year": [2001, 2002, 2003], "month": [7, 8, 7]}, "2001|2002|2003"),
+        ({"week": [202052, 202053, 202101]}, "202052|202053|202101"),
+        ({"week": ["2021-11", "2021-12", "2021-13"]}, "2021-11|2021-12|2021-13"),
+        ({"year": [2001] * 2, "period": ["END OF JAN", "END OF FEB"]}, "JAN 2001|FEB 2001"),
         ({"date": [36892, 36923, 36951]}, "2001-01-01|2001-02-01|2001-03-01"),
         ({"time": [2001.5, 2001.75, 2002.0]}, "2001Q3|2001Q4|2002Q1"),
     ],
 )
 def test_times_in_several_columns_or_as_numbers(columns, labels):
     assert readings_of(**columns).timeline.labels == labels.split("|")
+
+
+def test_a_year_named_without_its_month_is_pointed_to_both():
+    table = on_time(pd.DataFrame({"year": 2001, "month": [1, 2], "y": [3, 4]}), "Year")
+    with pytest.raises(ba.InputError, match='--time "year,month"'):
+        regular_readings(table, "y")
 
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
