@@ -29,6 +29,7 @@ def work_of(case, length, folder):
         days = pd.date_range("1900-01-01", periods=length, unit="s").strftime("%d/%m/%Y")
         pd.DataFrame({"date": days, "y": walk}).to_csv(folder / "days.csv", index=False)
         return lambda: ba.read(folder / "days.csv")
+    page = folder / "report.html"
     ages = np.linspace(1, 100, length)
     model, data = {
         "structural": (ba.Structural(ba.Trend("linear") + ba.Seasonal(4)), walk),
@@ -36,9 +37,7 @@ def work_of(case, length, folder):
         "autoreg": (ba.Autoreg(), np.exp(0.3 * noise)),
         "growth": (ba.Growth(), {"day": ages, "y": 50 / (1 + np.exp(5 - ages / 10)) + noise}),
     }[case]
-    return lambda: ba.compare(model, data, sampler=SAMPLER, progress=False).report(
-        folder / "r.html"
-    )
+    return lambda: ba.compare(model, data, sampler=SAMPLER, progress=False).report(page)
 
 
 def measure(case, length):

@@ -47,7 +47,9 @@ _STYLE: dict[Any, Any] = {
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> None:
-    style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": mark.label or None}
+    # A legend would leave out a name that starts with an underscore.
+    label = f"\u200b{mark.label}" if mark.label.startswith("_") else mark.label
+    style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": label or None}
     if isinstance(mark, Line):
         width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 1.5)
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)

@@ -54,7 +54,8 @@ def could_be_years(numbers: pd.Index) -> bool:
 
 def _looks_like_time(column: pd.Series) -> bool:
     first = column.dropna()[:_FIRST_ROWS]
-    if column.dtype.kind == "O" and not all(is_calendar_time(str(x).strip()) for x in first):
+    is_worded = column.dtype.kind == "O" and folded(column.name) not in PARTS
+    if is_worded and not all(is_calendar_time(str(x).strip()) for x in first):
         return False
     times = _times_or_none(column)
     if times is None or times.dtype != np.int64:

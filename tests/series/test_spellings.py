@@ -91,7 +91,7 @@ def test_a_year_named_without_its_month_is_pointed_to_both():
 
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
 def test_day_and_month_are_told_apart_only_by_evidence(tmp_path, form):
-    months = pd.date_range("2001-01-01", periods=15, freq="MS")
+    months = pd.date_range("2001-01-01", periods=15, freq="MS", unit="s")
     readings = readings_of(date=months.strftime(form))
     assert readings.timeline.index.equals(months)
     assert "--date-order" in readings.notes[0]
