@@ -21,6 +21,13 @@ def test_a_table_that_is_too_large(tmp_path, content, message):
         ba.read(tmp_path / "large.csv")
 
 
+def test_rings_that_would_make_too_large_a_table(tmp_path):
+    cores = (f"C{i:<6} {1 + i % 2 * 9000:4}   101   999\n" for i in range(1200))
+    (tmp_path / "far.rwl").write_text("".join(cores))
+    with pytest.raises(ba.InputError, match="from 1 to 9001, has more than the limit"):
+        ba.read(tmp_path / "far.rwl")
+
+
 def test_a_file_that_is_too_large(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES.most + 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_agri import datasets
+from bayes_agri import datasets, limits
 from bayes_agri.inference.family import Model
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.tables import read_data, shaped, with_time
@@ -15,7 +15,7 @@ from bayes_agri.series.names import find_name
 from bayes_agri.series.remarks import with_gaps_counted, with_remarks
 from bayes_agri.series.reshaping import Aggregation
 from bayes_agri.series.selection import rows_where
-from bayes_agri.series.time_columns import find_time_column
+from bayes_agri.series.time_columns import find_time_column, time_columns
 
 
 class Input(NamedTuple):
@@ -37,6 +37,11 @@ def rows_of(data: Data) -> Input:
 def series_of(rows: Input, data: Data, model: Model) -> Input:
     """The rows of one series, on their time."""
     time = data.time or model.time_column(rows.table)
+    if len(rows.table) > limits.STEPS.most and not (data.aggregate or data.from_ or data.to):
+        # Counting the labels is far quicker than reading them.
+        found = time or find_time_column(rows.table)
+        times = rows.table[time_columns(rows.table, found)].drop_duplicates() if found else ()
+        limits.STEPS.check(len(times), f"The series, with {len(times):,},")
     return rows._replace(table=shaped(rows.table, data, time))
 
 

@@ -33,6 +33,7 @@ def _number(decimal: str, groups: str) -> re.Pattern[str]:
 
 _WITH_POINT, _WITH_COMMA = _number(".", ", '\u2019"), _number(",", ". '\u2019")
 _GROUP_MARKS = str.maketrans("", "", " '\u2019")
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.(?:\d{1,2}|\d{4,20}))?", re.ASCII)  # 1.234 could be thousands
 _WITH_UNIT = re.compile(
     r"(?P<before>[$€£₹¥] ?)?(?P<number>[-+\u2013]?[\d.,](?:[\d.,' \u2019]*\d)?(?:[eE][-+]?\d+)?)"
     r"(?P<after> ?[%€$]| ?(?:kg|g|mg|t|mm|cm|ha|°C)| [^\W\d_][^\s\d]{0,14}| ?°)?[*†]{0,3}"
@@ -66,6 +67,8 @@ def is_gap(cell: str) -> bool:
 def number_in(cell: str) -> Number | None:
     if isinstance(cell, Stored):
         return Number(float(cell), float(cell))
+    if _PLAIN.fullmatch(cell):
+        return Number(float(cell), None if "." in cell else float(cell))
     if len(cell) > _LONGEST_NUMBER or not (match := _WITH_UNIT.fullmatch(cell)):
         return Number(float(cell), None) if re.fullmatch(r"-?[0-9]{1,15}\.", cell) else None
     text = match["number"].replace("\u2013", "-")

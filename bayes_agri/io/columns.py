@@ -17,6 +17,10 @@ from bayes_agri.series.time_columns import TIME_NAMES
 Mark = Literal["point", "comma"]
 # Months such as 2001.10 would lose their last digit as numbers.
 _DOTTED_MONTH = re.compile(r"[12]\d{3}\.(?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])\.[12]\d{3}")
+_PLAIN = re.compile(r"(?:-?\d{1,20}(?:\.\d{1,20})?)?", re.ASCII)
+_SHOWS_POINT = re.compile(r"\.(?!\d{3}$)")
+_DATE_LIKE = re.compile(r"\d+[-/]\d+[-/]\d")
+_LONG = 1000  # rows
 _RARE = 5  # a spelling is a slip if another is this many times as common
 
 
@@ -83,6 +87,11 @@ def _mark_of(column: _Column, elsewhere: set[Mark], separator: str) -> Mark:
     )
 
 
+def _narrowed(numbers: np.ndarray) -> pd.Series:
+    is_whole = (np.abs(numbers) < 1e15).all() and not (numbers % 1).any()
+    return pd.Series(numbers.astype(np.int64) if is_whole else numbers)
+
+
 def _numeric(column: _Column, mark: Mark, missing: set[str]) -> pd.Series:
     """Text stays where it is no number, so that a model that uses it can name the cell."""
     place = int(mark == "comma")
@@ -101,9 +110,7 @@ def _numeric(column: _Column, mark: Mark, missing: set[str]) -> pd.Series:
         return pd.Series(values, dtype=object)
     if len(meanings) <= len(column.numbers):
         return pd.Series(values, dtype=object)
-    numbers = np.array(values, float)
-    is_whole = (np.abs(numbers) < 1e15).all() and not (numbers % 1).any()
-    return pd.Series(numbers.astype(np.int64) if is_whole else numbers)
+    return _narrowed(np.array(values, float))
 
 
 def _slips(counts: Counter[str]) -> dict[str, str]:
@@ -129,14 +136,31 @@ def _worded(column: _Column, missing: set[str]) -> tuple[pd.Series, list[str]]:
     return pd.Series([meanings.get(x, x) for x in column.cells], dtype=object), doubts[:5]
 
 
+def _as_they_are(name: str, cells: Sequence[str], may_be_plain: bool) -> pd.Series | None:
+    """A long column of dates, or of numbers that only Python's reading fits, needs no sorting."""
+    if len(cells) < _LONG:
+        return None
+    if folded(name) in TIME_NAMES and all(map(_DATE_LIKE.match, cells)):
+        return pd.Series(cells, dtype=object)
+    if not (may_be_plain and folded(name) not in TIME_NAMES and all(map(_PLAIN.fullmatch, cells))):
+        return None
+    if any("." in cell for cell in cells) and not any(map(_SHOWS_POINT.search, cells)):
+        return None
+    return _narrowed(np.array([cell or "nan" for cell in cells], float))
+
+
 def typed(
     cells: Mapping[str, Sequence[str]], separator: str, decimal: Mark | None, missing: Sequence[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, with a `Gap` for each code; and doubts about it."""
     codes = {tidied(code).lower() for code in missing}
-    columns = [_sorted_out(name, own, codes) for name, own in cells.items()]
+    may_be_plain = decimal != "comma" and not any(map(number_in, codes))
+    series = {name: _as_they_are(name, own, may_be_plain) for name, own in cells.items()}
+    columns = [_sorted_out(name, cells[name], codes) for name in cells if series[name] is None]
     elsewhere = {mark for x in columns if len(x.numbers) > len(x.words) for mark in x.marks}
-    series, units, doubts = {}, {}, []
+    if any(x is not None and x.dtype == float and (x % 1 > 0).any() for x in series.values()):
+        elsewhere.add("point")
+    units, doubts = {}, []
     for column in columns:
         if len(column.words) > len(column.numbers):
             series[column.name], own = _worded(column, codes)

@@ -61,9 +61,11 @@ def _by_part(columns: Columns) -> dict[str, Sequence[str]] | None:
     months = {name: month for name in columns if (month := month_number(name))}
     quarters = {name: int(x[1]) for name in columns if (x := _QUARTER.fullmatch(name))}
     parts = months if len(months) == 12 else quarters if len(quarters) == 4 else {}
+    if len(set(parts.values())) not in (4, 12):
+        return None
     rest = [name for name in columns if name not in parts]
     year = next((name for name in rest if all(map(is_time, columns[name]))), None)
-    if year is None or len(set(parts.values())) not in (4, 12):
+    if year is None:
         return None
     kept = [name for name in rest if name != year and not WHOLE_YEAR.fullmatch(name)]
     numeric = [x for x in kept if any(map(is_reading, columns[x])) and not is_code(x)]

@@ -80,6 +80,7 @@ def table_in_text(text: str, source: str) -> tuple[Layout, str]:
     """The table, and the separator that it was found with."""
     limits.ROWS.check(text.count("\n") - STUDIED_ROWS, source)
     start = text[:_STUDIED_CHARACTERS].split("\n")[:STUDIED_ROWS]
+    limits.COLUMNS.check(max(line.count(x) for line in start for x in ",;\t"), source)
     declared = re.fullmatch(r'"?sep=([^"\s]|\t)"?[,;]*', start[0])
     failures = []
     for separator in [declared[1]] if declared else _separators(list(filter(str.strip, start))):

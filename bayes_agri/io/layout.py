@@ -150,13 +150,11 @@ def _names(header: Row, above: Row | None) -> list[str]:
 
 
 def _is_total(row: Row, shape: _Shape) -> bool:
-    if not shape.readings(row):
-        return False
-    if TOTAL.fullmatch(row.at(shape.key)):
-        return True
-    return bool(TOTAL.fullmatch(row.first)) and (
-        not shape.has_key(row) or row.cells.index(row.first) in shape.numeric
+    is_named = TOTAL.fullmatch(row.at(shape.key)) or (
+        TOTAL.fullmatch(row.first)
+        and (not shape.has_key(row) or row.cells.index(row.first) in shape.numeric)
     )
+    return bool(is_named and shape.readings(row))
 
 
 def _is_note(row: Row, shape: _Shape, follows_data: bool) -> bool:
@@ -175,7 +173,11 @@ def _body(rows: Sequence[Row], header: Row, shape: _Shape) -> tuple[list[Row], l
     last = next((row.line for row in reversed(rows) if shape.has_key(row)), 0)
     body, left_out = list[Row](), []
     for row in rows:
-        first, is_keyed = row.first, shape.has_key(row)
+        first = row.first
+        if body and row.line < last and first[:1].isdigit() and row.cells != header.cells:
+            body.append(row)  # most rows, which need no closer look
+            continue
+        is_keyed = shape.has_key(row)
         if not first:
             # With a single column, an empty line is the only way to write a gap.
             body += [row] * (is_lone and row.line < last and bool(body))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.errors import InputError, listed
 from bayes_agri.io.files import read_bytes
 
@@ -55,6 +56,7 @@ def is_tucson(path: Path) -> bool:
 
 def _texts(path: Path) -> list[str]:
     content = read_bytes(path).removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a\0\r\n")
+    limits.ROWS.check(max(content.count(b"\n"), content.count(b"\r")), str(path))
     try:
         text = content.decode()
     except UnicodeDecodeError:
@@ -207,6 +209,9 @@ def read_tucson(path: Path) -> tuple[pd.DataFrame, list[str]]:
         )
     if "year" in cores:
         raise InputError(f"A core in {path} is named 'year', as the time is. Rename it.")
+    limits.COLUMNS.check(len(cores), str(path))
+    span = f"{path}, from {min(years)} to {max(years)},"
+    limits.CELLS.check((max(years) - min(years) + 1) * len(cores), span)
     index = pd.Index(np.arange(min(years), max(years) + 1), name="year")
     frame = pd.DataFrame({name: pd.Series(x, dtype=float) for name, x in cores.items()}, index)
     doubts = [_QUIRKS[kind].format(listed(dict.fromkeys(at), 5)) for kind, at in quirks.items()]

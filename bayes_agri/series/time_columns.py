@@ -32,12 +32,14 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 WHOLE_YEAR = re.compile(f"{TOTAL.pattern}|ann|(marketing )?year", re.IGNORECASE)
-_FIRST_ROWS = 50
+_FIRST_ROWS = 200
 
 
 def _times_or_none(column: pd.Series) -> pd.Index | None:
+    """Of text, only the first rows are tried, as reading labels is slow."""
+    known = column.dropna().iloc[: _FIRST_ROWS if column.dtype.kind == "O" else None]
     try:
-        return time_index(column.dropna()) if column.notna().any() else None
+        return time_index(known) if len(known) else None
     except AmbiguousDates:
         return pd.DatetimeIndex([])
     except InputError:
@@ -53,7 +55,7 @@ def could_be_years(numbers: pd.Index) -> bool:
 
 
 def _looks_like_time(column: pd.Series) -> bool:
-    first = column.dropna()[:_FIRST_ROWS]
+    first = column.dropna().iloc[:_FIRST_ROWS]
     is_worded = column.dtype.kind == "O" and folded(column.name) not in PARTS
     if is_worded and not all(is_calendar_time(str(x).strip()) for x in first):
         return False

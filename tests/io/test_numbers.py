@@ -33,6 +33,18 @@ def test_marks_follow_their_column(read, separator, cells, values):
     assert read(text_of(cells, separator))["y"].tolist() == values
 
 
+@pytest.mark.parametrize(
+    ("cells", "options", "values"),
+    [
+        (["1.5", "", "-2.125"], {}, [1.5, np.nan, -2.125]),
+        (["1.5", "-9999", "2"], {"missing": -9999}, [1.5, np.nan, 2]),
+        (["1.234", "987", "2"], {"decimal": "comma"}, [1234, 987, 2]),
+    ],
+)
+def test_a_long_column_is_read_as_a_short_one(read, cells, options, values):
+    np.testing.assert_array_equal(read(text_of(cells * 400, ";"), **options)["y"], values * 400)
+
+
 def test_a_doubtful_column_follows_the_others(read):
     assert read("year;y;rain\n2001;1.234;5,5\n2002;2.345;6\n")["y"].tolist() == [1234, 2345]
 
