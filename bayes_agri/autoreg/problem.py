@@ -17,7 +17,7 @@ from bayes_agri.autoreg.simulation import simulate
 from bayes_agri.autoreg.terms import Equation, Terms
 from bayes_agri.errors import InputError
 from bayes_agri.forecasts.outlook import StepOutlook
-from bayes_agri.forecasts.stepwise import Stepwise
+from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, Method, random_stream
 from bayes_agri.inference.family import Derived, Prediction, VarianceParts
@@ -197,6 +197,12 @@ class AutoregProblem(Stepwise):
         again = self.predict(replace(estimate, seed=estimate.seed + 1), Future(signal.timeline, {}))
         first, second = (x.marginals.means - x.marginals.means.mean(0) for x in (signal, again[1]))
         return VarianceParts.of(reading, signal, (first * second).mean(0) * estimate.is_posterior)
+
+    def one_step(self, draws: np.ndarray) -> OneStep:
+        estimate = Estimate("nuts", 0, draws[None], True)
+        sigma = self.drawn(estimate, "sigma") * np.ones(len(self.terms))
+        errors = (self.terms.y - self.signal(estimate).means) / sigma
+        return OneStep(self.on_timeline(errors), self.on_timeline(sigma**2))
 
     def pointwise(self, estimate: Estimate) -> np.ndarray:
         """Each term of the likelihood: a reading given those before it."""
