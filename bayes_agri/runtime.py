@@ -15,6 +15,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bayes_agri.errors import InputError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -88,6 +90,41 @@ def double_precision() -> AbstractContextManager[Any]:
     import jax
 
     return jax.enable_x64(True)
+
+
+def compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
+    """Other threads wait for the first call to a jitted `program`, or each would compile it."""
+    first, is_ready = threading.Lock(), threading.Event()
+
+    def call(*arguments: Any) -> Result:
+        if not is_ready.is_set():
+            with first:
+                if not is_ready.is_set():
+                    result = program(*arguments)
+                    is_ready.set()
+                    return result
+        return program(*arguments)
+
+    return call
+
+
+def use_only(platform: str) -> None:
+    """Make a device the default for all work. This is process-wide, so only the command asks."""
+    import jax
+
+    jax.config.update("jax_default_device", device_named(platform))
+
+
+def device_named(platform: str | None) -> Any:
+    import jax
+
+    try:
+        return jax.devices(platform)[0]
+    except RuntimeError:
+        raise InputError(
+            f"JAX finds no {str(platform).upper()} here. Use the device cpu, or install JAX for "
+            "yours: see https://docs.jax.dev/en/latest/installation.html."
+        ) from None
 
 
 @functools.cache

@@ -41,6 +41,19 @@ def x64():
         yield
 
 
+@pytest.fixture
+def compilations():
+    """A list that gains an entry whenever JAX traces or compiles."""
+    events = []
+
+    def listen(name, *_, **__):
+        events.extend([name] * name.endswith(("jaxpr_trace_duration", "compile_duration")))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
 @pytest.fixture(scope="session")
 def nile():
     return ba.datasets.load("nile")

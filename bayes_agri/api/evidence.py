@@ -15,7 +15,7 @@ from bayes_agri.api.verbs import checked_settings
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.evaluation import backtest as evaluation
 from bayes_agri.evaluation.analysis import Analysis
-from bayes_agri.evaluation.backtest import BACKTEST_SAMPLER, BacktestOptions, Record
+from bayes_agri.evaluation.backtest import BacktestOptions, Record, for_backtest
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
 from bayes_agri.inference.family import Model, table_for
@@ -86,7 +86,7 @@ def backtest(
 
     For a growth curve, the origins and the steps are its sampling times.
     """
-    seed, sampler = checked_settings(model, seed, sampler or BACKTEST_SAMPLER)
+    seed, sampler = checked_settings(model, seed, sampler or for_backtest(Sampler()))
     wanted = one_or_many(methods)
     for method in [x for x in wanted or [""] if x not in METHOD_NAMES]:
         raise unknown("method", method, METHOD_NAMES)

@@ -14,13 +14,12 @@ from bayes_agri.api.inputs import future_table, rows_of, series_of
 from bayes_agri.api.jumps import jump_procedures
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.analysis import Analysis, analyse
-from bayes_agri.evaluation.backtest import BACKTEST_SAMPLER, Record, backtest
+from bayes_agri.evaluation.backtest import Record, backtest, for_backtest
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Request
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
 from bayes_agri.progress import Progress, silent
@@ -110,7 +109,7 @@ def _backtest(
         ("ml", "map", "nuts") if job.fit.method == "both" else (job.fit.method,),
         level=job.forecast.level,
         seed=job.fit.seed,
-        sampler=BACKTEST_SAMPLER if job.sampler == Sampler() else job.sampler,
+        sampler=for_backtest(job.sampler),
         progress=progress,
         choose=selected if job.fit.select else None,
     )

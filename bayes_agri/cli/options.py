@@ -25,6 +25,9 @@ Horizon = Annotated[
     ),
 ]
 Level = Annotated[float | None, option("Fit", "SHARE", "What intervals cover. Default: 0.95.")]
+Device = Annotated[
+    str | None, option("Fit", "NAME", "cpu, gpu or tpu. Default: the one that JAX prefers.")
+]
 Out = Annotated[
     Path | None,
     option("Output", "DIR", "The folder for the report and tables. Default: NAME-results."),
@@ -110,9 +113,11 @@ def with_settings(
     level: Level = None,
     out: Out = None,
     json: Json = False,
+    device: Device = None,
 ) -> "ModelFile":
     return replace(
         job,
+        sampler=with_flags(job.sampler, device=device),
         fit=with_flags(job.fit, method=method, seed=seed),
         forecast=with_flags(job.forecast, level=level),
         output=with_flags(job.output, folder=out and str(out), json=json or None),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 from bayes_agri.errors import InputError
 from bayes_agri.progress import Progress, showing
-from bayes_agri.runtime import keep_compiled_programs
+from bayes_agri.runtime import keep_compiled_programs, use_only
 
 if TYPE_CHECKING:
     from bayes_agri.api.run import Outcome
@@ -39,6 +39,8 @@ def _results(analysis: "Analysis") -> str:
 
 
 def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | None = None) -> None:
+    if job.sampler.device and scheduler is None:
+        use_only(job.sampler.device)
     if job.panel:
         from bayes_agri.cli.many import carry_out_many
 

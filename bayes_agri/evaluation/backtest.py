@@ -23,8 +23,6 @@ from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import in_parallel, on_one_core
 from bayes_agri.schema import spec
 
-# A score averages over many forecasts, so each needs fewer draws than one that stands alone.
-BACKTEST_SAMPLER = Sampler(chains=2)
 _SCORED_DRAWS = 1000
 _USUAL_ORIGINS = 20
 
@@ -88,6 +86,12 @@ class _Fitter:
             converged = {"converged": np.full(len(actual), True)}
             tried.rows[name] = scores(forecast, actual, self.level) | converged
         return tried
+
+
+def for_backtest(sampler: Sampler) -> Sampler:
+    """A score averages over many forecasts, so by default each gets half the usual draws."""
+    is_usual = replace(sampler, device=None, batching=None) == Sampler()
+    return replace(sampler, chains=2) if is_usual else sampler
 
 
 def _trials(problem: Problem, options: BacktestOptions) -> list[Trial]:

@@ -7,6 +7,7 @@ reweights the draws, so nothing is fitted again.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,10 +69,20 @@ class PriorCheck:
             draws = marginals.scale.back(rng.normal(marginals.means, marginals.sds))  # type: ignore[arg-type]
         return {f"forecast[{labels[at]}]": draws[:, at] for at in (0, -1)}
 
+    @cached_property
+    def _exact(self) -> dict[str, np.ndarray]:
+        forecast: Any = self.forecast
+        ends = forecast.marginals.at([0, -1]).quantiles(*self._shares)
+        return dict(zip(self._forecasts, ends.T, strict=False))
+
+    @property
+    def _shares(self) -> np.ndarray:
+        return 0.5 + np.array([-0.5, 0.0, 0.5]) * self.level
+
     def _ends(self, draws: np.ndarray, log_prior: np.ndarray) -> tuple[np.ndarray, float]:
         """The interval and median, as they are and under each power; and the largest move."""
         weights = np.array([_weights(log_prior, x) for x in (1.0, *_POWERS.values())])
-        ends = _quantiles(draws, weights, 0.5 + np.array([-0.5, 0.0, 0.5]) * self.level)
+        ends = _quantiles(draws, weights, self._shares)
         return ends, float(np.abs(ends[1:] - ends[0]).max() / (np.ptp(ends[0]) or np.inf))
 
     @cached_property
@@ -81,6 +92,8 @@ class PriorCheck:
         rows = []
         for name, values in draws.items():
             ends, shift = self._ends(values, total)
+            if name in self._forecasts:  # start from the interval that the forecast's table gives
+                ends += self._exact[name] - ends[0]
             own = self._log_priors if shift > _MUCH else {}
             most = max(own, key=lambda x: self._ends(values, own[x])[1], default=None)
             rows.append([name, *ends[:, ::2].ravel(), shift, shift > _MUCH, most])

@@ -1,47 +1,72 @@
-"""BFGS within bounds, for a handful of parameters.
+"""BFGS within bounds, for a handful of parameters, as one compiled loop.
 
-SciPy's L-BFGS-B wakes BLAS threads at every step. For problems this small that takes longer than
-the likelihood does, and several times longer on a busy machine.
+The objective is called from one place, so that it is compiled once.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
 
-Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+from bayes_agri.kalman.algebra import product
+
+# From a point to its value, which may be infinite; its gradient; and one further number to keep.
+Objective = Callable[[Array], tuple[Array, Array, Array]]
 
 _FLAT = 1e-4
-_MOST_STEPS = 500
 _MOST_SHORTENINGS = 30
 
 
-def descend(
-    objective: Objective, point: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """A local minimum and its place. The objective gives a gradient too, and may be infinite."""
-    value, gradient = objective(point)
-    identity = np.eye(len(point))
-    inverse = identity / max(1.0, 2 * np.abs(gradient).max())
-    for _ in range(_MOST_STEPS):
-        movable = np.where(gradient > 0, point > lower, point < upper)
-        if np.abs(gradient * movable).max() < _FLAT:
-            break
-        step = -(inverse @ (gradient * movable)) * movable
-        step /= max(1.0, np.abs(step).max() / max(1.0, np.abs(point).max()))
-        for _ in range(_MOST_SHORTENINGS):
-            trial = np.minimum(np.maximum(point + step, lower), upper)
-            trial_value, trial_gradient = objective(trial)
-            expected = gradient @ (trial - point)
-            if trial_value < value + 1e-4 * min(expected, 0.0):
-                break
-            step *= 0.3
-        else:
-            break
-        moved, turned = trial - point, (trial_gradient - gradient) * movable
-        point, value, gradient = trial, trial_value, trial_gradient
-        if (curvature := moved @ turned) > 0:
-            projector = identity - moved[:, None] * turned / curvature
-            inverse = projector @ inverse @ projector.T + moved[:, None] * moved / curvature
-        else:
-            inverse = 2 * inverse  # still getting steeper, so stride out
-    return value, point
+class Descent(NamedTuple):
+    point: Array
+    value: Array
+    gradient: Array
+    extra: Array
+    inverse: Array  # of the Hessian, as far as it is known
+    step: Array  # the next to try
+    shortenings: Array
+    steps: Array  # taken so far; -1 until the first point has its value
+
+
+def _movable(point: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    return jnp.where(gradient > 0, point > lower, point < upper)
+
+
+def _learnt(inverse: Array, moved: Array, turned: Array) -> Array:
+    curvature, bent = (moved * turned).sum(), product(turned, inverse)
+    half = ((curvature + (turned * bent).sum()) / (2 * curvature) * moved - bent) / curvature
+    updated = inverse + half[:, None] * moved + moved[:, None] * half
+    return jnp.where(curvature > 0, updated, 2 * inverse)  # if still getting steeper, stride out
+
+
+def descend(objective: Objective, start: Array, lower: Array, upper: Array, most: Array) -> Descent:
+    """A local minimum, in at most `most` steps. With none, just the objective at `start`."""
+
+    def goes_on(old: Descent) -> Array:
+        slope = jnp.abs(old.gradient * _movable(old.point, old.gradient, lower, upper)).max(
+            initial=0
+        )
+        is_open = (old.steps < most) & (old.shortenings < _MOST_SHORTENINGS) & (slope >= _FLAT)
+        return (old.steps < 0) | is_open
+
+    def try_step(old: Descent) -> Descent:
+        is_first = old.steps < 0
+        point = jnp.where(is_first, old.point, jnp.clip(old.point + old.step, lower, upper))
+        (value, gradient, extra), moved = objective(point), point - old.point
+        turned = (gradient - old.gradient) * _movable(old.point, old.gradient, lower, upper)
+        first = old.inverse / jnp.maximum(1.0, 2 * jnp.abs(gradient).max(initial=0))
+        inverse = jnp.where(is_first, first, _learnt(old.inverse, moved, turned))
+        movable = _movable(point, gradient, lower, upper)
+        step = -product(gradient * movable, inverse) * movable
+        step /= jnp.maximum(1.0, jnp.abs(step).max(initial=0) / jnp.abs(point).max(initial=1))
+        new = Descent(point, value, gradient, extra, inverse, step, 0 * old.steps, old.steps + 1)
+        shorter = old._replace(step=0.3 * old.step, shortenings=old.shortenings + 1)
+        expected = jnp.minimum((old.gradient * moved).sum(), 0.0)
+        is_better = is_first | (value < old.value + 1e-4 * expected)
+        return jax.tree.map(lambda a, b: jnp.where(is_better, a, b), new, shorter)
+
+    zero, zeros = jnp.zeros(()), jnp.zeros_like(start)
+    first = Descent(start, zero, zeros, zero, jnp.eye(len(start)), zeros, zero, zero - 1)
+    return lax.while_loop(goes_on, try_step, first)

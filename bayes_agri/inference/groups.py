@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_agri.inference.chains import MOST_TREE_DEPTH
 from bayes_agri.inference.family import Prediction, Times
 from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.kernel import MOST_TREE_DEPTH
 from bayes_agri.version import __version__
 
 _SAMPLES = ("chain", "draw")

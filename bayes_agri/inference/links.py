@@ -1,5 +1,6 @@
 """Maps from the sampler's unbounded coordinates to the parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import jax
@@ -68,3 +69,11 @@ def link_for(parameter: Parameter, prior: Prior, prior_draws: np.ndarray) -> tup
         bound = upper if np.isinf(lower) else lower
         return Link("softplus", bound, start - bound), 1.0
     return Link("sigmoid", lower, upper - lower), float(np.log((start - lower) / (upper - start)))
+
+
+def folded(links: Sequence[Link], positions: np.ndarray) -> np.ndarray:
+    """The same parameters, from coordinates (last axis) that all lie on one side of each mirror."""
+    is_mirrored = np.repeat(
+        [x.kind in ("fold", "stretch") for x in links], [x.count for x in links]
+    )
+    return np.where(is_mirrored, np.abs(positions), positions)

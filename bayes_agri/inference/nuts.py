@@ -1,23 +1,22 @@
 """The posterior by NUTS: sample, check the chains, and try once more with care if they fail."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
-from typing import Annotated
+from typing import Annotated, Literal
 
-import jax
 import numpy as np
 from pydantic import Field
 
 from bayes_agri import limits
-from bayes_agri.inference import chains
+from bayes_agri.inference.chains import Chains
 from bayes_agri.inference.density import CHOICE, Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.health import Health, check_health
+from bayes_agri.inference.kernel import STATS, Target
 from bayes_agri.inference.links import Link, link_for
 from bayes_agri.inference.priors import Prior
 from bayes_agri.progress import Progress
-from bayes_agri.runtime import double_precision, in_parallel, interruptibly
+from bayes_agri.runtime import device_named
 from bayes_agri.schema import spec
 
 _PRIOR_DRAWS = 4000
@@ -26,13 +25,19 @@ _CAREFUL_THINNING = 4
 
 @spec
 class Sampler:
-    """NUTS settings. `draws` and `warmup` are for each chain."""
+    """NUTS settings. `draws` and `warmup` are for each chain.
+
+    The `device` is JAX's default one unless named. On a CPU chains run on "threads", and elsewhere
+    side by side under "vmap", unless `batching` says otherwise.
+    """
 
     _: KW_ONLY
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     warmup: Annotated[int, Field(ge=20, le=100_000)] = 500
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    device: Literal["cpu", "gpu", "tpu"] | None = None
+    batching: Literal["threads", "vmap"] | None = None
 
     def __post_init__(self) -> None:
         limits.check_draws(self.chains * self.draws)
@@ -67,33 +72,29 @@ def _attempt(
 ) -> Estimate:
     links, centres = _links(density, seed)
     size = len(column_names(density))
-    choices = np.zeros(size - len(centres)) if size > len(centres) else None
-    with double_precision():
-        target = jax.device_put(chains.Target(density, links, settings.target_accept, choices))
+    choices = np.zeros((settings.chains, size - len(centres)))
+    target = Target(density, links, settings.target_accept, choices[0] if choices.size else None)
     rng = random_stream(seed, "chains", attempt)
     positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, len(centres)))
-    keys = rng.integers(2**32, size=(settings.chains, 2), dtype=np.uint32)
-    starts = zip(positions, keys, strict=True)
-    progress("Compiling the sampler", None)
-    states = interruptibly(lambda: [chains.begin(target, *s, settings.warmup) for s in starts])
-
+    keys = rng.integers(2**32, size=(settings.chains, 2)).astype(float)
     thinning = 1 if attempt == 1 else _CAREFUL_THINNING
-    iterations, done, stop = settings.draws * thinning, [], threading.Event()
+    iterations, warmup, done = settings.draws * thinning, settings.warmup * attempt, []
     stage = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
 
     def advanced(count: int) -> None:
         done.append(count)
-        progress(stage, sum(done) / (settings.chains * (settings.warmup + iterations)))
+        progress(stage, sum(done) / (settings.chains * (warmup + iterations)))
 
-    rows = in_parallel(
-        lambda state: chains.run(target, state, settings.warmup, iterations, advanced, stop),
-        states,
-        stop,
+    progress("Compiling the sampler", None)
+    device = device_named(settings.device)
+    is_batched = settings.batching == "vmap" if settings.batching else device.platform != "cpu"
+    rows = Chains(target, device, is_batched, advanced).run(
+        positions, choices, keys, warmup, iterations
     )
     blocks = np.reshape(rows, (settings.chains, settings.draws, thinning, -1))
-    stats = dict(zip(chains.STATS, np.moveaxis(blocks[:, :, -1, size:], -1, 0), strict=True))
+    stats = dict(zip(STATS, np.moveaxis(blocks[:, :, -1, size:], -1, 0), strict=True))
     # A divergence counts even if thinning drops its draw.
-    stats["diverging"] = blocks[..., size + chains.STATS.index("diverging")].any(axis=2)
+    stats["diverging"] = blocks[..., size + STATS.index("diverging")].any(axis=2)
     stats["n_steps"] = stats["n_steps"].astype(int)
     values = blocks[:, :, -1, :size]
     return Estimate("nuts", seed, values, False, sample_stats=stats, attempts=attempt)

@@ -28,11 +28,10 @@ def _settle(surface: Surface, height: float, point: np.ndarray) -> np.ndarray:
             if at_zero <= height + _NEGLIGIBLE:
                 height, point = at_zero, _moved(point, axis, 0.0)
         zeros = np.flatnonzero(surface.signed & (point == 0)).tolist()
-        rising = [axis for axis in zeros if surface(_moved(point, axis, 1e-7))[1][axis] < 0]
-        climbs = [
-            surface.climb(_moved(point, axis, size)) for axis in rising for size in (1e-4, 1e-2)
-        ]
-        best = min(climbs, key=lambda climb: climb[0], default=(height, point))
+        beside = surface.at([_moved(point, axis, 1e-7) for axis in zeros]).gradients
+        rising = [axis for axis, slopes in zip(zeros, beside, strict=True) if slopes[axis] < 0]
+        starts = [_moved(point, axis, size) for axis in rising for size in (1e-4, 1e-2)]
+        best = surface.climb(starts) if starts else (height, point)
         if best[0] > height - 10 * _NEGLIGIBLE:
             break
         height, point = best
@@ -64,7 +63,7 @@ def _polish(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray
                 break
         else:
             break
-        if promised < _NEGLIGIBLE and np.isin(inside, surface.interior(point)).all():
+        if promised < _NEGLIGIBLE and surface.interior(point)[inside].all():
             break
     return point, covariance, bool(promised < _STILL_CLIMBING)
 
@@ -73,10 +72,7 @@ def _doubts(
     method: Method, names: np.ndarray, surface: Surface, point: np.ndarray, errors: np.ndarray
 ) -> list[str]:
     who, doubts = METHOD_NAMES[method].capitalize(), []
-    zero, inside = (
-        surface.signed & (point == 0),
-        np.isin(np.arange(len(point)), surface.interior(point)),
-    )
+    zero, inside = surface.signed & (point == 0), surface.interior(point)
     if zero.any():
         doubts.append(
             f"{who} puts {' and '.join(names[zero])} at exactly zero, where there is no standard "
@@ -101,7 +97,7 @@ def find_mode(density: Density, starts: np.ndarray, method: Method, seed: int) -
     surface = Surface(density, with_prior=method == "map")
     point, covariance, converged = np.zeros(0), np.zeros((0, 0)), True
     if len(surface.units):
-        best = min(map(surface.climb, starts / surface.units), key=lambda climb: climb[0])
+        best = surface.climb(starts / surface.units)
         point, covariance, converged = _polish(surface, _settle(surface, *best))
     values = point * surface.units
     names = np.array([parameter.name for parameter in free_parameters(density)])
@@ -117,6 +113,6 @@ def find_mode(density: Density, starts: np.ndarray, method: Method, seed: int) -
         values[None, None],
         converged,
         tuple(doubts),
-        log_likelihood=float(surface.evaluate(values)[-1]),
+        log_likelihood=float(surface.at([point]).log_likelihoods[0]),
         covariance=covariance * np.outer(surface.units, surface.units),
     )

@@ -13,6 +13,7 @@ import numpyro.distributions as dist
 from pydantic import PlainValidator
 
 from bayes_agri.errors import InputError, unknown
+from bayes_agri.inference.common_priors import COMMON
 from bayes_agri.runtime import double_precision
 
 _POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
@@ -64,13 +65,18 @@ class Prior:
         return self.unlisted is None and self.name in _LEVEL_AT_ZERO
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        if self.unlisted is None and self.name in COMMON:
+            return COMMON[self.name].draw(rng, count, *self.arguments)
         with double_precision():
             return np.asarray(_draw(self, rng.integers(2**32, size=2, dtype=np.uint32), count))
 
     def pdf(self, values: np.ndarray) -> np.ndarray:
         lower, upper = self.bounds
-        with double_precision():
-            density = np.exp(np.asarray(_log_pdf(self, values)))
+        with double_precision(), np.errstate(over="ignore"):
+            if self.unlisted is None and self.name in COMMON:
+                density = COMMON[self.name].pdf(values, *self.arguments)
+            else:
+                density = np.exp(np.asarray(_log_pdf(self, values)))
         return np.where((values >= lower) & (values <= upper), density, 0.0)
 
     def described(self) -> dict[str, Any]:

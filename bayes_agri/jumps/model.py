@@ -18,7 +18,7 @@ from bayes_agri.structural.components.base import Component, Sum
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.problem import StructuralProblem
 
-_SIZES = np.array([3.0, 3 / 8, 3.0])  # each kind's prior standard deviation, in robust spreads
+_USUAL_SIZE, _SIZES = 3.0, np.array([1.0, 1 / 8, 1.0])  # in robust spreads, and for each kind
 # Readings before and from each kind. With fewer, a jump could not be told from an outlier.
 _ROOM = {"level": (2, 2), "slope": (3, 3), "outlier": (0, 1)}
 
@@ -65,7 +65,8 @@ class Jumps:
     """A structural model with up to `most` shocks at unknown times.
 
     `base` is that model, or its components. A shock is of one of the `kinds`: a lasting jump in
-    "level", a change of "slope", or an "outlier". `y` names the series' column.
+    "level", a change of "slope", or an "outlier". `y` names the series' column. `size` is
+    the prior standard deviation of a level jump or an outlier, and eight times a slope change's.
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "jumps"}
@@ -79,6 +80,7 @@ class Jumps:
         Field(min_length=1),
     ] = KINDS  # type: ignore[assignment]
     most: Annotated[int, Field(ge=1, le=12)] = 4
+    size: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     profiled: bool = False  # as ML has it: each size has a flat prior
 
     def __post_init__(self) -> None:
@@ -142,11 +144,12 @@ class Jumps:
         # ML must leave readings enough for its other parameters.
         spare = base.readings.count - base.assembly.diffuse - len(base.density.parameters) - 2
         chances = self._chances(~np.isnan(base.density.columns.readings[:, 0]))
+        sizes = _SIZES * (self.size or _USUAL_SIZE * spread)
         density = JumpsDensity(
             **shared,
             chances=chances,
             log_calm=self._log_calm(chances),
-            inverse_sd=(not self.profiled) * base.density.unit / (_SIZES * spread),
+            inverse_sd=(not self.profiled) * base.density.unit / sizes,
             slots=min(self.most, max(spare // 2, 1)) if self.profiled else self.most,
         )
         model = replace(self, base=base.model, y=None)

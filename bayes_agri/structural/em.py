@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import free_parameters
-from bayes_agri.inference.descent import descend
 from bayes_agri.inference.surface import Surface
 from bayes_agri.runtime import double_precision
 from bayes_agri.sections import Chart, Finding, Line, Panel, Section
@@ -77,7 +76,7 @@ def _iterate(
             lower, upper = (
                 np.where(updated, point, bound) for bound in (surface.lower, surface.upper)
             )
-            point = descend(surface, point, lower, upper)[1]
+            point = surface.descents([point], lower, upper).points[0]
     return rows, False
 
 

@@ -20,12 +20,9 @@ def python(code, **environment):
     return done
 
 
-def test_a_second_fit_of_the_same_shape_does_not_compile():
-    events = []
-    jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
-
-    def compilations(seed, prior, gap):
-        events.clear()
+def test_a_second_fit_of_the_same_shape_does_not_compile(compilations):
+    def count(seed, prior, gap):
+        compilations.clear()
         rng = np.random.default_rng(seed)
         data = {"y": 10.0**seed * rng.normal(size=23).cumsum(), "x": rng.normal(size=23)}
         data["y"][gap] = np.nan
@@ -33,11 +30,11 @@ def test_a_second_fit_of_the_same_shape_does_not_compile():
         for method in ("ml", "map", "nuts"):
             fit = ba.fit(model, data, method, seed=seed)
             fit.summary(), fit.components(), fit.to_arviz(2, {"x": [0, 1]})
-        return sum(name.endswith(("jaxpr_trace_duration", "compile_duration")) for name in events)
+        return len(compilations)
 
     first, second = dist.HalfNormal(3.0), dist.HalfNormal(30)
-    assert compilations(0, first, [4]) > 0
-    assert compilations(1, second, [7, 12]) == 0
+    assert count(0, first, [4]) > 0
+    assert count(1, second, [7, 12]) == 0
 
 
 @pytest.mark.parametrize("wide", [False, True])

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_agri as ba
 from bayes_agri.inference import nuts
-from bayes_agri.inference.chains import Target
+from bayes_agri.inference.kernel import Target
 
 RNG = np.random.default_rng(0)
 DAYS = RNG.permutation(np.repeat([3.0, 8, 11.5, 20, 24, 33], 3))

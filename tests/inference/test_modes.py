@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -98,17 +99,21 @@ def test_the_usual_starts_find_what_many_random_ones_do():
 
 
 def test_a_search_that_fails_says_so(nile, monkeypatch):
-    monkeypatch.setattr(surface, "descend", lambda f, start, *_: (f(50 * start)[0], 50 * start))
+    monkeypatch.setattr(surface.Surface, "climb", lambda _, starts: (0.0, 50 * starts[0]))
     monkeypatch.setattr(optimise, "_settle", lambda _, height, point: point)
     fit = ba.fit(ba.Structural(ba.Trend("level")), nile, "ml")
     assert not fit.converged
     assert "did not converge" in fit.warnings[-1]
 
 
-def test_descent_on_rosenbrocks_valley_with_and_without_a_bound():
+def test_descent_on_rosenbrocks_valley_with_and_without_a_bound(x64):
     def valley(point):
-        return optimize.rosen(point), optimize.rosen_der(point)
+        value, slope = jax.value_and_grad(
+            lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+        )(point)
+        return value, slope, value
 
     start, free = np.array([-1.2, 1.0]), np.full(2, np.inf)
-    assert_allclose(descend(valley, start, -free, free)[1], [1, 1], atol=1e-3)
-    assert_allclose(descend(valley, start, -free, np.array([0.5, 9]))[1], [0.5, 0.25], atol=1e-3)
+    lowest = jax.jit(lambda upper: descend(valley, start, -free, upper, 500).point)
+    assert_allclose(lowest(free), [1, 1], atol=1e-3)
+    assert_allclose(lowest(np.array([0.5, 9])), [0.5, 0.25], atol=1e-3)

@@ -27,7 +27,7 @@ def test_nile_agrees_with_quadrature(nile, nile_posterior):
     variances = irregular[..., None] ** 2 * eigenvalues + level[..., None] ** 2
     rotated = changes @ vectors
     log_density = -0.5 * (np.log(variances) + rotated**2 / variances).sum(-1)
-    log_density -= 0.5 * (irregular**2 + level**2) / changes.var(ddof=1)
+    log_density -= 0.5 * (irregular**2 + level**2) / (4 * changes.var(ddof=1))
     weights = np.exp(log_density - log_density.max())
     weights /= weights.sum()
 

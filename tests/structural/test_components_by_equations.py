@@ -145,6 +145,23 @@ def test_additive_components(name):
     assert_agrees(model, symbols, reading[:LENGTH], Y, reading, signal)
 
 
+@pytest.mark.parametrize("has_cycle", [False, True], ids=["short form", "general"])
+def test_growing_noise(has_cycle):
+    s, sizes = Symbols(), np.exp(0.2 * (np.array(TIMES) - (LENGTH - 1) / 2) / 4)
+    slopes = np.cumsum([s.flat(), *s.noise(0.2 * sizes)[1:]], axis=0)
+    signal = np.cumsum([s.flat(), *(slopes[:-1] + s.noise(0.5 * sizes)[1:])], axis=0)
+    parts = ba.Trend(level=0.5, slope=0.2)
+    if has_cycle:
+        parts += ba.Cycle(4, damping=0.6, noise=0.4)
+        state = np.array([s.normal(0.5 * sizes[0]), s.normal(0.5 * sizes[0])])
+        for time, size in enumerate([*sizes[1:], 0]):
+            signal[time] += state[0]
+            state = 0.6 * np.array([state[1], -state[0]]) + [s.normal(0.4 * size) for _ in state]
+    reading = signal + s.noise(0.8 * sizes)
+    model = ba.Structural(parts, y="y", irregular=0.8, noise_growth=0.2)
+    assert_agrees(model, s, reading[:LENGTH], Y, reading, signal)
+
+
 def test_noise_by_season():
     model = ba.Structural(LEVEL, y="y", noise_by_season=True)
     estimates = ba.fit(model, DATA, "ml").summary()["estimate"]

@@ -13,11 +13,29 @@ def priors(components, values):
 
 def test_yearly_defaults(farm):
     spread = farm["crop"].diff().std()
-    assert priors(ba.Trend(), farm["crop"]) == {
-        "sigma_irregular": ("HalfNormal", pytest.approx(spread)),
-        "sigma_level": ("HalfNormal", pytest.approx(spread)),
+    named = {
+        "sigma_irregular": ("HalfNormal", pytest.approx(2 * spread)),
+        "sigma_level": ("HalfNormal", pytest.approx(2 * spread)),
         "sigma_slope": ("HalfNormal", pytest.approx(0.05 * spread)),
     }
+    assert priors(ba.Trend("linear"), farm["crop"]) == named
+    assert priors(ba.Trend(), farm["crop"]) == named | {
+        "sigma_slope": ("HalfNormal", pytest.approx(0.03 * spread)),
+        "noise_growth": ("Normal", 0.01, 0.02),
+    }
+
+
+def test_noise_grows_unasked_only_in_the_posterior_of_a_bare_yearly_model(farm):
+    def grows(model, data=farm[["crop"]]):
+        return model.prepare(as_table(data)).model.grows
+
+    assert grows(ba.Structural())
+    assert grows(ba.Structural(ba.Trend("auto")))
+    assert not grows(ba.Structural().classical())
+    assert not grows(ba.Structural(log=True))
+    assert not grows(ba.Structural(irregular=2.0))
+    assert not grows(ba.Structural(ba.Trend() + ba.Regression("rain")), farm)
+    assert not grows(ba.Structural(ba.Trend()), ba.datasets.load("uk_gas"))
 
 
 def test_a_seasonal_model_is_scaled_to_seasonal_differences():

@@ -89,14 +89,30 @@ def test_short_form_equals_the_general_filter(gaps, weight):
 def test_short_form_is_used_only_as_long_as_it_is_accurate():
     y = np.random.default_rng(0).normal(size=1001)
     straight = np.array([1.0, 0.0, 0.0])
-    short = ba.Structural().prepare(as_table(y[:1000])).density
+    short = ba.Structural(ba.Trend("linear")).prepare(as_table(y[:1000])).density
     general = replace(short, short_form=None)
     assert (
         abs(value_and_gradient(short, straight)[0] - value_and_gradient(general, straight)[0])
         < 1e-6
     )
+    nearly = np.array([1.0, 1e-3, 1e-5])
+    assert_allclose(*(value_and_gradient(x, nearly)[1] for x in (short, general)), rtol=1e-4)
     assert short.short_form is not None
     assert ba.Structural().prepare(as_table(y)).density.short_form is None
+
+
+@pytest.mark.usefixtures("x64")
+def test_short_form_equals_the_general_filter_with_growing_noise_and_shrunk_weights():
+    parts = ba.Trend("linear") + ba.Seasonal(4) + ba.Regression("x", weight=ba.Horseshoe())
+    stated = ba.Structural(
+        parts + ba.Regression("step", weight=dist.Laplace(0, 1)), growing_noise=True
+    )
+    short = stated.prepare(as_table(quarterly([0, 7, 8, 39]))).density
+    assert short.short_form is not None
+    for free in np.random.default_rng(0).uniform(0.05, 0.4, (3, 9)):
+        found = value_and_gradient(short, free)
+        expected = value_and_gradient(replace(short, short_form=None), free)
+        assert_allclose(np.append(*found), np.append(*expected), rtol=1e-8, atol=1e-8)
 
 
 def test_a_normal_prior_on_a_weight_is_the_conjugate_update(farm):

@@ -1,0 +1,103 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bayes_agri as ba
+from bayes_agri.inference import lockstep
+from bayes_agri.inference.common_priors import COMMON
+from bayes_agri.inference.keys import _words, key_from
+from bayes_agri.inference.priors import Prior
+from bayes_agri.structural.room import room_for
+
+LEVEL = ba.Structural(ba.Trend("level"))
+
+
+def test_keys_are_splitmix64(x64):
+    """The reference implementation's first outputs for the seed 1234567."""
+    key = jax.numpy.array([0, 1234567], "uint32")
+    found = np.column_stack([_words(key, (2,), first) for first in (1, 2)]).ravel()
+    assert found.tolist() == [
+        6457827717110365317,
+        3203168211198807973,
+        9817491932198370423,
+        4593380528125082431,
+    ]
+
+
+def test_a_chain_of_split_keys_gives_independent_normals(x64):
+    def step(key, _):
+        key, own, other = jax.random.split(key, 3)
+        return key, jax.numpy.append(jax.random.normal(own, (2,)), jax.random.normal(other))
+
+    draws = np.asarray(jax.lax.scan(step, key_from(jax.numpy.zeros(2)), length=20_000)[1])
+    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.001
+    correlations = np.corrcoef(np.hstack([draws[1:], draws[:-1]]).T) - np.eye(6)
+    assert np.abs(correlations).max() < 4 / np.sqrt(len(draws))
+
+
+@pytest.mark.parametrize("name", COMMON)
+def test_common_priors_are_numpyros(name, x64):
+    prior = Prior(name, (2.0,) if name.startswith("Half") else (1.0, 3.0))
+    draws = prior.draw(np.random.default_rng(0), 2000)
+    assert_allclose(np.log(prior.pdf(draws)), prior.distribution().log_prob(draws))
+    assert stats.kstest(draws, prior.distribution().cdf).pvalue > 0.001
+
+
+def test_lengths_are_padded_to_a_few_sizes_with_little_waste():
+    assert {room_for(n) for n in range(1, 65)} == {32, 48, 64}
+    assert all(n <= room_for(n) <= 1.25 * n for n in range(64, 100_000, 7))
+
+
+def test_series_of_about_one_length_share_their_programs(nile, nile_posterior, compilations):
+    for length in (100, 97, 107):
+        compilations.clear()
+        for method in ("ml", "nuts"):
+            fit = ba.fit(LEVEL, np.resize(nile["flow"], length), method)
+            fit.forecast(5).draws, fit.components(), fit.diagnostics()
+        assert length == 100 or not compilations
+
+
+def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
+    """Short chains, as rounding that differs in the last digit grows from step to step."""
+    series, lanes, together = [nile[:99], nile * 2], [], threading.Barrier(2, timeout=120)
+    advance = lockstep._advance_together
+
+    def counted(program, device, batch):
+        lanes.append(sum(len(x.states) for x in batch))
+        advance(program, device, batch)
+
+    def draws(data, batching):
+        sampler = ba.Sampler(chains=2, draws=10, warmup=20, batching=batching, device="cpu")
+        return ba.fit(LEVEL, data, sampler=sampler)._fitted.estimate.values
+
+    expected = [draws(data, "threads") for data in series]
+    monkeypatch.setattr(lockstep, "_advance_together", counted)
+    monkeypatch.setattr(lockstep, "_gather", together.wait)
+    monkeypatch.setattr("bayes_agri.inference.chains._SECONDS_A_RUN", 1e6)
+    with ThreadPoolExecutor(2) as pool:
+        found = list(pool.map(draws, series, ["vmap"] * 2))
+    assert set(lanes) == {4}
+    assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_the_sampler_never_calls_back_to_the_host(nile, x64):
+    from bayes_agri.inference import kernel, nuts
+    from bayes_agri.inference.packing import packed_tree
+
+    density = LEVEL.prepare(nile).density
+    layout, shared = packed_tree(
+        (kernel.Target(density, nuts._links(density, 0)[0], 0.9), kernel.Metric(np.eye(2)))
+    )
+    text = str(jax.make_jaxpr(lambda *x: kernel._advance(layout, *x))(shared, np.ones(11)))
+    assert "while" in text
+    assert "callback" not in text
+
+
+def test_a_missing_device_is_named(command):
+    done = command("forecast farm.csv --y crop --device tpu")
+    assert (done.status, "finds no TPU" in done.err) == (2, True)
