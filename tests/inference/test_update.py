@@ -64,4 +64,4 @@ def test_rows_that_are_not_new_are_refused(nile, nile_posterior):
     with pytest.raises(ba.InputError, match="after the last reading, 1970, and 1970 does not"):
         nile_posterior.update(nile[-1:])
     with pytest.raises(ba.InputError, match="no column 'flow'"):
-        nile_posterior.update(pd.DataFrame({"Flow": [1.0]}, [1971]))
+        nile_posterior.update(pd.DataFrame({"volume": [1.0]}, [1971]))
