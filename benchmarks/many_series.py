@@ -4,6 +4,7 @@ python -m benchmarks.many_series --count 1000
 """
 
 import argparse
+import sys
 import threading
 import time
 import warnings
@@ -48,6 +49,8 @@ def measure(count: int = 1000) -> dict[str, float]:
     def counted(progress: object, stage: str, done: int, total: int) -> None:
         if done and done % 100 == 0:
             memory[f"MB after {done}"] = megabytes()
+            seconds = time.perf_counter() - started
+            print(f"{done} done, {seconds:.0f} s, {megabytes():.0f} MB", file=sys.stderr)
 
     threading.Thread(target=watch, daemon=True).start()
     started, busy = time.perf_counter(), time.process_time()

@@ -28,9 +28,11 @@ from bayes_agri.panel.groups import (
 )
 from bayes_agri.panel.results import Results
 from bayes_agri.panel.store import Store
+from bayes_agri.panel.sums import require_one_unit
 from bayes_agri.progress import Progress
 from bayes_agri.series.dates import AmbiguousDates
-from bayes_agri.series.remarks import with_remarks
+from bayes_agri.series.names import require_column
+from bayes_agri.series.remarks import unit_of, with_remarks
 from bayes_agri.series.table import numbers
 
 STORE = ".resume"  # within the results folder
@@ -67,12 +69,13 @@ def _groups(job: ModelFile, panel: Panel, rows: Input) -> Groups:
 
 def _weights(groups: Groups, column: str) -> dict[str, float]:
     """Each series' last value in `column`. Rows below its readings can hold a planned one."""
-    weights = {}
-    for name, member in groups.members.items():
+    weights, members = {}, groups.members.items()
+    for name, member in members:
         values = numbers(member.table.sort_index(kind="stable"), column)
         if np.isnan(values).all():
             raise InputError(f"'{name}' has no value of '{column}' to be weighed by. Give it one.")
         weights[name] = float(values[~np.isnan(values)][-1])
+    require_one_unit({x: unit_of(y.table, require_column(y.table, column)) for x, y in members})
     return weights
 
 

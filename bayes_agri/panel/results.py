@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import listed
-from bayes_agri.panel.groups import Key
+from bayes_agri.panel.groups import UNNAMED, Key
 from bayes_agri.panel.record import Record
 from bayes_agri.panel.store import unpacked
 from bayes_agri.panel.sums import Sum, sum_of
@@ -112,6 +112,9 @@ class Results:
     def warnings(self) -> list[str]:
         """About the run as a whole. Each series has its own as well."""
         doubts = list(self.doubts)
+        taken = dict.fromkeys(brief["name"] for brief in self.briefs.values())
+        if len(taken) > 1 and self.by != (UNNAMED,):
+            doubts.append(f"The series come from different columns, {listed(taken)}. Give --y.")
         if self.failed:
             doubts.append(
                 f"{len(self.failed):,} of {len(self.keys):,} series failed: {listed(self.failed)}."
@@ -133,7 +136,10 @@ class Results:
         names, cells = zip(*rows, strict=True)
         table = pd.DataFrame(list(cells))
         empty = table.columns[table.isna().all()]
-        keys = pd.DataFrame([self.keys[name] for name in names], columns=self._key_columns(table))
+        # Beside a blank, whole numbers would else turn into fractions.
+        kind = object if any(None in key for key in self.keys.values()) else None
+        own = [self.keys[name] for name in names]
+        keys = pd.DataFrame(own, columns=self._key_columns(table), dtype=kind)
         return pd.concat([keys, table.astype(dict.fromkeys(empty, float))], axis=1)
 
     def overview(self) -> pd.DataFrame:
@@ -203,4 +209,4 @@ class Results:
         }
         summary |= {"sum": _records(self.total.table)} if self.total else {}
         summary |= {"pooling": _records(self._pooling())} if self.pooling else {}
-        return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+        return json.dumps(summary, indent=2, allow_nan=False, default=str) + "\n"

@@ -27,7 +27,7 @@ _SHARES = ndtr(np.linspace(-4, 4, 65))  # at which a forecast's quantiles are ke
 _DRAWS = 12_000
 _ERROR_DRAWS = 250
 _LATEST = 120  # of the times, whose readings and errors are kept
-_AN_AGGREGATE = re.compile(r"\b(total|world)\b", re.IGNORECASE)
+_AN_AGGREGATE = re.compile(r"(?<![a-z])(total|world)(?![a-z])", re.IGNORECASE)
 
 NOTHING_TO_ADD = "A sum needs forecasts of evenly spaced series, with a horizon of 1 or more."
 
