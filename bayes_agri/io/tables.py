@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +19,13 @@ from bayes_agri.io.files import STANDARD_INPUT, read_bytes
 from bayes_agri.io.tucson import is_tucson, read_tucson
 from bayes_agri.io.workbooks import is_workbook, table_in_workbook
 from bayes_agri.schema import build
-from bayes_agri.series.remarks import likely_code_doubts, with_gaps_counted, with_remarks
+from bayes_agri.series.remarks import (
+    agency_value,
+    likely_code_doubts,
+    remarks_on,
+    with_gaps_counted,
+    with_remarks,
+)
 from bayes_agri.series.reshaping import Aggregation, aggregated, widened
 from bayes_agri.series.selection import rows_between, rows_where
 from bayes_agri.series.table import as_frame, on_time
@@ -102,6 +109,9 @@ def read(
     data = build(Data, {**entries, **of_file, "missing": missing}, "ba.read")
     frame, doubts = read_data(data)
     table = shaped(rows_where(frame, data.where), data, time)
+    if value := agency_value(table):
+        with suppress(InputError):  # a table of several units has none of its own
+            table = with_remarks(table, **remarks_on(table, [value]), counted_rows=len(table))
     numeric = table.select_dtypes("number")
     for doubt in doubts + likely_code_doubts({x: numeric[x].to_numpy(float) for x in numeric}):
         warnings.warn(doubt, FitWarning, stacklevel=2)

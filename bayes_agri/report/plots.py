@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points, Stems
-from bayes_agri.series.labels import labels_of
+from bayes_agri.series.spelling import spelled
 from bayes_agri.series.timeline import Timeline
 
 _WIDTH = 8.6  # inches
@@ -82,10 +82,10 @@ def _label_times(axes: Axes, timeline: Timeline, columns: int) -> None:
         stride for stride in (1, 2, 3, 6) if stride < whole_year and whole_year % stride == 0
     ]
     strides += [whole_year * first * 10**power for power in range(9) for first in (1, 2, 5)]
-    room = 70 // columns // (len(timeline.labels[0]) + 2)
+    room = 70 // columns // (max(map(len, timeline.labels[:12])) + 2)
     stride = next(stride for stride in strides if len(timeline) / stride <= room)
     ticks = timeline.steps[timeline.steps % stride == 0]
-    axes.set_xticks(ticks, labels_of(timeline.calendar.index(ticks)))
+    axes.set_xticks(ticks, spelled(timeline.calendar.index(ticks), timeline.spelling))
     margin = max(0.6, 0.01 * len(timeline))
     axes.set_xlim(timeline.steps[0] - margin, timeline.steps[-1] + margin)
 

@@ -75,7 +75,9 @@ def with_gaps_counted(table: pd.DataFrame) -> pd.DataFrame:
             table[name] = [np.nan if isinstance(cell, Gap) else cell for cell in cells]
         elif counts[name]:
             table[name] = without_gaps(table[name])
-    return with_remarks(table, missing={name: found for name, found in counts.items() if found})
+    missing = {name: found for name, found in counts.items() if found}
+    has_counts = missing or "estimated" in table.attrs
+    return with_remarks(table, missing=missing, counted_rows=has_counts and len(table))
 
 
 def unit_column(table: pd.DataFrame) -> str | None:
@@ -122,6 +124,9 @@ def flags_of(table: pd.DataFrame, name: str) -> dict[str, int]:
 def remarks_on(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Any]:
     """The remarks that bear on these columns, under the names as they are given."""
     remarks = {key: table.attrs[key] for key in _WHOLE_TABLE if key in table.attrs}
+    if len(table) < table.attrs.get("counted_rows", 0):  # the counts are of rows that have gone
+        table = table.copy(deep=False)
+        table.attrs = {k: v for k, v in table.attrs.items() if k not in ("missing", "estimated")}
     for given in names:
         name = find_name(table.columns, given) or given
         own = {key: table.attrs.get(key, {}).get(name) for key in _BY_COLUMN}

@@ -50,6 +50,8 @@ def series(table):
 def test_faostat_gives_its_unit_and_its_estimates(read):
     chosen = series(read(FAOSTAT, where={"area": "coast, the", "Element": "Production"}))
     whole = read(FAOSTAT)
+    assert "units" not in whole.attrs
+    assert read(FAOSTAT, where={"Unit": "ha"}).attrs["units"] == {"Value": "ha"}
     filtered = series(whole[(whole["Area"] == "Coast, the") & (whole["Unit"] == "t")])
     for readings in (chosen, filtered):
         assert (readings.title, readings.estimated, readings.values[0]) == ("Value (t)", 2, 406)
@@ -74,6 +76,9 @@ def test_quick_stats_counts_the_codes_of_the_chosen_rows_alone(read):
     readings = series(read(QUICK_STATS, where={"State": "Upland", "Period": "YEAR"}))
     np.testing.assert_array_equal(readings.values, [950, np.nan, 1200])
     assert (readings.unit, readings.missing_codes) == ("CWT", {"(D)": 1})
+    whole = read(QUICK_STATS)
+    assert whole.attrs["missing"]["Value"] == {"(D)": 1, "(NA)": 1}
+    assert series(whole[whole["Value"] < 1000].iloc[:1]).missing_codes == {}
 
 
 @pytest.mark.parametrize(
