@@ -124,7 +124,7 @@ def _of_method(
         joint = centre + widening * (joint - centre)
     ends = [(1 - level) / 2, (1 + level) / 2]
     labels = dict(zip(terms[0]["times"], terms[0]["labels"], strict=True))
-    table = pd.DataFrame({"method": method, "time": map(labels.get, times), "mean": mean})
+    table = pd.DataFrame({"method": method, "time": [labels[t] for t in times], "mean": mean})
     if is_skewed:
         table["median"] = centre[:, 0]
     with np.errstate(over="ignore", invalid="ignore"):
