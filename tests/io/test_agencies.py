@@ -17,7 +17,7 @@ FAOSTAT += "Flag Description\n" + "".join(
     f'"{code * size + year % 7}",{"E,Estimated value" if year < 2003 else "A,Official figure"}\n'
     for code, area in ((4, "Upland"), (8, "Coast, the"))
     for size, element, unit in ((10, "Area harvested", "ha"), (50, "Production", "t"))
-    for year in range(2001, 2013)
+    for year in range(2001, 2032)
 )
 QUICK_STATS = """"Year","Period","Week Ending","State","State ANSI","Data Item","Value","CV (%)"
 "2003","YEAR","","UPLAND","04","PLUMS - PRODUCTION, MEASURED IN CWT","1,200","3.5"
@@ -137,9 +137,9 @@ def test_a_row_for_each_year_and_a_column_for_each_month(read, years, first):
 
 def test_the_command_reports_the_unit_and_repeats_its_run(command):
     Path("fao.csv").write_text(FAOSTAT, encoding="utf-8")
-    line = "forecast fao.csv --where Area=Upland --wide Element --y production --to 2011"
+    line = "forecast fao.csv --where Area=Upland --wide Element --y production --to 2030"
     summary = json.loads(command(f"{line} --trend level --method ml --json --out out").out)
-    assert (summary["unit"], summary["estimated"], summary["n"]) == ("t", 2, 11)
+    assert (summary["unit"], summary["estimated"], summary["n"]) == ("t", 2, 30)
     assert set(pd.read_csv("out/forecast.csv")["unit"]) == {"t"}
     assert "production (t)" in Path("out/report.html").read_text()
     assert json.loads(command("run out/model.toml --json").out) == summary
