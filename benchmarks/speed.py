@@ -1,145 +1,193 @@
-"""Speed as ratios to peers in one run: `python -m benchmarks.speed [--skip-stock]`."""
+"""Speed as ratios to peers in one run: `python -m benchmarks.speed [PART ...] [--only W1]`.
+
+Each peer is installed in an environment of its own, under .peers, the first time it is needed.
+"""
 
 import argparse
-import os
+import pickle
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-import arviz as az
 import jax
 import numpy as np
 import pandas as pd
 
 import bayes_agri as ba
 from bayes_agri.inference.density import log_density
-from benchmarks.peers_here import statsmodels_model, stock_numpyro
+from bayes_agri.inference.mixing import mixing
+from benchmarks import many_series
+from benchmarks.peers import ask
+from benchmarks.peers.common import median_seconds, timed
+from benchmarks.processes import process
+from benchmarks.stock import stock_numpyro
 from benchmarks.workloads import Workload, workloads
 
-_GRADIENTS = 1000
+Figures = dict[str, float]
+
+_DRAWS = 4000
+# Two chains a peer. Its time for our number of draws is worked out from these.
+_PEER_RUNS = {"pybuc": (500, 1000), "dynamax": (200, 400), "pymc_extras": (200, 400)}
+_COLD = (
+    "import pickle, time, bayes_agri as ba; model, data = pickle.load(open('case', 'rb')); "
+    "fit = ba.fit; started = time.perf_counter(); fit(model, data).summary(); "
+    "print(time.perf_counter() - started)"
+)
 
 
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+def least_ess(draws: np.ndarray) -> float:
+    """Of (chains, draws, parameters)."""
+    return min(mixing(x)[1] for x in np.moveaxis(np.array(draws), -1, 0))
 
 
-def medians(*works: Callable[[int], object], repeats: int) -> list[float]:
-    """Warm median times. The works take turns, so that a busy spell slows them alike."""
-    rounds = [[seconds(partial(work, seed)) for work in works] for seed in range(repeats + 1)]
-    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
-
-
-def gradient(workload: Workload) -> dict[str, float]:
-    density, peer = workload.model.prepare(workload.data).density, statsmodels_model(workload)
+def _gradient(workload: Workload) -> float:
+    density, count = (
+        workload.model.prepare(workload.data).density,
+        10 if workload.is_large else 1000,
+    )
     units = np.array([parameter.unit for parameter in density.parameters])
-    points = units * np.random.default_rng(0).uniform(0.5, 1.5, (_GRADIENTS, len(units)))
+    points = units * np.random.default_rng(0).uniform(0.5, 1.5, (count, len(units)))
     one = jax.value_and_grad(partial(log_density, with_prior=False), 1, has_aux=True)
     loop = jax.jit(lambda density, points: jax.lax.map(partial(one, density), points))
     with jax.enable_x64(True):
-        ours, theirs = medians(
-            lambda _: jax.block_until_ready(loop(density, points)),
-            lambda _: [(peer.loglike(p**2), peer.score(p**2)) for p in points[:10]],
-            repeats=9,
-        )
-    ours, theirs = ours / _GRADIENTS, theirs / 10
-    return {"gradient, µs": 1e6 * ours, "  times faster than statsmodels": theirs / ours}
+        arguments = jax.device_put((density, points))
+        return median_seconds(lambda: jax.block_until_ready(loop(*arguments)), 15) / count
 
 
-def least_ess(draws: dict[str, np.ndarray]) -> float:
-    return min(float(az.ess(np.asarray(values))) for values in draws.values())
+def fits(workload: Workload, found: Figures) -> Figures:
+    def fit(method: str, seed: int = 0) -> ba.Fit:
+        fitted = ba.fit(workload.model, workload.data, method, seed=seed, progress=False)
+        fitted.summary()
+        return fitted
 
-
-def fits(workload: Workload, stock: bool) -> dict[str, float]:
-    posteriors = []
-
-    def posterior(seed: int) -> None:
-        posteriors.append(ba.fit(workload.model, workload.data, seed=seed, progress=False))
-        posteriors[-1].summary()
-
-    def classical(_: int) -> None:
-        statsmodels_model(workload).fit(disp=False)
-
-    ml, peer = medians(
-        lambda _: ba.fit(workload.model, workload.data, "ml", progress=False).summary(),
-        classical,
-        repeats=21,
-    )
-    nuts, peer_again = medians(posterior, classical, repeats=9)
-    groups = [fit.to_arviz(0).posterior for fit in posteriors[1:]]
-    flat = [{k: v for k, v in group.data_vars.items() if v.ndim == 2} for group in groups]
-    rate = statistics.median(map(least_ess, flat)) / nuts
-    found = {
+    repeats = 1 if workload.is_large else 15
+    gradient, ml = _gradient(workload), median_seconds(partial(fit, "ml"), repeats)
+    theirs = ask("statsmodels", workload.question() | {"repeats": repeats})
+    ba.fit(workload.model, workload.data, sampler=ba.Sampler(chains=2, draws=10, warmup=20))
+    runs = [timed(partial(fit, "nuts", seed)) for seed in range(min(repeats, 7))]
+    nuts = statistics.median(seconds for seconds, _ in runs)
+    ess = statistics.median(least_ess(x._fitted.estimate.values) for _, x in runs)
+    return {
+        "gradient, µs": 1e6 * gradient,
+        "  times faster than statsmodels": theirs["gradient"] / gradient,
         "warm ML fit, ms": 1e3 * ml,
-        "  times statsmodels' fit": ml / peer,
+        "  times faster than statsmodels' fit": theirs["ml"] / ml,
         "warm posterior, s": nuts,
-        "  times statsmodels' ML fit": nuts / peer_again,
-        "ESS a second": rate,
+        "  times statsmodels' ML fit": nuts / theirs["ml"],
+        "ESS": ess,
+        "ESS a second": ess / nuts,
+        "statsmodels' peak memory, MB": theirs["megabytes"],
     }
-    if stock:
-        with jax.enable_x64(True):
-            run, draws = stock_numpyro(workload), {}
-            run(0)
-            taken = seconds(lambda: draws.update(run(1)))
-        found["  times stock NumPyro"] = rate / (least_ess(draws) / taken)
-    return found
 
 
-def process(arguments: list[str], folder: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes. A bare launcher keeps our own peak out of the child's."""
-    environment = os.environ | {"BAYES_AGRI_CACHE": str(folder / "cache")}
-    launcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-    launcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    started = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", launcher, sys.executable, *arguments],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        check=True,
-    )
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - started, int(done.stdout.split()[-1]) / per_megabyte
+def stock(workload: Workload, found: Figures) -> Figures:
+    with jax.enable_x64(True):
+        run = stock_numpyro(workload)
+        run(0)
+        seconds, draws = timed(partial(run, 1))
+    return {
+        "ESS a second, times stock NumPyro": found["ESS a second"]
+        * seconds
+        / least_ess(np.dstack([*draws.values()]))
+    }
 
 
-def command(workload: Workload) -> dict[str, float]:
+def peers(workload: Workload, found: Figures) -> Figures:
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "case").write_bytes(pickle.dumps((workload.model, workload.data)))
+        cold = float(process(["-c", _COLD], Path(name)).words[-1])
+    figures, warm_rates, cold_rates = {"first posterior, empty cache, s": cold}, [], []
+    for peer, (warmup, draws) in _PEER_RUNS.items():
+        settings = {"warmup": warmup, "draws": draws, "chains": 2}
+        theirs = ask(peer, workload.question() | workload.matrices() | settings)
+        ess, longer = least_ess(theirs["draws"]), _DRAWS / (2 * draws)
+        warm_rates.append(ess / theirs["sampling"])
+        cold_rates.append(longer * ess / (theirs["compiling"] + longer * theirs["sampling"]))
+        figures |= {
+            f"{peer}: ESS a second": warm_rates[-1],
+            f"{peer}: cold": cold_rates[-1],
+            f"{peer}: peak memory, MB": theirs["megabytes"],
+        }
+        figures |= (
+            {f"{peer}: gradient, µs": 1e6 * theirs["gradient"]} if "gradient" in theirs else {}
+        )
+    return figures | {
+        "ESS a second, times the best Bayesian peer": found["ESS a second"] / max(warm_rates),
+        "  both cold": found["ESS"] / cold / max(cold_rates),
+    }
+
+
+def command(workload: Workload, found: Figures) -> Figures:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         workload.data.to_csv(folder / "data.csv")
         ours = ["-m", "bayes_agri", "forecast", "data.csv", "--out", "out", *workload.flags]
-        first, peak = process(ours, folder)
-        again, imports = medians(
-            lambda _: process(ours, folder),
-            lambda _: process(["-c", "import jax, numpyro, arviz, matplotlib.pyplot"], folder),
-            repeats=3,
-        )
-    return {
-        "command, first run, s": first,
-        "command, second run, s": again,
-        "  times the imports": again / imports,
-        "command, peak memory, MB": peak,
-    }
+        imports = ["-c", "import jax, numpyro, arviz, matplotlib.pyplot"]
+        first = process(ours, folder)
+        figures = {
+            "command, first run, s": first.seconds,
+            "command, peak memory, MB": first.megabytes,
+        }
+        if workload.is_large:
+            return figures
+        # They take turns, so that a busy spell slows both alike.
+        turns = [[process(x, folder).seconds for x in (ours, imports)] for _ in range(3)]
+    again, importing = np.median(turns, axis=0)
+    return figures | {"command, second run, s": again, "  times the imports": again / importing}
+
+
+def backtest() -> Figures:
+    series = next(x for x in many_series.made_up_series(200).values() if len(x) == 60)
+    single = median_seconds(lambda: ba.fit(ba.Structural(), series, progress=False).summary(), 9)
+    whole = median_seconds(lambda: ba.backtest(ba.Structural(), series, 5, 20, progress=False), 3)
+    return {"20 origins, s": whole, "  in warm single fits": whole / single}
+
+
+def many() -> Figures:
+    """The peer fits the first ten of our thousand series one by one, with as many draws."""
+    settings = {"warmup": 500, "draws": 1000, "chains": 4}
+    series = many_series.made_up_series(10).items()
+    each = [Workload(name, x.to_frame(), "linear").question() | settings for name, x in series]
+    ours, theirs = many_series.measure(), ask("pymc_extras", {"each": each})
+    return ours | {f"pymc-extras, ten series: {x}, s": theirs[x] for x in ("compiling", "sampling")}
+
+
+_EACH: dict[str, Callable[[Workload, Figures], Figures]] = {
+    "fits": fits,
+    "command": command,
+    "stock": stock,
+    "peers": peers,
+}
+_ONCE = {"many": many, "backtest": backtest}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--skip-stock", action="store_true", help="leave out the slowest peer")
-    stock = not parser.parse_args().skip_stock
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join([*_EACH, *_ONCE])}; default: all")
+    parser.add_argument("--only", action="append", help="a workload; may be repeated")
+    options = parser.parse_args()
+    parts = set(options.parts or [*_EACH, *_ONCE])
+    if unknown := parts - {*_EACH, *_ONCE}:
+        parser.error(f"no part is called {unknown.pop()}")
+    parts |= {"fits"} if parts & {"stock", "peers"} else set()
     warnings.simplefilter("ignore")
-    results = {}
-    for workload in workloads():
-        print(f"Measuring {workload.name} ...", file=sys.stderr)
-        results[workload.name] = gradient(workload) | fits(workload, stock) | command(workload)
-    print(*(f"{name} {version(name)}" for name in ("jax", "numpyro", "statsmodels")), sep=", ")
-    print(pd.DataFrame(results).to_string(float_format="{:,.2f}".format))
+    print(*(f"{name} {version(name)}" for name in ("jax", "numpyro")), sep=", ")
+    for name in [x for x in _ONCE if x in parts]:  # first, as many series' memory is the process's
+        print(pd.Series(_ONCE[name]()).to_string(float_format="{:,.1f}".format), flush=True)
+    results: dict[str, Figures] = {}
+    for workload in [x for x in workloads() if not options.only or x.name in options.only]:
+        for name in [x for x in _EACH if x in parts]:
+            if not (workload.is_large and name in ("stock", "peers")):  # they would take hours
+                found = results.setdefault(workload.name, {})
+                found |= _EACH[name](workload, found)
+                print(f"{workload.name}, {name}: done", file=sys.stderr, flush=True)
+    if results:
+        print(pd.DataFrame(results).to_string(float_format="{:,.1f}".format, na_rep=""))
 
 
 if __name__ == "__main__":

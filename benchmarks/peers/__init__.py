@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +29,16 @@ def python_of(peer: str) -> Path:
     return python
 
 
-def ask(peer: str, question: Any, environment: dict[str, str] | None = None) -> Any:
-    """What the peer's script prints last."""
-    done = subprocess.run(
-        [python_of(peer), Path(__file__).with_name(f"run_{peer}.py")],
-        input=json.dumps(question),
-        stdout=subprocess.PIPE,
-        env=os.environ | (environment or {}),
-        text=True,
-        check=True,
-    )
+def ask(peer: str, question: Any) -> Any:
+    """What the peer's script prints last. It starts with empty compile caches."""
+    with tempfile.TemporaryDirectory() as cache:
+        caches = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+        done = subprocess.run(
+            [python_of(peer), Path(__file__).with_name(f"run_{peer}.py")],
+            input=json.dumps(question, default=lambda array: array.tolist()),
+            stdout=subprocess.PIPE,
+            env=os.environ | caches,
+            text=True,
+            check=True,
+        )
     return json.loads(done.stdout.splitlines()[-1])

@@ -88,7 +88,9 @@ def test_the_usual_starts_find_what_many_random_ones_do():
     rng = np.random.default_rng(0)
     for _ in range(25):
         noise, level, slope = rng.normal(size=(3, 40)) * np.exp(rng.uniform(-4, 0, (3, 1)))
-        problem = ba.Structural(ba.Trend("linear")).prepare(as_table(noise + np.cumsum(level + np.cumsum(slope))))
+        problem = ba.Structural(ba.Trend("linear")).prepare(
+            as_table(noise + np.cumsum(level + np.cumsum(slope)))
+        )
         scattered = problem.starts()[0] * np.exp(rng.uniform(-5, 3, (15, 3)))
         usual, many = (
             optimise.find_mode(problem.density, starts, "ml", 0)
