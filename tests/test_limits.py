@@ -48,7 +48,7 @@ def noise(size):
             "20019",
         ),
         (ba.Trend(), noise(100_001), "100,000 times"),
-        (ba.Trend(), noise(25_001), "4,000 draws over 25,001 times"),
+        (ba.Trend("auto"), noise(25_001), "4,000 draws over 25,001 times"),
         (ba.Seasonal(365) + ba.Seasonal(200), noise(900), "500 states"),
         (ba.Seasonal(365), noise(9000), "365 states over 9,000 times"),
     ],

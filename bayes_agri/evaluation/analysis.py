@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import pandas as pd
 
-from bayes_agri import limits
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.plan import production_plan
 from bayes_agri.evaluation.prior_check import PriorCheck
@@ -15,7 +14,7 @@ from bayes_agri.evaluation.schedule import Schedule
 from bayes_agri.evaluation.variance import variance_finding, variance_tables
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Observations, Outlook, Problem, Request
-from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
+from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for, require_room
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.progress import Progress
 from bayes_agri.sections import Finding
@@ -144,7 +143,7 @@ def analyse(
             ) from None
     leading = problems[methods[-1]]
     if "nuts" in methods:
-        limits.check_draws(sampler.chains * sampler.draws, len(leading.readings.values))
+        require_room(leading, sampler)
     schedule = scheduler(cast(Readings, leading.readings)) if scheduler else None
     target = next(iter(schedule.futures.values())) if schedule else leading.target(request)
     fits = {m: estimate_by(problem, m, seed, sampler, progress) for m, problem in problems.items()}

@@ -141,6 +141,12 @@ def require_mode(problem: Problem, method: Method) -> None:
         )
 
 
+def require_room(problem: Problem, sampler: Sampler) -> None:
+    """A family that can do without a value for each draw and time says so in `drawn_times`."""
+    times = getattr(problem, "drawn_times", len(problem.readings.values))
+    limits.check_draws(sampler.chains * sampler.draws, times)
+
+
 def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
     problem = (model.classical() if method == "ml" else model).prepare(table)
     require_mode(problem, method)
@@ -160,7 +166,7 @@ def estimate_by(
 ) -> Fitted:
     if method != "nuts":
         return fit_mode(problem, method, seed, progress)
-    limits.check_draws(sampler.chains * sampler.draws, len(problem.readings.values))
+    require_room(problem, sampler)
     if own := getattr(problem, "posterior", None):  # one that is more than a run of NUTS
         return Fitted(problem, own(sampler, seed, progress))
     estimate, health = sample(problem.density, sampler, seed, progress)

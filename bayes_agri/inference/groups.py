@@ -71,22 +71,22 @@ def arviz_groups(
         variables = {name: ((*_SAMPLES, "time"), x.reshape(shape)) for name, x in series.items()}
         return _sampled(variables, times)
 
-    predictable = ~np.isnan(fitted.pointwise).any(axis=0)
-    replicated = problem.replicate(estimate, fitted.components)
     groups = {
         "posterior": _parameters(fitted.posterior_draws, len(estimate.values)),
         "sample_stats": _sample_stats(fitted),
         "prior": _parameters(fitted.prior_draws, 1),
         "observed_data": observed,
-        "posterior_predictive": over_time(_times(timeline, seen), y=replicated[:, seen]),
-        "log_likelihood": over_time(
-            _times(timeline, predictable), y=fitted.pointwise[:, predictable]
-        ),
     }
-    if forecast:
-        reading, signal = forecast
-        times = _times(reading.timeline)
-        groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
+    if len(fitted.components["signal"].means) == len(estimate.draws):  # else there is no room
+        predictable = ~np.isnan(fitted.pointwise).any(axis=0)
+        replicated = problem.replicate(estimate, fitted.components)[:, seen]
+        groups["posterior_predictive"] = over_time(_times(timeline, seen), y=replicated)
+        pointwise = fitted.pointwise[:, predictable]
+        groups["log_likelihood"] = over_time(_times(timeline, predictable), y=pointwise)
+        if forecast:
+            reading, signal = forecast
+            times = _times(reading.timeline)
+            groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
     return {name: group.copy(deep=True) for name, group in groups.items() if group is not None}
 
 

@@ -16,6 +16,7 @@ from bayes_agri.series.spelling import spelled
 from bayes_agri.series.timeline import Timeline
 
 _WIDTH = 8.6  # inches
+_MOST_AS_VECTORS = 5000  # points in one mark
 _MOST_IN_A_LINE = 6  # of a legend
 # Blue and orange stay apart for readers with any common colour blindness.
 _COLOURS = {
@@ -50,6 +51,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     # A legend would leave out a name that starts with an underscore.
     label = f"\u200b{mark.label}" if mark.label.startswith("_") else mark.label
     style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": label or None}
+    style["rasterized"] = len(getattr(mark, "x", ())) > _MOST_AS_VECTORS
     if isinstance(mark, Line):
         width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 1.5)
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)

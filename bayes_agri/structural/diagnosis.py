@@ -13,7 +13,7 @@ from bayes_agri.diagnostics.charts import error_panels, residual_panel
 from bayes_agri.diagnostics.checks import Check, judged
 from bayes_agri.forecasts.holdout import hold_out
 from bayes_agri.formatting import rounded
-from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.batches import affordable, over_draws
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.sections import Chart, Finding, Item, Section, Table
@@ -24,7 +24,6 @@ from bayes_agri.structural.fixed_part import start_effects
 if TYPE_CHECKING:
     from bayes_agri.structural.problem import StructuralProblem
 
-_CHECKED_DRAWS = 250
 # The shock behind each auxiliary residual, what a large one means, and what would model it.
 _BREAKS = {
     "irregular": ("an outlier", "pulse"),
@@ -183,7 +182,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
         caption = "Grey is what a correct model gives, 19 times in 20. Red marks an extreme value."
         charts.append(Chart(caption, [*panels, box_panel(readings.values, box)], 2, 1.7))
         if estimate.is_posterior:
-            drawn = problem.one_step(estimate.thinned(_CHECKED_DRAWS)).standardised
+            drawn = problem.one_step(estimate.thinned(affordable(problem.steps))).standardised
             checks += generic.predictive_checks(
                 drawn[:, ~np.isnan(drawn).any(0)], random_stream(estimate.seed, "checks")
             )

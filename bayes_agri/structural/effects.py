@@ -73,7 +73,7 @@ def _weights(
     }
     found |= {t.name: (values[f"weight[{t.name}]"] * ones, nothing) for t in terms.explicit}
     paths, last = (
-        problem.components(estimate) if terms.moving else {},
+        problem.components(estimate, joint=True) if terms.moving else {},
         problem.readings.span.stop - 1,
     )
     for own, term in zip(np.eye(roots.shape[2])[::-1], terms.moving, strict=False):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayes_agri.inference.batches import affordable
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.imagined import Imagined
 from bayes_agri.structural.fixed_part import fixed_effects
@@ -26,6 +27,7 @@ def imagine(problem: "StructuralProblem", prior: Estimate) -> Imagined:
         problem.assembly.standardiser,
         problem.readings,
     )
+    prior = replace(prior, values=prior.values[:, : affordable(problem.steps)])
     values = density.columns.readings
     seen = ~np.isnan(values)
     rows = np.flatnonzero(seen[:, 0])

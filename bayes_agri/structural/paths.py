@@ -25,7 +25,7 @@ def _system(density: StructuralDensity, draw: jax.Array) -> System:
 
 
 def draw_paths(
-    density: StructuralDensity, draws: np.ndarray, estimate: Estimate
+    density: StructuralDensity, draws: np.ndarray, estimate: Estimate, keep: slice | None = None
 ) -> dict[str, np.ndarray]:
     with double_precision():
         shapes = _system.eval_shape(density, draws[0])
@@ -46,5 +46,9 @@ def draw_paths(
         )
 
     return over_draws(
-        kernels.paths, density, np.broadcast_to(draws, (len(of_weights), draws.shape[1])), normals
+        kernels.paths,
+        density,
+        np.broadcast_to(draws, (len(of_weights), draws.shape[1])),
+        normals,
+        keep,
     )

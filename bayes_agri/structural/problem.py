@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri import limits
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
-from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.batches import affordable, over_draws
 from bayes_agri.inference.density import column_names, named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.family import Derived, Prediction
@@ -28,6 +29,8 @@ from bayes_agri.structural.effects import effects
 from bayes_agri.structural.imagining import imagine
 from bayes_agri.structural.paths import draw_paths
 from bayes_agri.structural.sections import component_section
+
+_MOST_PATH_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class StructuralProblem(Stepwise):
     @property
     def period(self) -> int:
         return max(self.assembly.periods) if max(self.assembly.periods) > 1 else super().period
+
+    @property
+    def drawn_times(self) -> int:
+        return self.steps if self.density.latents else 0
 
     @property
     def steps(self) -> int:
@@ -75,12 +82,20 @@ class StructuralProblem(Stepwise):
     def derive(self, estimate: Estimate) -> list[Derived]:
         return derived.derive(self.assembly, self.readings, estimate)
 
-    def components(self, estimate: Estimate) -> dict[str, Marginals]:
-        """On the model's scale. A fixed weight's effect counts from the regressor's average."""
-        if estimate.is_posterior:
+    def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Marginals]:
+        """On the model's scale. A fixed weight's effect counts from the regressor's average.
+
+        A posterior's rows are joint paths. A very long series has no room for those, unless they
+        are asked for, and its parameters are so sure that a few draws' exact moments do as well.
+        """
+        fits_in = len(estimate.draws) * self.steps <= _MOST_PATH_CELLS
+        if estimate.is_posterior and (joint or fits_in or self.density.latents):
+            limits.check_draws(len(estimate.draws), self.steps)
             paths = draw_paths(self.general, estimate.draws, estimate)
             moments = {name: (path, None) for name, path in paths.items()}
         else:
+            if estimate.is_posterior:
+                estimate = replace(estimate, values=estimate.thinned(affordable(self.steps))[None])
             moments = over_draws(kernels.component_moments, self.general, estimate.draws)
         found = {
             name: self.in_user_units(name, *moments[name])
@@ -108,17 +123,17 @@ class StructuralProblem(Stepwise):
         ahead = slice(first, first + len(future.timeline))
         draws = self._with_scales(estimate, density, first)
         centre, unit = self.assembly.standardiser.centres[0], density.unit
-        means, sds = over_draws(kernels.forecast_moments, density, draws)
+        means, sds = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
         # Under a log, Student-t noise leaves a reading without a mean; with lags, the signal too.
         wild = self.scale is LOG and density.irregular.heavy_tailed
 
         @functools.cache
         def paths() -> dict[str, np.ndarray]:
-            found = draw_paths(density, draws, estimate)
-            return {name: found[name][:, ahead] * unit + centre for name in ("signal", "reading")}
+            found = draw_paths(density, draws, estimate, ahead)
+            return {name: found[name] * unit + centre for name in ("signal", "reading")}
 
         def prediction(row: int, name: str, has_mean: bool) -> Prediction:
-            mean, sd = means[:, row, ahead] * unit + centre, sds[:, row, ahead] * unit
+            mean, sd = means[:, row] * unit + centre, sds[:, row] * unit
             marginals = Marginals(mean, sd, self.scale, has_mean)
             return Prediction(future.timeline, marginals, lambda: self.scale.back(paths()[name]))
 

@@ -10,7 +10,8 @@ from bayes_agri.kalman.differenced import Differenced
 from bayes_agri.kalman.system import WeightPrior
 
 # Rounding in the short form grows like length⁴ when a linear trend's noises are zero. With this
-# many readings for each state it is about 1e-8 in the log-likelihood.
+# many readings for each state it is about 1e-8 in the log-likelihood. Without a slope it grows
+# only like length², and needs no limit.
 _MOST_READINGS_A_STATE = 500
 
 
@@ -51,7 +52,9 @@ def short_form(
     values = readings[span]
     gaps = np.flatnonzero(np.isnan(values))
     pulses = _gap_columns(len(gaps))
-    if pulses > max(4, 3 * states) or len(values) > _MOST_READINGS_A_STATE * states:
+    has_slope = abs(differences @ np.arange(states + 1)) < 0.5  # so that it removes a line too
+    is_too_long = has_slope and len(values) > _MOST_READINGS_A_STATE * states
+    if pulses > max(4, 3 * states) or is_too_long:
         return None
     columns = np.hstack([np.zeros((len(values), pulses)), regressors[span], values[:, None]])
     columns[gaps] = np.eye(columns.shape[1])[: len(gaps)]

@@ -115,6 +115,30 @@ def test_short_form_equals_the_general_filter_with_growing_noise_and_shrunk_weig
         assert_allclose(np.append(*found), np.append(*expected), rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.usefixtures("x64")
+def test_without_a_slope_the_short_form_is_accurate_at_any_length():
+    y = np.random.default_rng(0).normal(size=100_000)
+    short = ba.Structural(ba.Trend("level")).prepare(as_table(y)).density
+    assert short.short_form is not None
+    for free in np.array([[1.0, 0.0], [1.0, 1e-4], [1.0, 0.3]]):
+        found, expected = (
+            value_and_gradient(x, free) for x in (short, replace(short, short_form=None))
+        )
+        assert abs(found[0] - expected[0]) < 1e-5
+        assert_allclose(found[1], expected[1], rtol=1e-3)
+
+
+def test_a_very_long_series_gets_its_bands_from_a_few_draws(nile, nile_posterior, monkeypatch):
+    expected = nile_posterior.components().query("component == 'trend'")
+    monkeypatch.setattr("bayes_agri.structural.problem._MOST_PATH_CELLS", 1000)
+    fit = ba.fit(nile_posterior.model, nile)
+    found = fit.components().query("component == 'trend'")
+    assert (abs(found["mean"] - expected["mean"]) < 0.1 * expected["sd"]).all()
+    assert_allclose(found["sd"], expected["sd"], rtol=0.08)
+    assert not hasattr(fit.to_arviz(), "log_likelihood")
+    assert fit.forecast(2).draws.shape == (4000, 2)
+
+
 def test_a_normal_prior_on_a_weight_is_the_conjugate_update(farm):
     fixed = ba.Trend("level", level=1.0)
     flat = ba.fit(ba.Structural(fixed + ba.Regression("rain"), irregular=2.0), farm, "map")

@@ -38,7 +38,7 @@ class Course:
 
     @cached_property
     def smoothed(self) -> dict[str, Marginals]:
-        return self.problem.components(self.estimate)
+        return self.problem.components(self.estimate, joint=True)
 
     @cached_property
     def running(self) -> dict[str, dict[str, Marginals]]:
