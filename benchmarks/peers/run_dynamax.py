@@ -1,5 +1,6 @@
 """dynamax's Kalman filter with a vague start, under NumPyro's NUTS, a chain to a core."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -58,9 +59,10 @@ def measure(question: dict[str, Any]) -> dict[str, Any]:
         state = begin(first, question["warmup"], rng_key=key)
         return jax.lax.scan(advance, state, length=length)[1][question["warmup"] :]
 
-    keys = jax.random.split(jax.random.key(0))
-    compiling, both = timed(lambda: jax.pmap(chain).lower(keys).compile())
-    sampling, draws = timed(lambda: np.asarray(both(keys)))
+    keys = list(jax.random.split(jax.random.key(0)))
+    compiling, run = timed(lambda: jax.jit(chain).lower(keys[0]).compile())
+    with ThreadPoolExecutor(2) as pool:
+        sampling, draws = timed(lambda: np.array(list(pool.map(lambda x: np.asarray(run(x)), keys))))
     slope = jax.jit(jax.value_and_grad(potential))
     gradient = median_seconds(lambda: jax.block_until_ready(slope(first.z)), 21)
     return {
@@ -72,6 +74,5 @@ def measure(question: dict[str, Any]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    numpyro.set_host_device_count(2)
     numpyro.enable_x64()
     answer(measure)
