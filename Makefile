@@ -2,15 +2,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tests that meet JAX, NumPyro, ArviZ and pandas most directly. Empty runs them all.
+NEWEST_TESTS ?= tests/kalman tests/series tests/io/test_saved_fits.py tests/api/test_fit.py \
+	tests/inference/test_machinery.py tests/inference/test_posterior.py
 
-.PHONY: demo test lint unit wheel benchmark clean
+.PHONY: demo test lint unit newest benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-agri demo
 
-# Installing and linting each keep one core busy, so the check of the wheel runs beside them.
-test:
-	$(MAKE) --no-print-directory --jobs 2 wheel lint unit
+test: $(BIN)/uv
+	$(MAKE) --no-print-directory --jobs 2 newest lint unit
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -21,10 +23,11 @@ lint: $(VENV)/installed-dev
 unit: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-wheel: | $(BIN)/python
-	.ci/check-wheel $(BIN)/python
+newest: $(BIN)/uv
+	.ci/newest $(BIN) $(NEWEST_TESTS)
 
 benchmark: $(VENV)/installed-dev
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks.speed
 
 clean:
@@ -34,10 +37,13 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayes-agri needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]'
 	touch $@ $(VENV)/installed

@@ -62,7 +62,9 @@ def measure(question: dict[str, Any]) -> dict[str, Any]:
     keys = list(jax.random.split(jax.random.key(0)))
     compiling, run = timed(lambda: jax.jit(chain).lower(keys[0]).compile())
     with ThreadPoolExecutor(2) as pool:
-        sampling, draws = timed(lambda: np.array(list(pool.map(lambda x: np.asarray(run(x)), keys))))
+        sampling, draws = timed(
+            lambda: np.array(list(pool.map(lambda x: np.asarray(run(x)), keys)))
+        )
     slope = jax.jit(jax.value_and_grad(potential))
     gradient = median_seconds(lambda: jax.block_until_ready(slope(first.z)), 21)
     return {

@@ -27,7 +27,13 @@ def test_demo_writes_everything_and_its_model_file_repeats_it(command):
     assert done.status == 0
     assert "For 2003-04, expect yield_kg_ha" in done.out
     assert "Compiling" in done.err
-    assert names("demo-results") == ALWAYS | {"forecast.csv", "ml.nc", "nuts.nc"}
+    assert names("demo-results") == ALWAYS | {
+        "forecast.csv",
+        "variance_parts.csv",
+        "prior_check.csv",
+        "ml.nc",
+        "nuts.nc",
+    }
     again = command("run demo-results/model.toml --json")
     assert again.out == Path("demo-results/summary.json").read_text()
     assert ba.load("demo-results/nuts.nc").converged
@@ -145,7 +151,7 @@ def test_results_overwrite_no_input_and_no_file_of_the_users(command):
 @pytest.mark.parametrize("stage", ["Compiling", "Sampling"])
 def test_ctrl_c_stops_a_long_run_and_leaves_nothing(tmp_path, stage):
     (tmp_path / "m.toml").write_text(
-        '[data]\ndataset = "uk_gas"\n[sampler]\nchains = 64\ndraws = 100000\n'
+        '[data]\ndataset = "uk_gas"\n[sampler]\nchains = 64\nwarmup = 100000\n'
     )
     arguments = [sys.executable, "-m", "bayes_agri", "run", "m.toml"]
     with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
