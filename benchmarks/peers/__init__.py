@@ -12,7 +12,7 @@ _HOME = Path(os.environ.get("BAYES_AGRI_PEERS", ".peers")).absolute()
 _PACKAGES = {
     "statsforecast": ["statsforecast"],
     "statsmodels": ["statsmodels"],
-    "pymc_extras": ["pymc-extras", "nutpie"],
+    "pymc_extras": ["pymc-extras", "nutpie", "jax"],
     "pybuc": ["pybuc"],
     "dynamax": ["dynamax", "numpyro"],
 }

@@ -1,4 +1,7 @@
-"""pymc-extras' structural models with a vague start, under nutpie, its fastest sampler on a CPU."""
+"""pymc-extras' structural models with a vague start, under nutpie with JAX.
+
+nutpie's other backend, Numba, takes minutes to compile each of these models.
+"""
 
 from typing import Any
 
@@ -36,7 +39,13 @@ def _model(question: dict[str, Any]) -> pm.Model:
 
 
 def _fit(question: dict[str, Any]) -> dict[str, Any]:
-    compiling, compiled = timed(lambda: nutpie.compile_pymc_model(_model(question)))
+    compiling, compiled = timed(
+        lambda: nutpie.compile_pymc_model(_model(question), backend="jax", gradient_backend="jax")
+    )
+    # JAX compiles at the first step.
+    compiling += timed(
+        lambda: nutpie.sample(compiled, draws=1, tune=1, chains=1, maxdepth=1, progress_bar=False)
+    )[0]
     sampling, found = timed(
         lambda: nutpie.sample(
             compiled, draws=question["draws"], tune=question["warmup"], chains=question["chains"],
