@@ -31,8 +31,11 @@ def _shift(rows: Array) -> Array:
 
 
 def _autocovariances(averages: Array, variances: Array) -> Array:
-    size = averages.shape[1]
-    later = jnp.pad(averages, ((0, 0), (0, size)))[:, np.add.outer(range(size), range(size))]
+    count, size = averages.shape
+    # Rows one longer than the repeat each start a place later. Indexing would do that too, but its
+    # gradient is a scatter, which stops XLA from compiling the sampler's loop as one kernel.
+    repeated = jnp.tile(jnp.pad(averages, ((0, 0), (0, size))), size + 1)
+    later = repeated[:, : size * (2 * size + 1)].reshape(count, size, -1)[..., :size]
     return (variances[:, None, None] * averages[:, None] * later).sum((0, 2))
 
 
