@@ -144,9 +144,12 @@ def on_one_core() -> Iterator[None]:
 
 
 def in_parallel(
-    work: Callable[[Item], Result], items: Sequence[Item], stop: threading.Event | None = None
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    stop: threading.Event | None = None,
+    threads: int | None = None,
 ) -> list[Result]:
-    """Map `work` over `items` on all cores, in 64 bits.
+    """Map `work` over `items` on all cores, or that many `threads`, in 64 bits.
 
     The caller's thread only waits, so Ctrl-C reaches it even while XLA compiles. `stop` is set
     on the way out, for long work to look at.
@@ -158,7 +161,7 @@ def in_parallel(
 
     if getattr(_thread, "is_confined", False):
         return [scoped(item) for item in items]
-    pool = ThreadPoolExecutor(_cores(), thread_name_prefix="bayes-agri")
+    pool = ThreadPoolExecutor(threads or _cores(), thread_name_prefix="bayes-agri")
     try:
         futures = [pool.submit(scoped, item) for item in items]
         for future in as_completed(futures):

@@ -96,9 +96,11 @@ def check_sum(job: ModelFile, groups: Groups) -> None:
 
 
 @contextmanager
-def _runner(scheduler: Any, store: Store | None, progress: Progress) -> Iterator[Runner]:
+def _runner(
+    job: ModelFile, scheduler: Any, store: Store | None, progress: Progress
+) -> Iterator[Runner]:
     if scheduler is None:
-        yield Runner(on_threads, store, progress)
+        yield Runner(partial(on_threads, threads=job.sampler.threads), store, progress)
     else:
         with cluster_workers(scheduler, progress) as workers:
             yield Runner(workers, store, progress)
@@ -135,7 +137,7 @@ def fit_groups(
     pooling = {}
     if pool:
         _check_pooling(job)
-    with _runner(scheduler, store, progress) as runner:
+    with _runner(job, scheduler, store, progress) as runner:
         if pool:
             alone = [job.fit.seed, *map(settings.get, ("model", "sampler")), versions()]
             done = _stage(

@@ -188,7 +188,9 @@ def backtest(
 
     progress("Backtesting", 0.0)
     done.append(last := fit(trials[-1]))  # alone, so that its programs compile just once
-    record = _record(trials, [*in_parallel(tried, trials[:-1]), last], level)
+    record = _record(
+        trials, [*in_parallel(tried, trials[:-1], threads=sampler.threads), last], level
+    )
     given = list(getattr(whole.readings, "regressors", ()))
     known = [f"The backtest takes the later values of {listed(given)} as known."] * bool(given)
     return replace(record, notes=[*known, *record.notes])

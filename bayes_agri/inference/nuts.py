@@ -21,6 +21,7 @@ from bayes_agri.schema import spec
 
 _PRIOR_DRAWS = 4000
 _CAREFUL_THINNING = 4
+_SIDE_BY_SIDE = 32
 
 
 @spec
@@ -41,6 +42,17 @@ class Sampler:
 
     def __post_init__(self) -> None:
         limits.check_draws(self.chains * self.draws)
+
+    @property
+    def is_batched(self) -> bool:
+        if self.batching:
+            return self.batching == "vmap"
+        return bool(device_named(self.device).platform != "cpu")
+
+    @property
+    def threads(self) -> int | None:
+        """For many fits at once. Batched ones wait for the device together, and not for a core."""
+        return _SIDE_BY_SIDE if self.is_batched else None
 
 
 def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray]:
@@ -86,8 +98,7 @@ def _attempt(
         progress(stage, sum(done) / (settings.chains * (warmup + iterations)))
 
     progress("Compiling the sampler", None)
-    device = device_named(settings.device)
-    is_batched = settings.batching == "vmap" if settings.batching else device.platform != "cpu"
+    device, is_batched = device_named(settings.device), settings.is_batched
     rows = Chains(target, device, is_batched, advanced).run(
         positions, choices, keys, warmup, iterations
     )

@@ -31,7 +31,7 @@ def attempt(task: Task, on_all_cores: bool = False) -> Result:
         return f"{error!r}. This is a fault in bayes-agri; BAYES_AGRI_DEBUG=1 shows where."
 
 
-def on_threads(tasks: Mapping[str, Task], finished: Finished) -> None:
+def on_threads(tasks: Mapping[str, Task], finished: Finished, threads: int | None = None) -> None:
     """A series to a core, so that one's work in Python overlaps another's compiled work."""
     few, one_at_a_time = len(tasks) < (os.cpu_count() or 1), threading.Lock()
 
@@ -40,7 +40,7 @@ def on_threads(tasks: Mapping[str, Task], finished: Finished) -> None:
         with one_at_a_time:
             finished(name, result)
 
-    in_parallel(work, list(tasks))
+    in_parallel(work, list(tasks), threads=threads)
 
 
 @dataclass
