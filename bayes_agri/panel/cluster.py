@@ -80,7 +80,8 @@ def cluster_workers(scheduler: Any, progress: Progress) -> Iterator["Workers"]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask. Install it with: pip install 'bayes-agri[cluster]'"
+            "A scheduler needs Dask, the extra bayes-agri[cluster]. In a clone, run pip install "
+            "'.[cluster]'; elsewhere, pip install 'dask[distributed]'."
         ) from None
     if isinstance(scheduler, Client):
         yield partial(_on_cluster, scheduler, progress)
