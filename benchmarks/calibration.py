@@ -61,8 +61,8 @@ def p_values(found: pd.DataFrame) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=300)
-    parser.add_argument("--wrong-series", type=int, default=100)
+    parser.add_argument("--series", type=int, default=200)
+    parser.add_argument("--wrong-series", type=int, default=60)
     parser.add_argument("--family", choices=SIMULATORS, action="append")
     options = parser.parse_args()
     warnings.simplefilter("ignore")

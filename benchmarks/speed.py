@@ -149,12 +149,14 @@ def backtest() -> Figures:
 
 
 def many() -> Figures:
-    """The peer fits the first ten of our thousand series one by one, with as many draws."""
+    """The peer fits the first ten of our thousand series one by one, with as many draws. It
+    stops early once it has taken longer than we did."""
     settings = {"warmup": 500, "draws": 1000, "chains": 4}
     series = many_series.made_up_series(10).items()
     each = [Workload(name, x.to_frame(), "linear").question() | settings for name, x in series]
-    ours, theirs = many_series.measure(), ask("pymc_extras", {"each": each})
-    return ours | {f"pymc-extras, ten series: {x}, s": theirs[x] for x in ("compiling", "sampling")}
+    ours = many_series.measure()
+    theirs = ask("pymc_extras", {"each": each, "seconds": ours["seconds"]})
+    return ours | {f"pymc-extras: {name}": theirs[name] for name in ("count", "seconds")}
 
 
 _EACH: dict[str, Callable[[Workload, Figures], Figures]] = {

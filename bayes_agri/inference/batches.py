@@ -50,5 +50,7 @@ def over_draws(
         batch = (draws[rows], extra(rows)) if extra else (draws[rows],)
         return jax.tree.map(kept, mapped(kernel, shared, batch))
 
-    parts = in_parallel(run, range(0, len(draws), size))
+    # The first goes alone, or on a new shape every thread would compile the same program.
+    starts = range(0, len(draws), size)
+    parts = [x for some in (starts[:1], starts[1:]) if some for x in in_parallel(run, some)]
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)

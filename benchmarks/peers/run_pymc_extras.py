@@ -59,8 +59,11 @@ def _fit(question: dict[str, Any]) -> dict[str, Any]:
 def measure(question: dict[str, Any]) -> dict[str, Any]:
     if "each" not in question:
         return _fit(question)
-    fits = list(map(_fit, question["each"]))
-    return {name: sum(fit[name] for fit in fits) for name in ("compiling", "sampling")}
+    count, seconds = 0, 0.0
+    while count < len(question["each"]) and seconds < question["seconds"]:
+        fit = _fit(question["each"][count])
+        count, seconds = count + 1, seconds + fit["compiling"] + fit["sampling"]
+    return {"count": count, "seconds": seconds}
 
 
 if __name__ == "__main__":
