@@ -3,8 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The tests that meet JAX, NumPyro, ArviZ and pandas most directly. Empty runs them all.
-NEWEST_TESTS ?= tests/series tests/io/test_saved_fits.py tests/api/test_fit.py \
-	tests/inference/test_machinery.py tests/structural/test_published.py
+NEWEST_TESTS ?= tests/series tests/io/test_tables.py tests/io/test_saved_fits.py \
+	tests/api/test_fit.py tests/structural/test_published.py
 
 .PHONY: demo test lint unit newest benchmark clean
 

@@ -81,6 +81,7 @@ def keep_compiled_programs() -> None:
     jax.config.update("jax_compilation_cache_dir", str(path))
     jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # they only slow down the lookup
     # A damaged or unwritable entry only means compiling again.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 

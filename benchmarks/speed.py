@@ -187,7 +187,7 @@ def main() -> None:
             if not (workload.is_large and name in ("stock", "peers")):  # they would take hours
                 found = results.setdefault(workload.name, {})
                 found |= _EACH[name](workload, found)
-                print(f"{workload.name}, {name}: done", file=sys.stderr, flush=True)
+                print(f"{workload.name}, {name}: {found}", file=sys.stderr, flush=True)
     if results:
         print(pd.DataFrame(results).to_string(float_format="{:,.1f}".format, na_rep=""))
 

@@ -22,12 +22,15 @@ if "BAYES_AGRI_TEST_CACHE" not in os.environ:
     atexit.register(shutil.rmtree, os.environ["BAYES_AGRI_TEST_CACHE"], ignore_errors=True)
 jax.config.update("jax_compilation_cache_dir", os.environ["BAYES_AGRI_TEST_CACHE"])
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-# Compiling takes most of the tests' time, and these settings save a third of it. The check of the
+# Compiling takes most of the tests' time, and these settings save half of it. The demo of the
 # wheel runs with a user's settings.
 if "xla_backend_optimization_level" not in os.environ.get("XLA_FLAGS", ""):
     flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=1"]
-    flags += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+    if jax.__version_info__ < (0, 11):  # XLA aborts at a flag that it has dropped
+        flags += ["--xla_cpu_use_fusion_emitters=false", "--xla_llvm_disable_expensive_passes=true"]
+        flags += ["--xla_cpu_parallel_codegen_split_count=1"]
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(200_000)
 os.environ["BAYES_AGRI_CACHE"] = ""
 matplotlib.use("Agg")

@@ -78,7 +78,7 @@ def test_an_interrupted_run_resumes(estates, tmp_path, fitted, monkeypatch):
     whole = by_ml(estates).table()
     with monkeypatch.context() as patch:
         patch.setattr(Store, "put", interrupting)
-        patch.setattr("bayes_agri.panel.workers.in_parallel", lambda f, x: list(map(f, x)))
+        patch.setattr("bayes_agri.panel.workers.in_parallel", lambda f, x, **_: list(map(f, x)))
         with pytest.raises(KeyboardInterrupt):
             by_ml(estates, resume=path)
     fitted.clear()

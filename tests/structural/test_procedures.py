@@ -86,9 +86,8 @@ def test_the_papers_long_run_effect():
 
 @pytest.mark.parametrize("method", ["ml", "nuts"])
 def test_effects_are_what_a_change_does_to_the_forecast(method):
-    fit = ba.fit(
-        estate_model(ba.Lags(2), ba.Regression("stimulations", lag=[0, 1])), ESTATE, method
-    )
+    model = estate_model(ba.Lags(2), ba.Regression("stimulations", lag=[0, 1]))
+    fit = ba.fit(model, ESTATE, method, sampler=ba.Sampler(chains=2, warmup=250))
     effects = ba.effects(fit, 4)
     plain, raised = (fit.forecast(5, {"stimulations": [level] * 5}) for level in (2, 3))
     multiplier = effects.table("responses").query("kind == 'multiplier'")

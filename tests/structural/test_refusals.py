@@ -73,7 +73,7 @@ def test_zero_under_log(farm):
 
 def test_columns(farm):
     refused("Several columns could be the series: 'crop', 'rain'", LEVEL, farm)
-    refused("no column 'Crop'. Did you mean 'crop'", LEVEL, farm, y="Crop")
+    refused("no column 'crops'. Did you mean 'crop'", LEVEL, farm, y="crops")
     refused("Every noise", ba.Trend("fixed"), farm["crop"], irregular=0)
 
 
