@@ -189,7 +189,7 @@ def main() -> None:
                 found |= _EACH[name](workload, found)
                 print(f"{workload.name}, {name}: {found}", file=sys.stderr, flush=True)
     if results:
-        print(pd.DataFrame(results).to_string(float_format="{:,.1f}".format, na_rep=""))
+        print(pd.DataFrame(results).to_string(float_format="{:,.2f}".format, na_rep=""))
 
 
 if __name__ == "__main__":
