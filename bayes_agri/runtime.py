@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 
 _OPTIONS_FLAG = "--xla_backend_extra_options="
 _THRESHOLD_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_MOST_PROGRAMS = 256
 _THRESHOLD_BYTES = 100_000_000
 _CACHE_BYTES = 50_000_000  # JAX looks at every entry on each write, so the cache stays small
 
@@ -93,7 +94,7 @@ def double_precision() -> AbstractContextManager[Any]:
     return jax.enable_x64(True)
 
 
-def compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
+def _compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
     """Other threads wait for the first call to a jitted `program`, or each would compile it."""
     first, is_ready = threading.Lock(), threading.Event()
 
@@ -107,6 +108,19 @@ def compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
         return program(*arguments)
 
     return call
+
+
+def shared_program(make: Callable[..., Any]) -> Callable[..., Any]:
+    """Keeps the jitted program that `make` gives for each shape, the same one for every thread."""
+    kept = functools.lru_cache(_MOST_PROGRAMS)(lambda *shape: _compiled_once(make(*shape)))
+    lock = threading.Lock()
+
+    @functools.wraps(make)
+    def program(*shape: Any) -> Any:
+        with lock:
+            return kept(*shape)
+
+    return program
 
 
 def use_only(platform: str) -> None:

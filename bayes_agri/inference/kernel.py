@@ -31,7 +31,7 @@ from bayes_agri.inference.keys import key_from
 from bayes_agri.inference.links import Link
 from bayes_agri.inference.packing import Layout
 from bayes_agri.kalman.algebra import Tensor
-from bayes_agri.runtime import compiled_once
+from bayes_agri.runtime import shared_program
 
 MOST_TREE_DEPTH = 10
 MOST_ROWS = 500  # of one call
@@ -168,8 +168,8 @@ def _advance(layout: Layout, shared: Array, state: Array) -> Array:
     return jnp.append(last.chain.vector(jnp), last.rows)
 
 
-@functools.lru_cache(maxsize=256)
+@shared_program
 def program(layout: Layout, is_batched: bool = False) -> Any:
     """`_advance` for one layout. A batched one takes a first axis of chains on both arguments."""
     advance = functools.partial(_advance, layout)
-    return compiled_once(jax.jit(jax.vmap(advance) if is_batched else advance))
+    return jax.jit(jax.vmap(advance) if is_batched else advance)

@@ -11,7 +11,7 @@ from jax import Array, lax
 from bayes_agri.inference.density import REAL, Density, free_parameters, log_density
 from bayes_agri.inference.descent import descend
 from bayes_agri.inference.packing import Layout, packed_tree
-from bayes_agri.runtime import compiled_once
+from bayes_agri.runtime import shared_program
 
 _OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
 _MOST_STEPS = 500
@@ -56,9 +56,9 @@ def _descents(layout: Layout, with_prior: bool, shared: Array, asked: Array) -> 
     return lax.fori_loop(0, count.astype(int), fill, jnp.zeros((_MOST_POINTS, 2 * len(units) + 2)))
 
 
-@functools.lru_cache(maxsize=256)
+@shared_program
 def _program(layout: Layout, with_prior: bool) -> Any:
-    return compiled_once(jax.jit(functools.partial(_descents, layout, with_prior)))
+    return jax.jit(functools.partial(_descents, layout, with_prior))
 
 
 class Surface:
