@@ -37,7 +37,7 @@ def ask(peer: str, question: Any) -> Any:
             [python_of(peer), Path(__file__).with_name(f"run_{peer}.py")],
             input=json.dumps(question, default=lambda array: array.tolist()),
             stdout=subprocess.PIPE,
-            env=os.environ | caches,
+            env=os.environ | caches | {"XLA_FLAGS": ""},  # importing our package sets a flag there
             text=True,
             check=True,
         )
