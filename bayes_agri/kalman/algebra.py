@@ -1,7 +1,7 @@
 """Small matrix products that stay inside a compiled loop.
 
-On the CPU, XLA sends `@` and LAPACK routines to a library, and one such call stops it from
-compiling the loop around them as a single kernel. Broadcasting and summing does not.
+On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a library, and one such call
+stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
 """
 
 from typing import Any
@@ -11,6 +11,8 @@ from jax import Array, lax
 
 # A field that is filled with a NumPy array, and read as a JAX one inside compiled code.
 Tensor = Any
+
+_FACTORS_A_LOG = 8
 
 
 def product(left: Array, right: Array) -> Array:
@@ -37,6 +39,19 @@ def triangular_factor(columns: Array) -> Array:
     return lax.scan(sweep, columns.T, order)[1]
 
 
+def cholesky_factor(squares: Array) -> Array:
+    """`triangular_factor` from the columns' cross-products. An empty column gets an empty row."""
+    order = jnp.arange(len(squares))
+
+    def sweep(remaining: Array, pivot: Array) -> tuple[Array, Array]:
+        square = remaining[pivot, pivot]
+        row = jnp.where(order >= pivot, remaining[pivot], 0.0)
+        row /= jnp.sqrt(jnp.where(square == 0, 1.0, square))
+        return remaining - row[:, None] * row, row
+
+    return lax.scan(sweep, squares, order)[1]
+
+
 def triangular_inverse(upper: Array) -> Array:
     """The inverse of an upper triangular matrix, by back substitution."""
     identity = jnp.eye(len(upper))
@@ -48,3 +63,9 @@ def triangular_inverse(upper: Array) -> Array:
         return inverse.at[row].set(solved), None
 
     return lax.scan(solve_row, jnp.zeros_like(upper), jnp.arange(len(upper)), reverse=True)[0]
+
+
+def log_sum(factors: Array) -> Array:
+    """Of numbers within some thirty powers of ten of one. Logarithms are slow, so it takes few."""
+    blocks = jnp.pad(factors, (0, -len(factors) % _FACTORS_A_LOG), constant_values=1.0)
+    return jnp.log(blocks.reshape(_FACTORS_A_LOG, -1).prod(0)).sum()

@@ -43,3 +43,21 @@ def integrate(whitened: Array, prior: WeightPrior) -> tuple[Array, Coefficients]
     log_integral = normalisers.sum() - jnp.log(diagonal[:-1]).sum() - 0.5 * diagonal[-1] ** 2
     root = triangular_inverse(factor[:-1, :-1])
     return log_integral, Coefficients(product(factor[:-1, -1], root.T), root)
+
+
+def directions(found: Coefficients) -> Array:
+    """(c + 1, c + 1); mixes the regressors and the readings into a residual for each direction of
+    doubt about the coefficients, and last one at their estimate."""
+    mean, root = found
+    return jnp.vstack([jnp.hstack([root, -mean[:, None]]), jnp.eye(len(mean) + 1)[-1:]])
+
+
+def prior_change(found: Coefficients, prior: WeightPrior, change: WeightPrior) -> Array | float:
+    """What a small change in the prior does to the log of the integral."""
+    if not len(prior.mean):
+        return 0.0
+    mean, root = found.last(len(prior.mean))
+    gap, inverse_sd = mean - prior.mean, prior.inverse_sd
+    of_normaliser = (inverse_sd > 0) / jnp.where(inverse_sd > 0, inverse_sd, 1.0)
+    in_spread = of_normaliser - inverse_sd * (gap**2 + (root**2).sum(1))
+    return (in_spread * change.inverse_sd + inverse_sd**2 * gap * change.mean).sum()

@@ -1,6 +1,7 @@
 """Puts components and readings together: checks them, standardises them, and sets the priors."""
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -87,6 +88,8 @@ def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> 
         functools.reduce(np.convolve, polynomials),  # type: ignore[arg-type]
         start_effects(density.blocks, len(readings)),
         block_diag(*(block.selection for block in density.blocks)),
+        math.lcm(*(part.repeats_after for part in parts)),
+        density.swell is not None,
     )
 
 

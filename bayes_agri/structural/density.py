@@ -11,12 +11,7 @@ from jax import Array
 from bayes_agri.inference.density import STATIC, Latent, Parameter
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
-from bayes_agri.kalman.differenced import (
-    Differenced,
-    differenced_coefficients,
-    differenced_likelihood,
-    steadied,
-)
+from bayes_agri.kalman.differenced import steadied
 from bayes_agri.kalman.filter import kalman_filter
 from bayes_agri.kalman.gradient import log_likelihood
 from bayes_agri.kalman.system import System, WeightPrior
@@ -101,16 +96,16 @@ class StructuralDensity:
     def _log_likelihood(self, values: Values) -> Array:
         if self.short_form is None:
             return log_likelihood(*self.build(values)[:2]) + self.log_jacobian
-        return (
-            differenced_likelihood(*self._differenced(self.short_form, values)) + self.log_jacobian
-        )
+        short, variances = self._differenced(self.short_form, values)
+        return short.log_likelihood(variances) + self.log_jacobian
 
     def weights(self, values: Values) -> Coefficients:
         """The distribution of the indicators' baselines and the integrated weights."""
         if self.short_form is None:
             found = kalman_filter(*self.build(values)[:2]).coefficients
         else:
-            found = differenced_coefficients(*self._differenced(self.short_form, values))
+            short, variances = self._differenced(self.short_form, values)
+            found = short.coefficients(variances)
         return found.last(self.columns.readings.shape[1] - 1 + self.columns.integrated.shape[1])
 
     def _explained(self, columns: Array, values: Values) -> Array:
@@ -119,7 +114,7 @@ class StructuralDensity:
     def _shrunk(self, prior: WeightPrior, values: Values) -> WeightPrior:
         return self.shrinkage.applied(prior, values) if self.shrinkage else prior
 
-    def _differenced(self, short: ShortForm, values: Values) -> tuple[Differenced, Array]:
+    def _differenced(self, short: ShortForm, values: Values) -> tuple[ShortForm, Array]:
         values = self.ties.completed(values)
         names = [*self.irregular.names, *(name for block in self.blocks for name in block.shocks)]
         form = short.form._replace(prior=self._shrunk(short.form.prior, values))
@@ -132,7 +127,8 @@ class StructuralDensity:
         if self.swell:
             rate = values[NOISE_GROWTH] * self.swell.years_a_step
             form = steadied(form, rate, self.swell.log_factor(values[NOISE_GROWTH], short.first))
-        return form, (jnp.array([values[name] for name in names]) / self.unit) ** 2
+        sds = jnp.array([values[name] for name in names]) / self.unit
+        return short._replace(form=form), sds**2
 
     def build(self, values: Values) -> Built:
         values = self.ties.completed(values)

@@ -6,19 +6,33 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_agri.kalman.algebra import Tensor
-from bayes_agri.kalman.differenced import Differenced
+from bayes_agri.kalman.circular import Circle, circle_of, circular_coefficients, circular_likelihood
+from bayes_agri.kalman.coefficients import Coefficients
+from bayes_agri.kalman.differenced import Differenced, differenced_coefficients, differenced_likelihood
 from bayes_agri.kalman.system import WeightPrior
 
 # Rounding in the short form grows like length⁴ when a linear trend's noises are zero. With this
 # many readings for each state it is about 1e-8 in the log-likelihood. Without a slope it grows
 # only like length², and needs no limit.
 _MOST_READINGS_A_STATE = 500
+_MOST_GROWING_CELLS = 256  # growing noise costs a circle a transform, of length² for each column
 
 
 class ShortForm(NamedTuple):
     form: Differenced
     explicit: Tensor  # (n - d, j); the differenced regressors whose weights are parameters
     first: float  # the time of the first row
+    circle: Circle | None = None
+
+    def log_likelihood(self, variances: Tensor) -> Tensor:
+        if self.circle:
+            return circular_likelihood(self.circle, self.form, variances)
+        return differenced_likelihood(self.form, variances)
+
+    def coefficients(self, variances: Tensor) -> Coefficients:
+        if self.circle:
+            return circular_coefficients(self.circle, self.form, variances)
+        return differenced_coefficients(self.form, variances)
 
 
 def _gap_columns(gaps: int) -> int:
@@ -41,6 +55,8 @@ def short_form(
     differences: np.ndarray,
     start_effects: np.ndarray,
     selection: np.ndarray,
+    period: int,
+    grows: bool,
 ) -> ShortForm | None:
     """The differenced series, or None where the general filter is faster or more accurate.
 
@@ -79,4 +95,6 @@ def short_form(
         ),
         constant=float(-0.5 * len(observed) * math.log(2 * math.pi) - volume),
     )
-    return ShortForm(form, in_full(explicit[span]), float(span.start + states))
+    suits_circle = not explicit.size and not (grows and form.columns.size > _MOST_GROWING_CELLS)
+    circle = circle_of(form, period, grows) if suits_circle else None
+    return ShortForm(form, in_full(explicit[span]), float(span.start + states), circle)

@@ -1,0 +1,146 @@
+"""The short form without a loop over time, by bending the differenced series into a circle.
+
+A few missing rows join its end to its start, with a change of sign. Round a circle a moving average
+is independent in each wave, so the likelihood is a weighted regression of the waves' sizes, with a
+flat weight for each missing row. Only those rows are left to the Schur recursion.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayes_agri.kalman import toeplitz
+from bayes_agri.kalman.algebra import Tensor, cholesky_factor, log_sum, product
+from bayes_agri.kalman.coefficients import Coefficients, directions, integrate, prior_change
+from bayes_agri.kalman.differenced import Differenced, autocovariances
+from bayes_agri.kalman.system import WeightPrior
+
+_LEAST_KEPT = 1e-6  # of a column's sum of squares, once the columns before it have had their part
+
+
+class Circle(NamedTuple):
+    """The last axis is the waves, with zeros after them."""
+
+    basis: Tensor  # (m + c + 1, w); the missing rows, and then the form's columns unless they vary
+    spectra: Tensor  # of each noise; or if the columns vary, of each autocovariance
+    transform: Tensor | None  # (rows, w); from a column that varies to its waves
+    missing: Tensor  # how many of the m rows are in use
+    length: Tensor  # round the circle
+
+
+def _waves(rows: np.ndarray) -> np.ndarray:
+    """The Hartley transform of each row, at frequencies half a step from the usual ones."""
+    length = rows.shape[1]
+    found = np.fft.fft(rows * np.exp(-1j * np.pi * np.arange(length) / length), norm="ortho")
+    return found.real - found.imag
+
+
+def _is_well_conditioned(basis: np.ndarray, spectrum: np.ndarray) -> bool:
+    """Sums of squares lose digits where columns are nearly alike. The two extremes are that only
+    the irregular noise counts, and that the differences are white."""
+    basis = basis[basis.any(1)]
+    if len(basis) > basis.shape[1]:
+        return False
+    return all(
+        (np.diag(np.linalg.qr(x.T, "r")) ** 2 > _LEAST_KEPT * (x**2).sum(1)).all()
+        for x in (basis, basis / np.sqrt(spectrum))
+    )
+
+
+def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
+    """None where it would be inaccurate. `varies` says that the form will be `steadied`."""
+    count, order = int(form.count), form.averages.shape[1] - 1
+    # On a multiple of this, no wave has a season's frequency, where its variance could be zero.
+    unit = period & -period
+    length, room = (x + -x % unit for x in (count + order, len(form.columns) + order))
+    missing, most = length - count, max(2, order + unit - 1)
+    if count < most:
+        return None
+    rows = np.zeros((most + form.columns.shape[1], length))
+    rows[:missing, :missing], rows[most:, missing:] = np.eye(missing), form.columns[:count].T
+    angles = np.outer(np.arange(order + 1), (2 * np.arange(length) + 1) * np.pi / length)
+    basis, spectra = _waves(rows), np.abs(form.averages @ np.exp(1j * angles)) ** 2
+    if not _is_well_conditioned(basis, spectra[0]):
+        return None
+
+    def in_room(rows: np.ndarray) -> np.ndarray:
+        return np.hstack([rows, np.zeros((len(rows), room - length))])
+
+    transform = None
+    if varies:
+        transform = in_room(_waves(np.eye(len(form.columns), length, missing)))
+        basis, spectra = basis[:most], np.vstack([np.ones(length), 2 * np.cos(angles[1:])])
+    return Circle(in_room(basis), in_room(spectra), transform, float(missing), float(length))
+
+
+def _each(work: Callable[[Array], Array], rows: Array) -> Array:
+    """XLA keeps a product of a matrix and a vector in the loop, but not one of two matrices."""
+    return work(rows[0])[None] if len(rows) == 1 else lax.map(work, rows)
+
+
+class _Fitted(NamedTuple):
+    log_likelihood: Array
+    coefficients: Coefficients
+    weights: Array
+    of_missing: toeplitz.Whitened
+
+
+def _fitted(spectrum: Array, columns: Array, circle: Circle, prior: WeightPrior) -> _Fitted:
+    is_used, most = jnp.arange(len(spectrum)) < circle.length, len(circle.basis)
+    most -= len(columns) * (circle.transform is None)
+    usual = spectrum.sum() / circle.length
+    spectrum = jnp.where(is_used, spectrum, usual)
+    weights, pulses = 1 / spectrum, circle.basis[:most]
+    sums = _each(lambda x: jnp.append(pulses @ (x * weights), columns @ (x * weights)), columns)
+    lags = pulses @ (pulses[0] * weights)
+    of_missing = toeplitz.whitened(lags, sums[:, :most].T, circle.missing)
+    squares = sums[:, most:] - product(of_missing.weighted.T, of_missing.errors)
+    volume = of_missing.volume - log_sum(spectrum / usual) - circle.length * jnp.log(usual)
+    if len(columns) == 1:
+        found = Coefficients(jnp.zeros(0), jnp.zeros((0, 0)))
+        return _Fitted((volume - squares[0, 0]) / 2, found, weights, of_missing)
+    log_integral, found = integrate(cholesky_factor(squares), prior)
+    return _Fitted(volume / 2 + log_integral, found, weights, of_missing)
+
+
+@jax.custom_jvp
+def _log_likelihood(spectrum: Array, columns: Array, circle: Circle, prior: WeightPrior) -> Array:
+    return _fitted(spectrum, columns, circle, prior).log_likelihood
+
+
+@_log_likelihood.defjvp
+def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    """A wave's score is its expected squared residual, less what its variance allows."""
+    (_, columns, circle, prior), (of_spectrum, of_columns, _, of_prior) = primals, tangents
+    value, found, weights, of_missing = _fitted(*primals)
+    mixer, most = directions(found), len(of_missing.errors)
+    filled, ends = toeplitz.solved(of_missing, mixer, circle.missing)
+    pulses = circle.basis[:most]
+    residuals = _each(lambda x: x[most:] @ columns - x[:most] @ pulses, jnp.vstack([filled, mixer]).T)
+    diagonals = toeplitz.lagged_sums(ends, ends[:, ::-1], most)
+    squares = (residuals**2).sum(0) - 2 * pulses[0] * (diagonals @ pulses)
+    is_used = jnp.arange(len(weights)) < circle.length
+    in_spectrum = jnp.where(is_used, weights * (weights * squares - 1) / 2, 0.0)
+    change = (in_spectrum * of_spectrum).sum() + prior_change(found, prior, of_prior)
+    return value, change - (product(mixer, residuals) * weights * of_columns).sum()
+
+
+def _inputs(circle: Circle, form: Differenced, variances: Array) -> tuple[Any, ...]:
+    if circle.transform is None:
+        columns = circle.basis[-form.columns.shape[1] :]
+        return variances @ circle.spectra, columns, circle, form.prior
+    spectrum = autocovariances(form.averages, variances) @ circle.spectra
+    return spectrum, _each(lambda x: x @ circle.transform, form.columns.T), circle, form.prior
+
+
+def circular_likelihood(circle: Circle, form: Differenced, variances: Array) -> Array:
+    """The diffuse log-likelihood."""
+    return form.constant + _log_likelihood(*_inputs(circle, form, variances))
+
+
+def circular_coefficients(circle: Circle, form: Differenced, variances: Array) -> Coefficients:
+    return _fitted(*_inputs(circle, form, variances)).coefficients

@@ -1,0 +1,71 @@
+"""Solves with a banded Toeplitz matrix by the Schur recursion, in O(band) a row."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayes_agri.kalman.algebra import log_sum, product
+
+
+class Whitened(NamedTuple):
+    volume: Array  # minus the log of the determinant
+    errors: Array  # (n, c); of each row, given those before it
+    weighted: Array  # each of those over its variance
+    precision: Array  # (n,); zero in the rows that hold no data
+    gains: Array  # (n, d); how each error carries into the next d rows
+
+
+def _shift(rows: Array) -> Array:
+    return jnp.concatenate([rows[1:], jnp.zeros_like(rows[:1])])
+
+
+def whitened(lags: Array, columns: Array, count: Array) -> Whitened:
+    """The first `count` rows of `columns`, whose autocovariances are `lags`."""
+
+    def step(carry: Any, values: Array) -> tuple[Any, tuple[Array, ...]]:
+        forward, backward, predicted = carry
+        precision, error = 1 / forward[0], values - predicted[0]
+        backward, gains = _shift(backward), forward[1:] * precision
+        reflection = backward[0] * precision
+        predicted = _shift(predicted) + gains[:, None] * error
+        carry = (forward - reflection * backward, backward - reflection * forward, predicted)
+        return carry, (precision, error, gains)
+
+    nothing = jnp.zeros((len(lags) - 1, columns.shape[1]))
+    precision, errors, gains = lax.scan(step, (lags, lags, nothing), columns)[1]
+    is_used = jnp.arange(len(columns)) < count
+    volume = log_sum(jnp.where(is_used, precision * lags[0], 1.0)) - count * jnp.log(lags[0])
+    precision = jnp.where(is_used, precision, 0.0)
+    errors, gains = (jnp.where(is_used[:, None], x, 0.0) for x in (errors, gains))
+    return Whitened(volume, errors, errors * precision[:, None], precision, gains)
+
+
+def solved(found: Whitened, mixer: Array, count: Array) -> tuple[Array, Array]:
+    """The inverse times the columns times `mixer`; and two columns whose `lagged_sums` with each
+    other are the determinant's score, by Gohberg and Semencul's formula."""
+
+    def step(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        row = inputs[1] - (later * inputs[0][:, None]).sum(0)
+        return jnp.concatenate([row[None], later[:-1]]), row
+
+    rows = jnp.arange(len(found.errors))
+    last = jnp.where(rows == count - 1, jnp.sqrt(found.precision), 0.0)
+    weighted = jnp.column_stack([product(found.weighted, mixer), last])
+    nothing = jnp.zeros((found.gains.shape[1], weighted.shape[1]))
+    both = lax.scan(step, nothing, (found.gains, weighted), reverse=True)[1]
+    end = both[:, -1]
+    return both[:, :-1], jnp.column_stack([end, end * (count / 2 - 1 - rows)])
+
+
+def lagged_sums(left: Array, right: Array, lags: int) -> Array:
+    """For each lag, the sum over everything of `left` times `right` that many rows earlier. Lag
+    zero counts half, as it stands on one diagonal and the others on two."""
+    width = left.shape[1]
+    # Or XLA works both out again for every lag.
+    left, right = lax.optimization_barrier(
+        (left.ravel(), jnp.pad(right.ravel(), (lags * width, 0)))
+    )
+    starts = (lags - jnp.arange(lags)) * width
+    sums = lax.map(lambda at: left @ lax.dynamic_slice_in_dim(right, at, len(left)), starts)
+    return sums * jnp.where(jnp.arange(lags) == 0, 0.5, 1.0)
