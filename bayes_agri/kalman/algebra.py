@@ -1,7 +1,7 @@
 """Small matrix products that stay inside a compiled loop.
 
-On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a library, and one such call
-stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
+On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a library, and one such
+call stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
 """
 
 from typing import Any

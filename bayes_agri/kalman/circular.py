@@ -120,7 +120,9 @@ def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
     mixer, most = directions(found), len(of_missing.errors)
     filled, ends = toeplitz.solved(of_missing, mixer, circle.missing)
     pulses = circle.basis[:most]
-    residuals = _each(lambda x: x[most:] @ columns - x[:most] @ pulses, jnp.vstack([filled, mixer]).T)
+    residuals = _each(
+        lambda x: x[most:] @ columns - x[:most] @ pulses, jnp.vstack([filled, mixer]).T
+    )
     diagonals = toeplitz.lagged_sums(ends, ends[:, ::-1], most)
     squares = (residuals**2).sum(0) - 2 * pulses[0] * (diagonals @ pulses)
     is_used = jnp.arange(len(weights)) < circle.length
@@ -130,11 +132,11 @@ def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
 
 
 def _inputs(circle: Circle, form: Differenced, variances: Array) -> tuple[Any, ...]:
-    if circle.transform is None:
+    if (transform := circle.transform) is None:
         columns = circle.basis[-form.columns.shape[1] :]
         return variances @ circle.spectra, columns, circle, form.prior
     spectrum = autocovariances(form.averages, variances) @ circle.spectra
-    return spectrum, _each(lambda x: x @ circle.transform, form.columns.T), circle, form.prior
+    return spectrum, _each(lambda x: x @ transform, form.columns.T), circle, form.prior
 
 
 def circular_likelihood(circle: Circle, form: Differenced, variances: Array) -> Array:

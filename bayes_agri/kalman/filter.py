@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayes_agri.kalman.algebra import product
-from bayes_agri.kalman.coefficients import Coefficients, integrate
+from bayes_agri.kalman.coefficients import Coefficients, directions, integrate
 from bayes_agri.kalman.system import System
 
 
@@ -36,10 +36,7 @@ class Filtered(NamedTuple):
     means: Array  # (n, m, d + k + 1); of the state before each step's readings
 
     def mixer(self) -> Array:
-        """Turns the columns into c standardised directions of doubt, and last the best estimate."""
-        mean, root = self.coefficients
-        top = jnp.hstack([root, -mean[:, None]])
-        return jnp.vstack([top, jnp.eye(len(mean) + 1)[-1:]])
+        return directions(self.coefficients)
 
 
 def start_root(system: System) -> Array:
@@ -119,5 +116,5 @@ def kalman_filter(system: System, readings: Array) -> Filtered:
 
 def predicted_signal(filtered: Filtered) -> tuple[Array, Array]:
     """Mean and variance (n, p) of the noise-free reading, valid at steps after the last reading."""
-    mixed = filtered.errors @ filtered.mixer()
+    mixed = product(filtered.errors, filtered.mixer())
     return -mixed[..., -1], filtered.gains.signal_variance + (mixed[..., :-1] ** 2).sum(-1)

@@ -1,4 +1,4 @@
-"""Chooses between the two ways to evaluate the likelihood, and sets up the short one."""
+"""Chooses how to evaluate the likelihood, and sets up the short form where that is the way."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,11 @@ import numpy as np
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.circular import Circle, circle_of, circular_coefficients, circular_likelihood
 from bayes_agri.kalman.coefficients import Coefficients
-from bayes_agri.kalman.differenced import Differenced, differenced_coefficients, differenced_likelihood
+from bayes_agri.kalman.differenced import (
+    Differenced,
+    differenced_coefficients,
+    differenced_likelihood,
+)
 from bayes_agri.kalman.system import WeightPrior
 
 # Rounding in the short form grows like length⁴ when a linear trend's noises are zero. With this
