@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
 from typing import Any
@@ -19,6 +19,10 @@ from bayes_agri.runtime import double_precision, in_parallel
 _FIRST_RUN, _SECONDS_A_RUN = 100, 0.1
 _MOST_DENSE = 20  # warm-up is too short to learn the correlations of more coordinates
 _WINDOWS = (0.1, 0.2, 0.4, 0.75, 1.0)  # where each ends, as a share of the warm-up
+_BOLDER, _BOLDEST = (
+    6,
+    0.7,
+)  # how many times more steps may be refused early on; the least acceptance
 _FIRST_STEP, _WHITENED_STEP = 0.1, 0.4
 
 
@@ -101,14 +105,19 @@ class Chains:
         metric = Metric(np.eye(size) if size <= _MOST_DENSE else np.ones(size))
         chains = Chain(positions, choices, keys, _tuning(_FIRST_STEP, count), np.ones((count, 1)))
         *windows, last = np.diff(np.round(warmup * np.array([0, *_WINDOWS])).astype(int)).tolist()
+        # Bolder steps learn the mass matrix as well, for half the gradients.
+        wanted = self.target.acceptance
+        bold = min(wanted, max(_BOLDEST, 1 - _BOLDER * (1 - wanted)))
+        exploring = replace(self, target=self.target._replace(acceptance=bold))
         for place, window in enumerate(windows):
-            chains, rows = self._advance(metric, chains, window)
+            chains, rows = exploring._advance(metric, chains, window)
             # A coordinate's mirror images would make it look wider than it is.
             positions = folded(self.target.links, rows[:, window // 4 :, :size])
             metric, step = _learnt(metric, positions), np.exp(chains.tuning[:, 1].mean())
             step = step if place else _WHITENED_STEP
             chains = chains._replace(z=_in_z(metric, positions[:, -1]), tuning=_tuning(step, count))
-        chains = self._advance(metric, chains, last)[0]
+        step *= np.sqrt((1 - wanted) / (1 - bold))  # refusals go with the step's square
+        chains = self._advance(metric, chains._replace(tuning=_tuning(step, count)), last)[0]
         tuning = _tuning(np.exp(chains.tuning[:, 1].mean()), count)
         chains = chains._replace(tuning=tuning, adapts=0 * chains.adapts)
         return self._advance(metric, chains, iterations)[1][..., size:]
