@@ -18,7 +18,7 @@ from bayes_agri.evaluation.backtest import Record, backtest, for_backtest
 from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Model, Request
+from bayes_agri.inference.family import Model, Observations, Request
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
@@ -115,6 +115,17 @@ def _backtest(
     )
 
 
+def _lacks_regressors(readings: Observations, horizon: int | None) -> bool:
+    """Whether a forecast needs values that the data's own later rows do not hold."""
+    if not isinstance(readings, Readings) or not readings.regressors:
+        return False
+    try:
+        future_of(readings, horizon)
+    except InputError:
+        return True
+    return False
+
+
 def _analysis(
     job: ModelFile,
     table: pd.DataFrame,
@@ -130,7 +141,7 @@ def _analysis(
         job.trend_table.check(model.prepare(table))
     of_jumps = jump_procedures(job, table, progress)
     record = _backtest(job, table, progress, adapted)
-    if record and base is None and getattr(model.prepare(table).readings, "regressors", None):
+    if record and base is None and _lacks_regressors(model.prepare(table).readings, horizon):
         horizon = 0  # the backtest knew its regressors' later values, and no others were given
     if job.fit.select:
         selection = select(model, table, job.fit.threshold, progress)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from bayes_agri.cli.flags import option, pipeline
-from bayes_agri.errors import unknown
+from bayes_agri.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from bayes_agri.io.model_file import ModelFile
@@ -42,6 +42,11 @@ def with_backtest(
     from bayes_agri.cli.options import with_flags
     from bayes_agri.evaluation.backtest import BacktestOptions
 
+    if family and family != (own := cast(Any, job.model).TAG["family"]):
+        raise InputError(
+            f"The model file is of the family '{own}', not '{family}'. Leave out --family, or "
+            "give a data file."
+        )
     options = with_flags(job.backtest or BacktestOptions(), origins=origins, horizon=horizon)
     return replace(job, backtest=options)
 

@@ -141,6 +141,16 @@ def test_the_command_and_its_model_file(command):
     assert "Which forecasts better?" in Path("out/report.html").read_text()
     again = json.loads(command("backtest out/model.toml --json").out)
     assert again["backtest"] == summary["backtest"]
+    assert "family 'structural'" in command("backtest out/model.toml --family growth").err
+
+
+def test_regressors_are_forecast_only_as_far_as_the_data_hold_them(command):
+    farm, line = pd.read_csv("farm.csv"), "--y crop --x rain --method ml --origins 3 --json"
+    assert json.loads(command(f"backtest farm.csv {line}").out)["fits"]["ml"]["forecast"] == []
+    farm.assign(crop=farm["crop"][:-2]).to_csv("planned.csv", index=False)
+    assert (
+        len(json.loads(command(f"backtest planned.csv {line}").out)["fits"]["ml"]["forecast"]) == 2
+    )
 
 
 def test_the_command_takes_each_familys_flags(command):
