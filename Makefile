@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 NEWEST_TESTS ?= tests/series tests/io/test_tables.py tests/io/test_saved_fits.py \
 	tests/api/test_fit.py tests/structural/test_published.py
 
+# Tests start many processes, and each would compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint unit newest benchmark clean
 
 demo: $(VENV)/installed

@@ -8,7 +8,8 @@ from numpyro.infer import MCMC, NUTS
 
 import bayes_agri as ba
 from benchmarks.growth_coverage import simulate
-from benchmarks.speed import least_ess, medians
+from benchmarks.peers.common import median_seconds
+from benchmarks.speed import least_ess
 
 
 def compare(model: ba.Growth, series: object) -> str:
@@ -23,17 +24,18 @@ def compare(model: ba.Growth, series: object) -> str:
         progress_bar=False,
     )
 
-    def ours(seed: int) -> None:
-        found["fit"] = ba.fit(model, series, seed=seed, progress=False)
+    def ours() -> None:
+        found["fit"] = ba.fit(model, series, progress=False)
         found["fit"].summary()
 
-    def theirs(seed: int) -> None:
+    def theirs() -> None:
         with jax.enable_x64(True):
-            stock.run(jax.random.key(seed))
+            stock.run(jax.random.key(0))
             found["stock"] = jax.tree.map(np.asarray, stock.get_samples(group_by_chain=True))
 
-    own, peer = medians(ours, theirs, repeats=3)
-    sizes = found["fit"]._fitted.health.min_ess, least_ess(found["stock"])
+    own, peer = median_seconds(ours, 3), median_seconds(theirs, 3)
+    draws = np.dstack(list(found["stock"].values()))
+    sizes = found["fit"]._fitted.health.min_ess, least_ess(draws)
     return (
         f"{own:.2f} s against {peer:.1f} s, or 1/{peer / own:.0f}; ESS {sizes[0]:,.0f} against "
         f"{sizes[1]:,.0f}"

@@ -23,6 +23,7 @@ class Process(NamedTuple):
 def process(arguments: list[str], folder: Path) -> Process:
     """Python with `arguments`, in `folder`, which holds its compile cache too."""
     environment = os.environ | {"BAYES_AGRI_CACHE": str(folder / "cache")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or every run would compile its imports
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *arguments],
