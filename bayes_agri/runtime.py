@@ -87,10 +87,23 @@ def keep_compiled_programs() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
+@functools.cache
+def _run_on_the_calling_thread() -> None:
+    """Every result is awaited at once, so handing a program to another thread only costs time.
+
+    JAX reads this as it starts, which leaves one that is running already as it was.
+    """
+    import jax
+
+    if os.environ.get("BAYES_AGRI_XLA_FLAGS") != "0":
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
 def double_precision() -> AbstractContextManager[Any]:
     """64-bit JAX for this thread and this block alone."""
     import jax
 
+    _run_on_the_calling_thread()
     return jax.enable_x64(True)
 
 
@@ -133,6 +146,7 @@ def use_only(platform: str) -> None:
 def device_named(platform: str | None) -> Any:
     import jax
 
+    _run_on_the_calling_thread()
     try:
         return jax.devices(platform)[0]
     except RuntimeError:
@@ -143,7 +157,7 @@ def device_named(platform: str | None) -> Any:
 
 
 @functools.cache
-def _cores() -> int:
+def cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
@@ -176,7 +190,7 @@ def in_parallel(
 
     if getattr(_thread, "is_confined", False):
         return [scoped(item) for item in items]
-    pool = ThreadPoolExecutor(threads or _cores(), thread_name_prefix="bayes-agri")
+    pool = ThreadPoolExecutor(threads or cores(), thread_name_prefix="bayes-agri")
     try:
         futures = [pool.submit(scoped, item) for item in items]
         for future in as_completed(futures):

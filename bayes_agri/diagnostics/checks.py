@@ -192,8 +192,9 @@ def predictive_checks(errors: np.ndarray, rng: np.random.Generator) -> list[Chec
     }
     replicated, checks = rng.standard_normal((8, *errors.shape)), []
     for name, feature in features.items():
-        above = float((feature(replicated) > feature(errors)).mean())
-        test = Test(float(feature(errors).mean()), p_value=2 * min(above, 1 - above))
+        seen = feature(errors)
+        above = float((feature(replicated) > seen).mean())
+        test = Test(float(seen.mean()), p_value=2 * min(above, 1 - above))
         verdict = f"Series drawn from the posterior {{}} this {name}."
         checks.append(
             judged(

@@ -32,7 +32,8 @@ def autocorrelations(errors: np.ndarray, lags: int) -> np.ndarray:
 def shape(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Skewness and kurtosis, along the last axis."""
     scaled = (errors - errors.mean(-1, keepdims=True)) / errors.std(-1, keepdims=True)
-    return (scaled**3).mean(-1), (scaled**4).mean(-1)
+    squares = scaled**2  # NumPy's other powers take far longer
+    return (squares * scaled).mean(-1), (squares**2).mean(-1)
 
 
 def variance_ratio(errors: np.ndarray) -> np.ndarray:

@@ -27,18 +27,20 @@ _MOST_ROWS = 20
 _EXAMPLES = 4
 
 
-def _weights(log_prior: np.ndarray, power: float) -> np.ndarray:
-    """Capped as Ionides (2008) does, so that no one draw rules."""
-    logs = (power - 1) * log_prior
-    weights = np.exp(logs - logs.max())
-    return np.minimum(weights, weights.mean() * np.sqrt(len(weights)))
+def _weights(log_prior: np.ndarray) -> np.ndarray:
+    """A row for the priors as they are, and one for each power. They are capped as Ionides (2008)
+    does, so that no one draw rules."""
+    logs = np.outer(np.array([1.0, *_POWERS.values()]) - 1, log_prior)
+    weights = np.exp(logs - logs.max(1, keepdims=True))
+    weights = np.minimum(weights, weights.mean(1, keepdims=True) * np.sqrt(len(log_prior)))
+    return weights / weights.sum(1, keepdims=True)
 
 
 def _quantiles(draws: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """(rows of weights, shares)"""
     order = np.argsort(draws)
-    ranks = (np.cumsum(weights[:, order], 1) - weights[:, order] / 2) / weights.sum(1)[:, None]
-    return np.array([np.interp(shares, own, draws[order]) for own in ranks])
+    draws, weights = draws[order], weights.take(order, 1)
+    return np.array([np.interp(shares, own, draws) for own in weights.cumsum(1) - weights / 2])
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,8 @@ class PriorCheck:
     def _shares(self) -> np.ndarray:
         return 0.5 + np.array([-0.5, 0.0, 0.5]) * self.level
 
-    def _ends(self, draws: np.ndarray, log_prior: np.ndarray) -> tuple[np.ndarray, float]:
+    def _ends(self, draws: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
         """The interval and median, as they are and under each power; and the largest move."""
-        weights = np.array([_weights(log_prior, x) for x in (1.0, *_POWERS.values())])
         ends = _quantiles(draws, weights, self._shares)
         return ends, float(np.abs(ends[1:] - ends[0]).max() / (np.ptp(ends[0]) or np.inf))
 
@@ -89,12 +90,13 @@ class PriorCheck:
     def table(self) -> pd.DataFrame:
         draws = {**self._forecasts, **self.fit.posterior_draws}
         total = sum(self._log_priors.values(), np.zeros(len(self.fit.estimate.draws)))
+        of_all, of_each = _weights(total), {x: _weights(y) for x, y in self._log_priors.items()}
         rows = []
         for name, values in draws.items():
-            ends, shift = self._ends(values, total)
+            ends, shift = self._ends(values, of_all)
             if name in self._forecasts:  # start from the interval that the forecast's table gives
                 ends += self._exact[name] - ends[0]
-            own = self._log_priors if shift > _MUCH else {}
+            own = of_each if shift > _MUCH else {}
             most = max(own, key=lambda x: self._ends(values, own[x])[1], default=None)
             rows.append([name, *ends[:, ::2].ravel(), shift, shift > _MUCH, most])
         ends_named = [
@@ -104,16 +106,19 @@ class PriorCheck:
             rows, columns=["quantity", *ends_named, "shift", "rests_on_prior", "prior"]
         )
 
-    def _resting(self, *stems: str) -> pd.DataFrame:
-        rows = self.table[self.table["rests_on_prior"].astype(bool)]
-        return rows[rows["quantity"].map(lambda name: name.startswith(stems)).astype(bool)]
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        return self.table.to_dict("records")
+
+    def _resting(self, *stems: str) -> list[dict[str, Any]]:
+        return [x for x in self._rows if x["rests_on_prior"] and x["quantity"].startswith(stems)]
 
     @property
     def doubts(self) -> list[str]:
         """Of forecasts and regressors' weights. A noise's size is seldom a conclusion."""
-        if not len(rows := self._resting("forecast[", "weight[")):
+        if not (rows := self._resting("forecast[", "weight[")):
             return []
-        worst = rows.loc[rows["shift"].idxmax()]
+        worst = max(rows, key=lambda row: row["shift"])
         what = (
             worst["quantity"].replace("forecast[", "forecast for ").replace("weight[", "weight of ")
         )
@@ -130,14 +135,16 @@ class PriorCheck:
             f"by {steady:.0%} of its width at most."
         )
         texts = self.doubts + [firm] * bool(steady <= _MUCH)
-        if names := [x for x in self._resting("")["quantity"] if x not in self._forecasts]:
+        if names := [
+            x["quantity"] for x in self._resting("") if x["quantity"] not in self._forecasts
+        ]:
             return " ".join(
                 [*texts, f"The data alone do not settle {listed(names)}, where the priors count."]
             )
         return " ".join([*texts, "No parameter's estimate rests on the priors."])
 
     def finding(self) -> Finding:
-        rows = self.table[:_MOST_ROWS].to_dict("records")
+        rows = self._rows[:_MOST_ROWS]
         shown = {"Quantity": [row["quantity"] for row in rows]}
         for prefix, title in (
             ("", f"{percent(self.level)} interval"),

@@ -34,8 +34,8 @@ def variance_finding(
         [
             labels[at],
             SHORT_NAMES[method],
-            rounded(np.sqrt(table["variance"].iloc[at])),
-            *("n/a" if np.isnan(x) else f"{x:.0%}" for x in table[_PARTS].iloc[at]),
+            rounded(np.sqrt(table.to_numpy()[at, 0])),
+            *("n/a" if np.isnan(x) else f"{x:.0%}" for x in table.to_numpy()[at, 1:]),
         ]
         for at in dict.fromkeys([0, len(labels) - 1])
         for method, table in reversed(list(tables.items()))

@@ -1,12 +1,13 @@
 """Runs a compiled function of one draw over all draws, in batches spread over the cores."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from bayes_agri.runtime import in_parallel
+from bayes_agri.runtime import in_parallel, shared_program
 
 BATCH = 250
 _MOST_CELLS = 2_000_000  # in a batch of a long series: its draws by its times
@@ -16,9 +17,11 @@ def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any
     return jax.lax.map(lambda row: kernel(shared, *row), batch)
 
 
-_over_many = jax.jit(_map, static_argnums=0)
-# For a single draw, optimising the code would take far longer than running it.
-_over_one = jax.jit(_map, static_argnums=0, compiler_options={"xla_backend_optimization_level": 0})
+@shared_program
+def _program(kernel: Callable[..., Any], size: int, *shapes: object) -> Any:
+    # For a single draw, optimising the code would take far longer than running it.
+    options = {"xla_backend_optimization_level": 0} if size == 1 else None
+    return jax.jit(partial(_map, kernel), compiler_options=options)
 
 
 def affordable(times: int) -> int:
@@ -39,8 +42,10 @@ def over_draws(
     `keep` is the part of each result's last axis that is wanted.
     Batches have one size, so any number of draws shares a program.
     """
-    longest = max(np.shape(leaf)[:1] or (1,) for leaf in jax.tree.leaves(shared))[0]
-    size, mapped = (1, _over_one) if len(draws) == 1 else (affordable(longest), _over_many)
+    leaves, structure = jax.tree.flatten(shared)
+    shapes = tuple(map(np.shape, leaves))
+    size = 1 if len(draws) == 1 else affordable(max(shape[:1] or (1,) for shape in shapes)[0])
+    program = _program(kernel, size, structure, shapes)
 
     def kept(result: jax.Array) -> np.ndarray:
         return np.asarray(result) if keep is None else np.asarray(result)[..., keep].copy()
@@ -48,9 +53,7 @@ def over_draws(
     def run(start: int) -> Any:
         rows = np.minimum(np.arange(start, start + size), len(draws) - 1)
         batch = (draws[rows], extra(rows)) if extra else (draws[rows],)
-        return jax.tree.map(kept, mapped(kernel, shared, batch))
+        return jax.tree.map(kept, program(shared, batch))
 
-    # The first goes alone, or on a new shape every thread would compile the same program.
-    starts = range(0, len(draws), size)
-    parts = [x for some in (starts[:1], starts[1:]) if some for x in in_parallel(run, some)]
+    parts = in_parallel(run, range(0, len(draws), size))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)

@@ -34,8 +34,11 @@ class Health:
     def advice(self) -> tuple[str, ...]:
         faults = []
         # A chain that never moved gives NaN, which must count as a failure.
-        rhat = self.table["rhat"].fillna(np.inf)
-        ess = self.table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        figures, names = self.table.to_numpy(), self.table.index
+        rhat, ess = (
+            np.nan_to_num(figures[:, 0], nan=np.inf, posinf=np.inf),
+            np.nan_to_num(figures[:, 1:]).min(1),
+        )
         if self.divergences:
             faults.append(
                 f"{self.divergences} of its steps diverged, so it may have missed part of the "
@@ -43,13 +46,13 @@ class Health:
             )
         if (rhat > MOST_RHAT).any():
             faults.append(
-                f"The chains disagree about {rhat.idxmax()} (R-hat {rhat.max():.3f}, above "
+                f"The chains disagree about {names[rhat.argmax()]} (R-hat {rhat.max():.3f}, above "
                 f"{MOST_RHAT}). Raise warmup and draws, or give it a tighter prior."
             )
         if (ess < LEAST_ESS).any():
             faults.append(
-                f"{ess.idxmin()} has only {ess.min():.0f} effective draws, below {LEAST_ESS}. "
-                "Raise draws."
+                f"{names[ess.argmin()]} has only {ess.min():.0f} effective draws, below "
+                f"{LEAST_ESS}. Raise draws."
             )
         lead = "The sampler did not converge, even on a second, more careful run."
         return (" ".join([lead, *faults]),) if faults else ()

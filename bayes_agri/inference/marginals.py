@@ -1,6 +1,7 @@
 """The distribution of each of several quantities, and its summary."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -47,8 +48,15 @@ class Marginals:
         """(shares, n)"""
         if self.sds is None:
             return self.scale.back(np.quantile(self.means, shares, axis=0))
-        means, sds = np.broadcast_arrays(self.means, self.sds)
-        return self.scale.back(_quantiles(means, sds, np.array(shares)))
+        if shares not in self._found:
+            means, sds = np.broadcast_arrays(self.means, self.sds)
+            self._found[shares] = _quantiles(means, sds, np.array(shares))
+        return self.scale.back(self._found[shares].copy())
+
+    @cached_property
+    def _found(self) -> dict[tuple[float, ...], np.ndarray]:
+        """Tables, charts and checks all ask for the same quantiles."""
+        return {}
 
     def interval(self, level: float) -> np.ndarray:
         return self.quantiles((1 - level) / 2, (1 + level) / 2)
@@ -70,23 +78,32 @@ class Marginals:
 
 
 def _quantiles(means: np.ndarray, sds: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """(shares, n), by Newton's steps, and by halving wherever a step leaves the bracket."""
-    each = means + sds * ndtri(shares)[:, None, None]
-    found, lower, upper = each.mean(1), each.min(1), each.max(1)
-    close, sds = _CLOSE * (upper - lower), np.maximum(sds, np.finfo(float).tiny)
+    """(shares, n), by Halley's steps, and by halving wherever a step leaves the bracket."""
+    normal = ndtri(shares)[:, None]
+    if len(means) == 1:
+        return means + sds * normal
+    means, sds = np.ascontiguousarray(means.T), np.ascontiguousarray(sds.T)
+    each = means + sds * normal[..., None]
+    lower, upper = each.min(2), each.max(2)
+    spread = np.sqrt(means.var(1) + (sds**2).mean(1))
+    found = np.clip(means.mean(1) + spread * normal, lower, upper)
+    close, slopes = _CLOSE * (upper - lower), 1 / np.maximum(sds, np.finfo(float).tiny)
+    # What a step leaves is of the order of its cube, measured by the narrowest normal.
+    small = np.maximum(close, np.cbrt(_CLOSE) * sds.min(1))
     for _ in range(_MOST_STEPS):
-        rows, columns = np.nonzero(upper - lower > close)
+        rows, columns = at = np.nonzero(upper - lower > close)
         if not len(rows):
             break
-        at, spread = (rows, columns), sds[:, columns]
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            z = (found[at] - means[:, columns]) / spread
-            excess = ndtr(z).mean(0) - shares[rows]
-            step = excess * np.sqrt(2 * np.pi) / (np.exp(-z * z / 2) / spread).mean(0)
+            slope = slopes[columns]
+            z = (found[at][:, None] - means[columns]) * slope
+            excess, densities = ndtr(z).mean(1) - shares[rows], np.exp(-0.5 * z * z) * slope
+            newton = excess * np.sqrt(2 * np.pi) / densities.mean(1)
+            step = newton / (1 + newton * np.vecdot(densities, z * slope) / densities.sum(1) / 2)
         lower[at] = np.where(excess < 0, found[at], lower[at])
         upper[at] = np.where(excess < 0, upper[at], found[at])
         trial = found[at] - step
-        is_done = (np.abs(step) <= close[at]) & (np.abs(excess) < 1e-6)
+        is_done = (np.abs(newton) <= small[at]) & (np.abs(excess) < 1e-3) & np.isfinite(step)
         is_inside = is_done | ((trial > lower[at]) & (trial < upper[at]))
         found[at] = np.where(is_inside, trial, (lower[at] + upper[at]) / 2)
         close[at] = np.where(is_done, np.inf, close[at])

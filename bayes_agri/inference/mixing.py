@@ -3,14 +3,21 @@
 They equal ArviZ's, which the tests check. Importing ArviZ takes longer than a whole fit does.
 """
 
+import functools
+
 import numpy as np
 from scipy.special import ndtri
 
 
+@functools.lru_cache(4)
+def _scores_by_rank(count: int) -> np.ndarray:
+    """At every half rank, as ties share their average one."""
+    return ndtri((np.arange(2 * count + 1) / 2 - 0.375) / (count + 0.25))
+
+
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
     _, place, ties = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
-    ranks = np.cumsum(ties) - (ties - 1) / 2
-    return ndtri((ranks - 0.375) / (draws.size + 0.25))[place].reshape(draws.shape)
+    return _scores_by_rank(draws.size)[2 * np.cumsum(ties) - ties + 1][place].reshape(draws.shape)
 
 
 def _rhat(chains: np.ndarray) -> float:

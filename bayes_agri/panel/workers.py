@@ -10,7 +10,9 @@ from typing import Any
 from bayes_agri.errors import InputError
 from bayes_agri.panel.store import Store, packed
 from bayes_agri.progress import Progress, counted
-from bayes_agri.runtime import double_precision, in_parallel, on_one_core
+from bayes_agri.runtime import cores, double_precision, in_parallel, on_one_core
+
+_WAITING = 2  # threads beyond the cores, as some are always waiting for Python's lock
 
 Task = Callable[[], Any]  # gives what JSON can hold
 Result = bytes | str  # that, packed; or why there is none
@@ -32,15 +34,15 @@ def attempt(task: Task, on_all_cores: bool = False) -> Result:
 
 
 def on_threads(tasks: Mapping[str, Task], finished: Finished, threads: int | None = None) -> None:
-    """A series to a core, so that one's work in Python overlaps another's compiled work."""
-    few, one_at_a_time = len(tasks) < (os.cpu_count() or 1), threading.Lock()
+    """A series to a thread, so that one's work in Python overlaps another's compiled work."""
+    few, one_at_a_time = len(tasks) < cores(), threading.Lock()
 
     def work(name: str) -> None:
         result = attempt(tasks[name], on_all_cores=few)
         with one_at_a_time:
             finished(name, result)
 
-    in_parallel(work, list(tasks), threads=threads)
+    in_parallel(work, list(tasks), threads=threads or cores() + _WAITING)
 
 
 @dataclass

@@ -42,6 +42,16 @@ def _flat(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     return flat.assign(time=spelled(times, None if is_spelled else timeline.spelling))
 
 
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """As `to_dict("records")`, which is far slower on a small table."""
+    names = table.columns.tolist()
+    return [dict(zip(names, map(_plain, row), strict=True)) for row in table.to_numpy(object)]
+
+
+def _plain(cell: Any) -> Any:
+    return None if cell is pd.NA else cell.item() if isinstance(cell, np.generic) else cell
+
+
 def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
     fit = analysis.fits[method]
     entries: dict[str, Any] = {"converged": fit.estimate.converged}
@@ -58,12 +68,14 @@ def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
         entries["priors"] = {name: describe(prior) for name, prior in fit.priors.items()}
     entries["parameters"] = analysis.summaries[method].to_dict("index")
     entries["forecast"] = (
-        _flat(analysis, analysis.forecasts[method]).to_dict("records") if analysis.forecasts else []
+        _records(_flat(analysis, analysis.forecasts[method])) if analysis.forecasts else []
     )
     return entries
 
 
-def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
+def _found_tables(
+    analysis: Analysis, without: Sequence[str] = ()
+) -> dict[str, dict[Method, pd.DataFrame]]:
     """The findings' tables, by name and then by method."""
     sources: list[tuple[Method, Finding]] = [
         (m, x) for m, found in analysis.findings.items() for x in found
@@ -76,11 +88,14 @@ def _found_tables(analysis: Analysis) -> dict[str, dict[Method, pd.DataFrame]]:
     }
     for method, finding in sources:
         for name, table in finding.tables.items():
-            parts = table.groupby("method", sort=False) if "method" in table else [(method, table)]
-            for own, rows in parts:
-                tables.setdefault(name, {})[own] = _flat(analysis, rows).drop(
-                    columns="method", errors="ignore"
-                )
+            if name in without:
+                continue
+            flat = _flat(analysis, table)
+            if "method" in flat:
+                for own, rows in flat.groupby("method", sort=False):
+                    tables.setdefault(name, {})[own] = rows.drop(columns="method")
+            else:
+                tables.setdefault(name, {})[method] = flat
     return tables
 
 
@@ -99,11 +114,8 @@ def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
         "warnings": analysis.warnings,
         "fits": {method: _fit_summary(analysis, method) for method in analysis.fits},
     }
-    for name, tables in _found_tables(analysis).items():
-        if name not in _ONLY_AS_CSV:
-            summary[name] = [
-                {"method": m, **row} for m, t in tables.items() for row in t.to_dict("records")
-            ]
+    for name, tables in _found_tables(analysis, without=_ONLY_AS_CSV).items():
+        summary[name] = [{"method": m, **row} for m, t in tables.items() for row in _records(t)]
     for finding in analysis.findings[analysis.leading.estimate.method]:
         summary |= finding.summary
     return json.dumps(_without_nan(summary), indent=2, allow_nan=False) + "\n"

@@ -76,3 +76,12 @@ def test_a_backend_that_started_first_gets_one_hint():
         "for _ in range(2): ba.fit(ba.Structural(), ba.datasets.load('nile'), 'ml')"
     )
     assert done.stderr.count("Import bayes_agri before") == 1
+
+
+@pytest.mark.parametrize(("setting", "is_handed_over"), [("1", False), ("0", True)])
+def test_programs_run_on_the_calling_thread_unless_told_otherwise(setting, is_handed_over):
+    code = (
+        "import jax; from bayes_agri.runtime import double_precision; double_precision(); "
+        "print(jax.config.read('jax_cpu_enable_async_dispatch'))"
+    )
+    assert python(code, BAYES_AGRI_XLA_FLAGS=setting).stdout.strip() == str(is_handed_over)
