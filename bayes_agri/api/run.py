@@ -1,7 +1,6 @@
 """Carries out a model file. Every command ends here."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.api.growth import growth_procedures
-from bayes_agri.api.inputs import future_table, rows_of, series_of
+from bayes_agri.api.inputs import future_table
 from bayes_agri.api.jumps import jump_procedures
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.analysis import Analysis, analyse
@@ -19,11 +18,8 @@ from bayes_agri.evaluation.schedule import Schedule, scenario_plans, schedule_of
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.family import Model, Observations, Request
-from bayes_agri.inference.fitted import Fitted
-from bayes_agri.io.model_file import ModelFile, model_file_text
-from bayes_agri.io.results_folder import check_folder, write_results
+from bayes_agri.io.model_file import ModelFile
 from bayes_agri.progress import Progress, silent
-from bayes_agri.report.exports import csv_tables, summary_json
 from bayes_agri.series.future import Future, future_of
 from bayes_agri.series.labels import labels_of
 from bayes_agri.series.names import find_name, require_column
@@ -177,7 +173,7 @@ def _analysis(
     )
 
 
-def _horizon(analysis: Analysis) -> int | None:
+def horizon_of(analysis: Analysis) -> int | None:
     return len(analysis.target.timeline) if isinstance(analysis.target, Future) else None
 
 
@@ -206,29 +202,6 @@ def _notes(analysis: Analysis, time: str | None) -> list[str]:
     return notes
 
 
-def _saved_fits(fits: Mapping[Method, Fitted], forecasts: Mapping[Method, Any]) -> dict[str, bytes]:
-    from bayes_agri.io.saved_fits import saved_fit
-
-    return {f"{m}.nc": saved_fit(fit, forecasts.get(m)) for m, fit in fits.items()}
-
-
-def _files(analysis: Analysis, notes: list[str], progress: Progress) -> dict[str, bytes]:
-    """Paths for every draw are XLA's work, and the page is Python's, so they share the cores."""
-    forecasts = analysis.outlook.predictions  # both threads use them, so they are worked out first
-    with ThreadPoolExecutor(1) as aside:
-        components = aside.submit(lambda: analysis.components)
-        saved = aside.submit(_saved_fits, analysis.fits, forecasts)
-        progress("Checking the fit", None)
-        summary = summary_json(analysis, notes)
-        progress("Drawing the report", None)
-        from bayes_agri.report.page import render
-
-        components.result()
-        files = {"report.html": render(analysis, notes).encode(), "summary.json": summary.encode()}
-        progress("Saving the fits", None)
-        return files | csv_tables(analysis) | saved.result()
-
-
 def outcome_of(
     job: ModelFile,
     table: pd.DataFrame,
@@ -250,36 +223,6 @@ def outcome_of(
             for method, own in trends.items()
         }
         analysis = replace(analysis, requested=requested)
-    if _horizon(analysis) != 0:
+    if horizon_of(analysis) != 0:
         progress("Forecasting", None)
     return Outcome(analysis, _notes(analysis, table.index.name), trends)
-
-
-def result_files(
-    job: ModelFile, table: pd.DataFrame, outcome: Outcome, folder: Path, progress: Progress
-) -> dict[str, bytes]:
-    # With every choice written down, the file means the same whatever the defaults become. A
-    # backtest, though, must make its choices anew at each origin.
-    repeat = replace(
-        job,
-        data=replace(job.data, time=table.index.name),
-        model=job.model if job.backtest else job.model.prepare(table).model,
-        forecast=replace(job.forecast, horizon=_horizon(outcome.analysis)),
-    )
-    files = _files(outcome.analysis, outcome.notes, progress)
-    return files | {"model.toml": model_file_text(repeat, folder).encode()}
-
-
-def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
-    """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
-    folder = None if job.output.folder is None else Path(job.output.folder)
-    table, notes, doubts = series_of(rows_of(job.data), job.data, job.model)
-    if folder:
-        inputs = [job.data.file, source, *future_paths(job)]
-        check_folder(folder, [Path(path) for path in inputs if path])
-    outcome = outcome_of(job, table, progress)
-    analysis = replace(outcome.analysis, doubts=[*doubts, *outcome.analysis.doubts])
-    outcome = replace(outcome, analysis=analysis, notes=[*outcome.notes, *notes])
-    if folder:
-        write_results(folder, result_files(job, table, outcome, folder, progress))
-    return outcome

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from bayes_agri.api.run import Outcome, outcome_of, result_files
+from bayes_agri.api.run import Outcome, outcome_of
+from bayes_agri.api.run_files import result_files
 from bayes_agri.errors import InputError
 from bayes_agri.io.model_file import ModelFile
 from bayes_agri.io.results_folder import FILES, check_folder, check_writable, write_results

@@ -48,7 +48,7 @@ def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | Non
         return
     if scheduler is not None:
         raise InputError("--scheduler shares out many series. Add --by, or leave it out.")
-    from bayes_agri.api.run import run
+    from bayes_agri.api.run_files import run
 
     show(job, lambda progress: run(job, progress, source))
 

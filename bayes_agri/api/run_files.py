@@ -1,0 +1,87 @@
+"""Carries out a model file on one series, from the data's file to the folder of results."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_agri.api.inputs import rows_of, series_of
+from bayes_agri.api.run import Outcome, future_paths, horizon_of, outcome_of
+from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.fitted import Fitted
+from bayes_agri.io.model_file import ModelFile, model_file_text
+from bayes_agri.io.results_folder import check_folder, write_results
+from bayes_agri.progress import Progress
+from bayes_agri.report.drawer import Draw, draw_here, drawing_aside, gains_from_drawing_aside
+from bayes_agri.report.exports import csv_tables, summary_json
+
+
+def _saved_fits(fits: Mapping[Method, Fitted], forecasts: Mapping[Method, Any]) -> dict[str, bytes]:
+    from bayes_agri.io.saved_fits import saved_fit
+
+    return {f"{m}.nc": saved_fit(fit, forecasts.get(m)) for m, fit in fits.items()}
+
+
+def _files(
+    analysis: Analysis, notes: list[str], progress: Progress, draw: Draw
+) -> dict[str, bytes]:
+    """Paths for every draw are XLA's work, and the page is Python's, so they share the cores."""
+    forecasts = analysis.outlook.predictions  # both threads use them, so they are worked out first
+    with ThreadPoolExecutor(1) as aside:
+        components = aside.submit(lambda: analysis.components)
+        saved = aside.submit(_saved_fits, analysis.fits, forecasts)
+        progress("Checking the fit", None)
+        summary = summary_json(analysis, notes)
+        progress("Drawing the report", None)
+        from bayes_agri.report.page import render
+
+        components.result()
+        files = {
+            "report.html": render(analysis, notes, draw).encode(),
+            "summary.json": summary.encode(),
+        }
+        progress("Saving the fits", None)
+        return files | csv_tables(analysis) | saved.result()
+
+
+def result_files(
+    job: ModelFile,
+    table: pd.DataFrame,
+    outcome: Outcome,
+    folder: Path,
+    progress: Progress,
+    draw: Draw = draw_here,
+) -> dict[str, bytes]:
+    # With every choice written down, the file means the same whatever the defaults become. A
+    # backtest, though, must make its choices anew at each origin.
+    repeat = replace(
+        job,
+        data=replace(job.data, time=table.index.name),
+        model=job.model if job.backtest else job.model.prepare(table).model,
+        forecast=replace(job.forecast, horizon=horizon_of(outcome.analysis)),
+    )
+    files = _files(outcome.analysis, outcome.notes, progress, draw)
+    return files | {"model.toml": model_file_text(repeat, folder).encode()}
+
+
+def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
+    """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
+    folder = None if job.output.folder is None else Path(job.output.folder)
+    table, notes, doubts = series_of(rows_of(job.data), job.data, job.model)
+    if folder:
+        inputs = [job.data.file, source, *future_paths(job)]
+        check_folder(folder, [Path(path) for path in inputs if path])
+    with (
+        drawing_aside() if folder and gains_from_drawing_aside() else nullcontext(draw_here) as draw
+    ):
+        outcome = outcome_of(job, table, progress)
+        analysis = replace(outcome.analysis, doubts=[*doubts, *outcome.analysis.doubts])
+        outcome = replace(outcome, analysis=analysis, notes=[*outcome.notes, *notes])
+        if folder:
+            write_results(folder, result_files(job, table, outcome, folder, progress, draw))
+    return outcome
