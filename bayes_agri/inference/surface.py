@@ -77,7 +77,7 @@ class Surface:
         self.upper = np.where(most > lower, np.minimum(upper, most), upper) / self.units
         self.signed = np.array([p.is_sd for p in parameters], bool) & (self.lower == 0)
         layout, shared = packed_tree((density, self.units, self.signed))
-        self._run = functools.partial(_program(layout, with_prior), jax.device_put(shared))
+        self._run = functools.partial(_program(layout, with_prior), shared)
 
     def descents(
         self, points: Any, lower: np.ndarray, upper: np.ndarray, most: int = _MOST_STEPS

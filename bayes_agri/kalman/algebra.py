@@ -1,12 +1,14 @@
 """Small matrix products that stay inside a compiled loop.
 
-On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a library, and one such
-call stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
+On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a library. One such call
+stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 # A field that is filled with a NumPy array, and read as a JAX one inside compiled code.
@@ -69,3 +71,12 @@ def log_sum(factors: Array) -> Array:
     """Of numbers within some thirty powers of ten of one. Logarithms are slow, so it takes few."""
     blocks = jnp.pad(factors, (0, -len(factors) % _FACTORS_A_LOG), constant_values=1.0)
     return jnp.log(blocks.reshape(_FACTORS_A_LOG, -1).prod(0)).sum()
+
+
+def block_diagonal(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """SciPy's `block_diag`, whose checks take longer than a short series' whole likelihood."""
+    parts = list(blocks)
+    whole, row, column = np.zeros(np.sum([part.shape for part in parts], 0)), 0, 0
+    for part in parts:
+        whole[row : (row := row + len(part)), column : (column := column + part.shape[1])] = part
+    return whole

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import block_diag
 
-from bayes_agri.kalman.algebra import Tensor, product
+from bayes_agri.kalman.algebra import Tensor, block_diagonal, product
 
 
 class Transition(Protocol):
@@ -143,7 +142,7 @@ class BlockDiagonal(NamedTuple):
         )
 
     def dense(self) -> np.ndarray:
-        return block_diag(*(block.dense() for block in self.blocks))
+        return block_diagonal(block.dense() for block in self.blocks)
 
     def _split(self, columns: Array) -> list[tuple[Transition, Array]]:
         parts, start = [], 0

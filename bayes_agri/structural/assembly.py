@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes_agri import limits
 from bayes_agri.errors import InputError
 from bayes_agri.inference.formulas import Formula
+from bayes_agri.kalman.algebra import block_diagonal
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.structural import checks
@@ -87,7 +87,7 @@ def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> 
         density.weight_prior,
         functools.reduce(np.convolve, polynomials),  # type: ignore[arg-type]
         start_effects(density.blocks, len(readings)),
-        block_diag(*(block.selection for block in density.blocks)),
+        block_diagonal(block.selection for block in density.blocks),
         math.lcm(*(part.repeats_after for part in parts)),
         density.swell is not None,
     )
