@@ -149,14 +149,13 @@ def backtest() -> Figures:
 
 
 def many() -> Figures:
-    """The peer fits the first ten of our thousand series one by one, with as many draws. It
-    stops early once it has taken longer than we did."""
+    """The peer fits the first ten of our thousand series one by one, with as many draws."""
     settings = {"warmup": 500, "draws": 1000, "chains": 4}
     series = many_series.made_up_series(10).items()
     each = [Workload(name, x.to_frame(), "linear").question() | settings for name, x in series]
     ours = many_series.measure()
-    theirs = ask("pymc_extras", {"each": each, "seconds": ours["seconds"]})
-    return ours | {f"pymc-extras: {name}": theirs[name] for name in ("count", "seconds")}
+    theirs = ask("pymc_extras", {"each": each})["seconds"]
+    return ours | {"pymc-extras' seconds for ten": theirs}
 
 
 _EACH: dict[str, Callable[[Workload, Figures], Figures]] = {

@@ -3,6 +3,7 @@
 Drawing is all Python, so on a thread it would only take turns with the rest of the work.
 """
 
+import gc
 import pickle
 import subprocess
 import sys
@@ -64,6 +65,7 @@ def gains_from_drawing_aside() -> bool:
 
 
 def _serve() -> None:
+    gc.disable()  # the process lasts for one page
     from bayes_agri.report.plots import svg
 
     answers, sys.stdout = sys.stdout.buffer, sys.stderr

@@ -59,11 +59,7 @@ def _fit(question: dict[str, Any]) -> dict[str, Any]:
 def measure(question: dict[str, Any]) -> dict[str, Any]:
     if "each" not in question:
         return _fit(question)
-    count, seconds = 0, 0.0
-    while count < len(question["each"]) and seconds < question["seconds"]:
-        fit = _fit(question["each"][count])
-        count, seconds = count + 1, seconds + fit["compiling"] + fit["sampling"]
-    return {"count": count, "seconds": seconds}
+    return {"seconds": sum(x["compiling"] + x["sampling"] for x in map(_fit, question["each"]))}
 
 
 if __name__ == "__main__":
