@@ -4,6 +4,7 @@ JAX itself is imported late, so that importing the package costs nothing.
 """
 
 import functools
+import gc
 import os
 import sys
 import threading
@@ -20,11 +21,19 @@ from bayes_agri.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Imports and tracing make millions of objects and little garbage, which the collector would sweep
+# again and again.
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 _OPTIONS_FLAG = "--xla_backend_extra_options="
 _THRESHOLD_OPTION = "xla_cpu_small_while_loop_byte_threshold"
 _MOST_PROGRAMS = 256
 _THRESHOLD_BYTES = 100_000_000
-_CACHE_BYTES = 50_000_000  # JAX looks at every entry on each write, so the cache stays small
+_CACHE_SETTINGS = {
+    "jax_compilation_cache_max_size": 50_000_000,  # small, as each write looks at every entry
+    "jax_persistent_cache_min_compile_time_secs": 0.0,
+    "jax_traceback_in_locations_limit": 0,  # they only slow down the lookup
+}
 
 _flag_came_late = False
 _thread = threading.local()
@@ -79,12 +88,19 @@ def keep_compiled_programs() -> None:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return  # no home to write to: compile every time
+    for name, value in _CACHE_SETTINGS.items():
+        jax.config.update(name, value)
     jax.config.update("jax_compilation_cache_dir", str(path))
-    jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    jax.config.update("jax_traceback_in_locations_limit", 0)  # they only slow down the lookup
     # A damaged or unwritable entry only means compiling again.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def cache_environment() -> dict[str, str]:
+    """What makes another process keep its compiled programs where this one does."""
+    import jax
+
+    values = {x: getattr(jax.config, x) for x in ("jax_compilation_cache_dir", *_CACHE_SETTINGS)}
+    return {name.upper(): str(value) for name, value in values.items() if value is not None}
 
 
 @functools.cache
@@ -134,6 +150,16 @@ def shared_program(make: Callable[..., Any]) -> Callable[..., Any]:
             return kept(*shape)
 
     return program
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], OBJECTS_BETWEEN_COLLECTIONS))  # zero is off
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def use_only(platform: str) -> None:

@@ -4,10 +4,12 @@ python -m benchmarks.many_series --count 1000
 """
 
 import argparse
+import os
 import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from unittest import mock
 
 import numpy as np
@@ -35,15 +37,17 @@ def made_up_series(count: int, seed: int = 0) -> dict[str, pd.Series]:
 
 
 def measure(count: int = 1000) -> dict[str, float]:
-    """Seconds with compilation; and resident megabytes, at each hundredth series and at most."""
+    """Seconds with compilation; and all processes' megabytes, each hundredth series and at most."""
     series, process, over = made_up_series(count), psutil.Process(), threading.Event()
     memory, peaks = {}, []
 
     def megabytes() -> float:
-        return process.memory_info().rss / 1e6
+        with suppress(psutil.NoSuchProcess):
+            return sum(x.memory_info().rss for x in (process, *process.children())) / 1e6
+        return megabytes()  # the second process has just ended
 
     def watch() -> None:
-        while not over.wait(0.1):
+        while not over.wait(0.5):
             peaks.append(megabytes())
 
     def counted(progress: object, stage: str, done: int, total: int) -> None:
@@ -53,12 +57,12 @@ def measure(count: int = 1000) -> dict[str, float]:
             print(f"{done} done, {seconds:.0f} s, {megabytes():.0f} MB", file=sys.stderr)
 
     threading.Thread(target=watch, daemon=True).start()
-    started, busy = time.perf_counter(), time.process_time()
+    started, busy = time.perf_counter(), sum(os.times()[:4])
     with mock.patch.object(workers, "counted", counted), warnings.catch_warnings():
         warnings.simplefilter("ignore", ba.FitWarning)
         fits = ba.fit_many(ba.Structural(), series, horizon=5, progress=False)
         fits.table()
-    seconds, busy = time.perf_counter() - started, time.process_time() - busy
+    seconds, busy = time.perf_counter() - started, sum(os.times()[:4]) - busy
     over.set()
     return {
         "seconds": seconds,

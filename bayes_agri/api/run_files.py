@@ -17,7 +17,7 @@ from bayes_agri.inference.fitted import Fitted
 from bayes_agri.io.model_file import ModelFile, model_file_text
 from bayes_agri.io.results_folder import check_folder, write_results
 from bayes_agri.progress import Progress
-from bayes_agri.report.drawer import Draw, draw_here, drawing_aside, gains_from_drawing_aside
+from bayes_agri.report.drawer import Draw, draw_here, drawing_aside
 from bayes_agri.report.exports import csv_tables, summary_json
 
 
@@ -76,9 +76,7 @@ def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outco
     if folder:
         inputs = [job.data.file, source, *future_paths(job)]
         check_folder(folder, [Path(path) for path in inputs if path])
-    with (
-        drawing_aside() if folder and gains_from_drawing_aside() else nullcontext(draw_here) as draw
-    ):
+    with drawing_aside() if folder else nullcontext(draw_here) as draw:
         outcome = outcome_of(job, table, progress)
         analysis = replace(outcome.analysis, doubts=[*doubts, *outcome.analysis.doubts])
         outcome = replace(outcome, analysis=analysis, notes=[*outcome.notes, *notes])

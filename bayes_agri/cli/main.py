@@ -9,9 +9,9 @@ import sys
 from typing import NoReturn
 
 from bayes_agri.errors import InputError
+from bayes_agri.runtime import OBJECTS_BETWEEN_COLLECTIONS
 
 _SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def _stop(*_: object) -> NoReturn:
@@ -46,8 +46,6 @@ def main() -> None:
         sys.stdout.reconfigure(
             errors="replace"
         )  # a column's name may not fit the terminal's encoding
-    # Imports and tracing make millions of objects and little garbage, which the collector would
-    # sweep again and again, and once more on the way out.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or it would sweep them all once more on the way out
     invoke()

@@ -83,8 +83,10 @@ def fit_checks(
         checks.append(
             _against_rule("rd2", "Rd²", rule, unexplained, (changes - changes.mean()).to_numpy())
         )
+    if period == 1:
+        return checks
     by_season = (changes - changes.groupby(changes.index % period).transform("mean")).to_numpy()
-    if period > 1 and np.nansum(by_season**2) > 0:
+    if np.nansum(by_season**2) > 0:
         rule = "adding the season's average change to the last reading"
         checks.append(_against_rule("rs2", "Rs²", rule, unexplained, by_season))
     return checks
@@ -209,10 +211,9 @@ def predictive_checks(errors: np.ndarray, rng: np.random.Generator) -> list[Chec
 
 
 def check_table(checks: Sequence[Check]) -> pd.DataFrame:
-    rows = [(check.name, *check.test, check.doubt, check.verdict) for check in checks]
-    return pd.DataFrame(
-        rows, columns=["test", "statistic", "df", "p_value", "doubt", "verdict"]
-    ).set_index("test")
+    rows = [(*check.test, check.doubt, check.verdict) for check in checks]
+    names = pd.Index([check.name for check in checks], name="test")
+    return pd.DataFrame(rows, names, ["statistic", "df", "p_value", "doubt", "verdict"])
 
 
 def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:

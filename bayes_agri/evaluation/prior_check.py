@@ -74,7 +74,7 @@ class PriorCheck:
     @cached_property
     def _exact(self) -> dict[str, np.ndarray]:
         forecast: Any = self.forecast
-        ends = forecast.marginals.at([0, -1]).quantiles(*self._shares)
+        ends = forecast.marginals.interval(self.level)[:, [0, -1]]
         return dict(zip(self._forecasts, ends.T, strict=False))
 
     @property
@@ -95,7 +95,7 @@ class PriorCheck:
         for name, values in draws.items():
             ends, shift = self._ends(values, of_all)
             if name in self._forecasts:  # start from the interval that the forecast's table gives
-                ends += self._exact[name] - ends[0]
+                ends[:, ::2] += self._exact[name] - ends[0, ::2]
             own = of_each if shift > _MUCH else {}
             most = max(own, key=lambda x: self._ends(values, own[x])[1], default=None)
             rows.append([name, *ends[:, ::2].ravel(), shift, shift > _MUCH, most])

@@ -1,5 +1,6 @@
 """Fits by ML without the last readings, and forecasts them."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +27,9 @@ def hold_out(problem: Any, errors: int, level: float) -> HeldOut | str:
         return "The series is too short to hold readings out."
     times, table = np.flatnonzero(readings.observed), readings.table()
     origin, end = int(times[-count - 1]) + 1, int(times[-1]) + 1
-    earlier = table.copy()
-    earlier.loc[table.index[origin:], [readings.name, *readings.indicators]] = np.nan
+    earlier, is_later = table.copy(), np.arange(len(table)) >= origin
+    for name in (readings.name, *readings.indicators):
+        earlier[name] = np.where(is_later, np.nan, table[name].to_numpy())
     try:
         fit: Any = fit_mode(model.prepare(earlier))
         future = future_of(fit.problem.readings, end - origin)
@@ -37,7 +39,8 @@ def hold_out(problem: Any, errors: int, level: float) -> HeldOut | str:
         return (
             f"The fit without the last {count} readings did not converge, so they are not tested."
         )
-    standardised = model.prepare(table).one_step(fit.estimate.draws).standardised[0, origin:]
+    whole = replace(fit.problem, readings=readings)
+    standardised = whole.one_step(fit.estimate.draws).standardised[0, origin:]
     forecast = fit.problem.predict(fit.estimate, future)[0].marginals
     start, ahead = max(readings.span.start, end - 4 * count), future.timeline.steps
     shown = readings.timeline.part(start, end - start)

@@ -1,6 +1,5 @@
 """What is kept of one series' analysis. The draws are not, so memory stays level."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from bayes_agri.evaluation.analysis import Analysis
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.panel.sketch import sketch_of
 from bayes_agri.panel.sums import term_of
-from bayes_agri.report.exports import csv_tables, summary_json
+from bayes_agri.report.exports import csv_tables, summary_of
 from bayes_agri.sections import Line, Panel, Points
 
 Record = dict[str, Any]
@@ -37,7 +36,7 @@ def record_of(analysis: Analysis, notes: Sequence[str], with_tables: bool) -> Re
     labels = analysis.readings.timeline.labels
     tables = csv_tables(analysis) if with_tables else {}
     return {
-        "summary": json.loads(summary_json(analysis, notes)),
+        "summary": summary_of(analysis, notes),
         "name": analysis.readings.name,
         "model": fit.problem.model.in_words(),
         "last": labels[read[-1] if times.is_monotonic_increasing else read[times[read].argmax()]],

@@ -6,6 +6,7 @@ to estimate that from. Where the sum's own latest errors were larger than that i
 widened to match.
 """
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -34,15 +35,20 @@ NOTHING_TO_ADD = "A sum needs forecasts of evenly spaced series, with a horizon 
 Term = Mapping[str, Any]  # what `term_of` gives
 
 
+@functools.lru_cache(1)
+def _even_normals(seed: int) -> np.ndarray:
+    return ndtri((random_stream(seed, "quantiles").permutation(_DRAWS) + 0.5) / _DRAWS)
+
+
 def _quantiles(marginals: Marginals, seed: int) -> np.ndarray:
     """(times, shares). Evenly spread normals stand in for a search for each quantile."""
-    values = marginals.means
+    values = marginals.means.T
     if marginals.sds is not None:
-        normals = ndtri((random_stream(seed, "quantiles").permutation(_DRAWS) + 0.5) / _DRAWS)
-        rows = np.arange(_DRAWS) % len(values)
-        values = values[rows] + marginals.sds[rows] * normals[:, None]
-    places = np.clip(np.rint(_SHARES * len(values) - 0.5).astype(int), 0, len(values) - 1)
-    return marginals.scale.back(np.sort(values, axis=0)[places]).T
+        rows = np.arange(_DRAWS) % len(marginals.means)
+        values = values.take(rows, 1) + marginals.sds.T.take(rows, 1) * _even_normals(seed)
+    count = values.shape[1]
+    places = np.clip(np.rint(_SHARES * count - 0.5).astype(int), 0, count - 1)
+    return marginals.scale.back(np.sort(values)[:, places])
 
 
 def term_of(analysis: Analysis) -> Term | None:

@@ -5,14 +5,25 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import jax
+
+from bayes_agri.aside import Aside, second_process
 from bayes_agri.errors import InputError
 from bayes_agri.panel.store import Store, packed
 from bayes_agri.progress import Progress, counted
-from bayes_agri.runtime import cores, double_precision, in_parallel, on_one_core
+from bayes_agri.runtime import (
+    cache_environment,
+    cores,
+    double_precision,
+    in_parallel,
+    on_one_core,
+    rare_collections,
+)
 
-_WAITING = 2  # threads beyond the cores, as some are always waiting for Python's lock
+_WORTH_A_PROCESS = 300  # series; it has to compile every program for itself
 
 Task = Callable[[], Any]  # gives what JSON can hold
 Result = bytes | str  # that, packed; or why there is none
@@ -34,15 +45,23 @@ def attempt(task: Task, on_all_cores: bool = False) -> Result:
 
 
 def on_threads(tasks: Mapping[str, Task], finished: Finished, threads: int | None = None) -> None:
-    """A series to a thread, so that one's work in Python overlaps another's compiled work."""
+    """A series to a thread, so that one's work in Python overlaps another's compiled work.
+
+    In a long run, one thread at a time hands its series to a second process.
+    """
     few, one_at_a_time = len(tasks) < cores(), threading.Lock()
+    is_long = len(tasks) >= _WORTH_A_PROCESS and cores() > 1
+    is_shared = is_long and threads is None and jax.default_backend() == "cpu"
+    helper = second_process(settings=cache_environment()) if is_shared else nullcontext(Aside())
+    with rare_collections(), helper as aside:
 
-    def work(name: str) -> None:
-        result = attempt(tasks[name], on_all_cores=few)
-        with one_at_a_time:
-            finished(name, result)
+        def work(name: str) -> None:
+            result = aside.run(partial(attempt, tasks[name], on_all_cores=few))
+            with one_at_a_time:
+                finished(name, result)
 
-    in_parallel(work, list(tasks), threads=threads or cores() + _WAITING)
+        # One more than the cores, as some thread is always waiting for Python's lock.
+        in_parallel(work, list(tasks), threads=threads or cores() + 1)
 
 
 @dataclass

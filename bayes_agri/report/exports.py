@@ -99,7 +99,7 @@ def _found_tables(
     return tables
 
 
-def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
+def summary_of(analysis: Analysis, notes: Sequence[str]) -> dict[str, Any]:
     readings = analysis.readings
     summary: dict[str, Any] = {
         "format": FORMAT,
@@ -118,7 +118,11 @@ def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
         summary[name] = [{"method": m, **row} for m, t in tables.items() for row in _records(t)]
     for finding in analysis.findings[analysis.leading.estimate.method]:
         summary |= finding.summary
-    return json.dumps(_without_nan(summary), indent=2, allow_nan=False) + "\n"
+    return _without_nan(summary)
+
+
+def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
+    return json.dumps(summary_of(analysis, notes), indent=2, allow_nan=False) + "\n"
 
 
 def as_text(cell: Any) -> Any:

@@ -48,7 +48,9 @@ class Assembly:
     diffuse: int  # the coefficients that have a flat prior
     first_counted: int  # the first time after the tune-in
 
-    def over(self, readings: Readings, least: int = 0) -> StructuralDensity:
+    def over(
+        self, readings: Readings, least: int = 0, for_one_draw: bool = False
+    ) -> StructuralDensity:
         """The general filter's density over other times, with room for `least` modelled ones.
 
         Its shape does not depend on the gaps.
@@ -58,7 +60,7 @@ class Assembly:
         general = replace(
             self.density, columns=columns, irregular=irregular, short_form=None, tune_in=None
         )
-        return with_room(general, least)
+        return with_room(general, least, for_one_draw)
 
 
 def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:

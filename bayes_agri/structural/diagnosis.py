@@ -39,8 +39,9 @@ class _Smoothed(NamedTuple):
 
 
 def _smoothed(problem: "StructuralProblem", estimate: Estimate, errors: np.ndarray) -> _Smoothed:
+    point = estimate.point
     of_readings, of_shocks, mean, covariance = over_draws(
-        kernels.disturbances, (problem.general, problem.steps - 1), estimate.point
+        kernels.disturbances, (problem.general_for(point), problem.steps - 1), point
     )
     shocks = [
         name.removeprefix("sigma_") for block in problem.density.blocks for name in block.shocks

@@ -65,6 +65,9 @@ class StructuralProblem(Stepwise):
     def general(self) -> StructuralDensity:
         return self.assembly.over(self.readings)
 
+    def general_for(self, draws: np.ndarray) -> StructuralDensity:
+        return self.general if len(draws) > 1 else self.assembly.over(self.readings, 0, True)
+
     def starts(self) -> np.ndarray:
         """Everything at its usual value; each noise in turn dominating; and each alternative."""
         free = [plan for plan in self.assembly.planned if plan.parameter.fixed is None]
@@ -118,7 +121,9 @@ class StructuralProblem(Stepwise):
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
-        density = self.assembly.over(extended(self.readings, future), self.steps)
+        density = self.assembly.over(
+            extended(self.readings, future), self.steps, not estimate.is_posterior
+        )
         first = self.readings.span.stop - self.assembly.standardiser.start
         ahead = slice(first, first + len(future.timeline))
         draws = self._with_scales(estimate, density, first)
@@ -154,7 +159,8 @@ class StructuralProblem(Stepwise):
         return standardised - np.log(self.density.unit) + self.scale.log_jacobian(self.readings)
 
     def one_step(self, draws: np.ndarray) -> OneStep:
-        errors, variances = map(self.on_timeline, over_draws(kernels.one_step, self.general, draws))
+        found = over_draws(kernels.one_step, self.general_for(draws), draws)
+        errors, variances = map(self.on_timeline, found)
         counted = np.where(np.arange(errors.shape[1]) < self.assembly.first_counted, np.nan, 1.0)
         return OneStep(errors * counted, variances * counted * self.density.unit**2)
 

@@ -5,6 +5,7 @@ from numpyro import distributions as dist
 
 import bayes_agri as ba
 from bayes_agri.api import many_run
+from bayes_agri.panel import workers
 from bayes_agri.panel.store import Store
 
 MODEL = ba.Structural(y="crop")
@@ -25,6 +26,17 @@ def test_a_series_gets_the_result_that_it_would_get_alone(estates):
     summary = fits.summary().query("estate == 'east' and method == 'nuts'")
     assert summary["estimate"].tolist() == alone.posterior.summary()["estimate"].tolist()
     pd.testing.assert_frame_equal(fits["east"].summary(), alone.posterior.summary())
+
+
+@pytest.mark.skipif(workers.cores() == 1, reason="one core gets no second process")
+def test_a_second_process_shares_a_long_run_and_changes_no_result(estates, fitted, monkeypatch):
+    expected = by_ml(estates)
+    fitted.clear()
+    monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 3)
+    found = by_ml(estates)
+    assert len(fitted) < 3  # those that were fitted in this process
+    for name in ("forecast", "diagnostics"):
+        pd.testing.assert_frame_equal(found.table(name), expected.table(name), check_exact=True)
 
 
 def test_long_wide_and_keyed_data_agree(estates):
