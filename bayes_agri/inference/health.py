@@ -1,6 +1,6 @@
 """Whether the chains can be trusted, and what to do if not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from bayes_agri.inference.mixing import mixing
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+_FEW_DIVERGENCES = 10
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Health:
     @property
     def is_good(self) -> bool:
         return not self.advice()
+
+    @property
+    def is_nearly_good(self) -> bool:
+        """Whether its only fault is a few divergences, which smaller steps usually cure."""
+        return 0 < self.divergences <= _FEW_DIVERGENCES and replace(self, divergences=0).is_good
 
     def advice(self) -> tuple[str, ...]:
         faults = []
@@ -54,7 +60,7 @@ class Health:
                 f"{names[ess.argmin()]} has only {ess.min():.0f} effective draws, below "
                 f"{LEAST_ESS}. Raise draws."
             )
-        lead = "The sampler did not converge, even on a second, more careful run."
+        lead = "The sampler did not converge, even on a more careful run."
         return (" ".join([lead, *faults]),) if faults else ()
 
 

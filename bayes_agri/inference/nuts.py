@@ -1,4 +1,4 @@
-"""The posterior by NUTS: sample, check the chains, and try once more with care if they fail."""
+"""The posterior by NUTS: sample, check the chains, and try again with care if they fail."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
@@ -90,7 +90,7 @@ def _attempt(
     positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, len(centres)))
     keys = rng.integers(2**32, size=(settings.chains, 2)).astype(float)
     thinning = 1 if attempt == 1 else _CAREFUL_THINNING
-    iterations, warmup, done = settings.draws * thinning, settings.warmup * attempt, []
+    iterations, warmup, done = settings.draws * thinning, settings.warmup * min(attempt, 2), []
     stage = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
 
     def advanced(count: int) -> None:
@@ -123,4 +123,8 @@ def sample(
         careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
         estimate = _attempt(density, careful, seed, 2, progress)
         health = check_health(estimate, density)
+        if health.is_nearly_good:
+            finest = replace(careful, target_accept=max(0.999, careful.target_accept))
+            estimate = _attempt(density, finest, seed, 3, progress)
+            health = check_health(estimate, density)
     return replace(estimate, converged=health.is_good, warnings=health.advice()), health

@@ -67,7 +67,7 @@ def _health(fit: Fitted) -> Section:
         f"that they are worth, and should be at least {LEAST_ESS}."
     )
     if fit.estimate.attempts > 1:
-        text += " A first run failed these checks, so this is a second one with smaller steps."
+        text += " A first run failed these checks, so it ran again with smaller steps."
     latents = health.table[len(fit.free) :]
     if len(latents):  # too many to list, so the worst of them stand for all
         worst = latents.min().mask(latents.columns == "rhat", latents["rhat"].max())

@@ -87,7 +87,7 @@ def spelled(index: pd.Index, spelling: Spelling | None) -> list[str]:
     if (spelling.kind, frequency) == ("week", "W-SUN"):
         # A week belongs to the year of its Thursday.
         thursdays = index.asfreq("D") - 3
-        weeks = zip(thursdays.year, (thursdays.dayofyear + 6) // 7, strict=True)
+        weeks = zip(thursdays.year, (thursdays.day_of_year + 6) // 7, strict=True)
         return [_written(spelling, year, week=week) for year, week in weeks]
     if spelling.kind == "crop year" and index.dtype.kind == "O" and frequency is None:
         return [_written(spelling, int(label[:4])) for label in plain]

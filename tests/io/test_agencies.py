@@ -38,7 +38,7 @@ KNMI = """# A weather service, for tests
 # STN,YYYYMMDD,   RH,   TG
 #
 """ + "".join(
-    f"  999,{day:%Y%m%d},{-1 if day.day == 1 else 2:5},{'' if day.dayofyear == 40 else -1:>5}\n"
+    f"  999,{day:%Y%m%d},{-1 if day.day == 1 else 2:5},{'' if day.day_of_year == 40 else -1:>5}\n"
     for day in DAYS
 )
 
