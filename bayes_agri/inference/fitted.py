@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -18,7 +19,10 @@ from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.nuts import Sampler, draw_priors, sample
 from bayes_agri.progress import Progress, silent
-from bayes_agri.runtime import interruptibly
+from bayes_agri.runtime import double_precision, interruptibly
+
+_MOST_OF_A_SHORT_FIT = 250  # readings
+_compiled_modes: set[int] = set()  # the shapes' hashes
 
 
 @dataclass(frozen=True)
@@ -157,7 +161,14 @@ def fit_mode(
     problem: Problem, method: Method = "ml", seed: int = 0, progress: Progress = silent
 ) -> Fitted:
     progress(f"Fitting by {method.upper()}", None)
+    leaves, structure = jax.tree.flatten(problem.density)
+    shape = hash((method, structure, tuple(map(np.shape, leaves))))
+    # Another thread lets Ctrl-C through, but waking it takes half as long as a short fit does.
+    if shape in _compiled_modes and len(problem.readings.values) <= _MOST_OF_A_SHORT_FIT:
+        with double_precision():
+            return Fitted(problem, problem.mode(method, seed))
     mode = interruptibly(lambda: problem.mode(method, seed))
+    _compiled_modes.add(shape)
     return Fitted(problem, mode)
 
 
