@@ -36,10 +36,10 @@ def made_up_series(count: int, seed: int = 0) -> dict[str, pd.Series]:
     return series
 
 
-def measure(count: int = 1000) -> dict[str, float]:
+def measure(count: int = 1000, trend: str | None = None) -> dict[str, float]:
     """Seconds with compilation; and all processes' megabytes, each hundredth series and at most."""
     series, process, over = made_up_series(count), psutil.Process(), threading.Event()
-    memory, peaks = {}, []
+    model, memory, peaks = ba.Structural(ba.Trend(trend)) if trend else ba.Structural(), {}, []
 
     def megabytes() -> float:
         with suppress(psutil.NoSuchProcess):
@@ -60,7 +60,7 @@ def measure(count: int = 1000) -> dict[str, float]:
     started, busy = time.perf_counter(), sum(os.times()[:4])
     with mock.patch.object(workers, "counted", counted), warnings.catch_warnings():
         warnings.simplefilter("ignore", ba.FitWarning)
-        fits = ba.fit_many(ba.Structural(), series, horizon=5, progress=False)
+        fits = ba.fit_many(model, series, horizon=5, progress=False)
         fits.table()
     seconds, busy = time.perf_counter() - started, sum(os.times()[:4]) - busy
     over.set()
@@ -77,7 +77,8 @@ def measure(count: int = 1000) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
-    for name, value in measure(parser.parse_args().count).items():
+    parser.add_argument("--trend", help="with steady noise; default: the default model")
+    for name, value in measure(**vars(parser.parse_args())).items():
         print(f"{name:>20} {value:8,.0f}")
 
 

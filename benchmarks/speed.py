@@ -10,8 +10,10 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
 
 import jax
@@ -149,13 +151,18 @@ def backtest() -> Figures:
 
 
 def many() -> Figures:
-    """The peer fits the first ten of our thousand series one by one, with as many draws."""
-    settings = {"warmup": 500, "draws": 1000, "chains": 4}
+    """The peer fits a linear trend to the first ten of our thousand series, with as many draws.
+
+    We fit that model, and then our default one, each in a new process.
+    """
+    settings, figures = {"warmup": 500, "draws": 1000, "chains": 4}, {}
     series = many_series.made_up_series(10).items()
     each = [Workload(name, x.to_frame(), "linear").question() | settings for name, x in series]
-    ours = many_series.measure()
-    theirs = ask("pymc_extras", {"each": each})["seconds"]
-    return ours | {"pymc-extras' seconds for ten": theirs}
+    for trend in ("linear", None):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            ours = fresh.submit(many_series.measure, trend=trend).result()
+        figures |= {f"{trend or 'default'}: {name}": value for name, value in ours.items()}
+    return figures | {"pymc-extras: seconds for ten": ask("pymc_extras", {"each": each})["seconds"]}
 
 
 _EACH: dict[str, Callable[[Workload, Figures], Figures]] = {
@@ -178,7 +185,7 @@ def main() -> None:
     parts |= {"fits"} if parts & {"stock", "peers"} else set()
     warnings.simplefilter("ignore")
     print(*(f"{name} {version(name)}" for name in ("jax", "numpyro")), sep=", ")
-    for name in [x for x in _ONCE if x in parts]:  # first, as many series' memory is the process's
+    for name in [x for x in _ONCE if x in parts]:
         print(pd.Series(_ONCE[name]()).to_string(float_format="{:,.1f}".format), flush=True)
     results: dict[str, Figures] = {}
     for workload in [x for x in workloads() if not options.only or x.name in options.only]:
