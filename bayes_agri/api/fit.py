@@ -144,7 +144,8 @@ class Fit:
         from bayes_agri.inference.groups import arviz_attributes, arviz_groups
 
         groups = arviz_groups(self._fitted, self._predict(request(horizon, future, at)))
-        return container(groups, arviz_attributes(self._fitted))
+        copies = {name: group.copy(deep=True) for name, group in groups.items()}
+        return container(copies, arviz_attributes(self._fitted))
 
     def report(
         self,

@@ -87,7 +87,7 @@ def arviz_groups(
             reading, signal = forecast
             times = _times(reading.timeline)
             groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
-    return {name: group.copy(deep=True) for name, group in groups.items() if group is not None}
+    return {name: group for name, group in groups.items() if group is not None}
 
 
 def arviz_attributes(fitted: Fitted) -> dict[str, Any]:
