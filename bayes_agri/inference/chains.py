@@ -19,10 +19,8 @@ from bayes_agri.runtime import double_precision, in_parallel
 _FIRST_RUN, _SECONDS_A_RUN = 100, 0.1
 _MOST_DENSE = 20  # warm-up is too short to learn the correlations of more coordinates
 _WINDOWS = (0.1, 0.2, 0.4, 0.75, 1.0)  # where each ends, as a share of the warm-up
-_BOLDER, _BOLDEST = (
-    6,
-    0.7,
-)  # how many times more steps may be refused early on; the least acceptance
+_BOLDER = 6  # how many times as many steps may be refused in the early windows
+_BOLDEST = 0.7  # their least acceptance
 _FIRST_STEP, _WHITENED_STEP = 0.1, 0.4
 
 
