@@ -90,14 +90,13 @@ class PriorCheck:
     def table(self) -> pd.DataFrame:
         draws = {**self._forecasts, **self.fit.posterior_draws}
         total = sum(self._log_priors.values(), np.zeros(len(self.fit.estimate.draws)))
-        of_all, of_each = _weights(total), {x: _weights(y) for x, y in self._log_priors.items()}
-        rows = []
+        of_all, rows = _weights(total), []
         for name, values in draws.items():
             ends, shift = self._ends(values, of_all)
             if name in self._forecasts:  # start from the interval that the forecast's table gives
                 ends[:, ::2] += self._exact[name] - ends[0, ::2]
-            own = of_each if shift > _MUCH else {}
-            most = max(own, key=lambda x: self._ends(values, own[x])[1], default=None)
+            own = self._log_priors if shift > _MUCH else {}
+            most = max(own, key=lambda x: self._ends(values, _weights(own[x]))[1], default=None)
             rows.append([name, *ends[:, ::2].ravel(), shift, shift > _MUCH, most])
         ends_named = [
             f"{x}{end}" for x in ("", "weaker_", "stronger_") for end in ("lower", "upper")

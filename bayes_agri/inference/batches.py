@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from bayes_agri.inference.packing import Layout, layout_of
 from bayes_agri.runtime import in_parallel, shared_program
 
 BATCH = 250
@@ -18,7 +19,7 @@ def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any
 
 
 @shared_program
-def _program(kernel: Callable[..., Any], size: int, *shapes: object) -> Any:
+def _program(kernel: Callable[..., Any], size: int, layout: Layout) -> Any:
     # For a single draw, optimising the code would take far longer than running it.
     options = {"xla_backend_optimization_level": 0} if size == 1 else None
     return jax.jit(partial(_map, kernel), compiler_options=options)
@@ -42,10 +43,9 @@ def over_draws(
     `keep` is the part of each result's last axis that is wanted.
     Batches have one size, so any number of draws shares a program.
     """
-    leaves, structure = jax.tree.flatten(shared)
-    shapes = tuple(map(np.shape, leaves))
-    size = 1 if len(draws) == 1 else affordable(max(shape[:1] or (1,) for shape in shapes)[0])
-    program = _program(kernel, size, structure, shapes)
+    layout = layout_of(shared)
+    size = 1 if len(draws) == 1 else affordable(max(x[:1] or (1,) for x in layout.shapes)[0])
+    program = _program(kernel, size, layout)
 
     def kept(result: jax.Array) -> np.ndarray:
         return np.asarray(result) if keep is None else np.asarray(result)[..., keep].copy()

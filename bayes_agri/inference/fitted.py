@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -18,6 +17,7 @@ from bayes_agri.inference.family import Derived, Model, Outlook, Problem, Reques
 from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.marginals import Marginals
 from bayes_agri.inference.nuts import Sampler, draw_priors, sample
+from bayes_agri.inference.packing import layout_of
 from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import double_precision, interruptibly
 
@@ -161,8 +161,7 @@ def fit_mode(
     problem: Problem, method: Method = "ml", seed: int = 0, progress: Progress = silent
 ) -> Fitted:
     progress(f"Fitting by {method.upper()}", None)
-    leaves, structure = jax.tree.flatten(problem.density)
-    shape = hash((method, structure, tuple(map(np.shape, leaves))))
+    shape = hash((method, layout_of(problem.density)))
     # Another thread lets Ctrl-C through, but waking it takes half as long as a short fit does.
     if shape in _compiled_modes and len(problem.readings.values) <= _MOST_OF_A_SHORT_FIT:
         with double_precision():

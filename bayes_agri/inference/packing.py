@@ -20,6 +20,11 @@ class Layout(NamedTuple):
         return jax.tree.unflatten(self.structure, leaves)
 
 
+def layout_of(tree: Any) -> Layout:
+    leaves, structure = jax.tree.flatten(tree)
+    return Layout(structure, tuple(map(np.shape, leaves)))
+
+
 def packed_tree(tree: Any) -> tuple[Layout, np.ndarray]:
     leaves, structure = jax.tree.flatten(tree)
     arrays = [np.asarray(leaf, float) for leaf in leaves]
