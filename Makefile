@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # For `newest` and `lowest`: the tests that meet other libraries most directly. Empty runs them all.
-VERSION_TESTS ?= tests/series tests/io tests/released tests/api tests/panel/test_cluster.py \
+VERSION_TESTS ?= tests/series tests/io tests/released tests/api tests/many/test_cluster.py \
 	tests/structural/test_published.py tests/test_compile_cache.py tests/test_xla_flags.py \
 	tests/faults/test_reading.py tests/faults/test_comparisons.py::test_loo_pit_is_uniform_for_a_right_model
 

@@ -7,13 +7,26 @@ turns it back into one.
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, cast, dataclass_transform
+from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
 import pydantic
 
 from bayes_agri.errors import InputError, unknown
 
 Spec = TypeVar("Spec")
+
+
+class Described:
+    """What `describe` cannot take apart field by field, and so describes itself."""
+
+    def described(self) -> Any:
+        raise NotImplementedError
+
+
+class Tagged:
+    """A spec that a file tells from others of its kind by the entries in `TAG`."""
+
+    TAG: ClassVar[Mapping[str, str]] = {}
 
 
 def _key(field: dataclasses.Field[Any]) -> str:
@@ -101,7 +114,7 @@ def build_tagged(kinds: Mapping[str, type[Spec]], tag: str, entries: object, whe
 
 def describe(value: Any) -> Any:
     """Plain dicts, lists and numbers from which `build` makes `value` again."""
-    if hasattr(value, "described"):
+    if isinstance(value, Described):
         return value.described()
     if dataclasses.is_dataclass(value):
         entries = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
@@ -110,7 +123,8 @@ def describe(value: Any) -> Any:
             for key, entry in entries.items()
             if entry is not None and entry is not False
         }
-        return dict(getattr(value, "TAG", {})) | {k: v for k, v in kept.items() if v != {}}
+        tag: dict[str, Any] = dict(value.TAG) if isinstance(value, Tagged) else {}
+        return tag | {key: entry for key, entry in kept.items() if entry != {}}
     if isinstance(value, tuple | list):
         return [describe(entry) for entry in value]
     return value

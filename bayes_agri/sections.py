@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -93,7 +93,24 @@ class Table:
     is_text: bool = False  # words to align left, not numbers to align right
 
 
-Item = str | Chart | Table
+class Equation(NamedTuple):
+    label: str  # what it is of, such as "level"; may be empty
+    latex: str
+
+
+@dataclass(frozen=True)
+class Equations:
+    caption: str
+    rows: Sequence[Equation]
+
+    @property
+    def latex(self) -> str:
+        """All of them, to paste into a paper that loads amsmath."""
+        lines = " \\\\\n".join(f"  & {row.latex}" for row in self.rows)
+        return f"\\begin{{align}}\n{lines}\n\\end{{align}}"
+
+
+Item = str | Chart | Table | Equations
 
 
 @dataclass(frozen=True)
@@ -110,3 +127,5 @@ class Finding:
     tables: Mapping[str, pd.DataFrame]
     summary: Mapping[str, object] = field(default_factory=dict)  # its own keys of the JSON
     is_detail: bool = False  # then it comes late on the page, and not in the terminal
+    leads: bool = False  # then its first paragraph is the answer, ahead of the forecast
+    warnings: Sequence[str] = ()

@@ -18,7 +18,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import bayes_agri as ba
 from bayes_agri.evaluation.scores import scores
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.runtime import in_parallel, on_one_core
 from benchmarks.peers import ask
 from benchmarks.windows import HORIZON, Window, m3_windows, yield_windows
@@ -32,18 +32,18 @@ OURS = {
 AUTO = {"posterior, auto": (ba.Structural(ba.Trend("auto")), "nuts")}
 _RESAMPLES = 2000
 
-Forecast = tuple[Marginals, bool]  # and whether its fit converged
+Forecast = tuple[Mixture, bool]  # and whether its fit converged
 
 
 def _normal(mean: Sequence[float], sd: Sequence[float], converged: bool = True) -> Forecast:
-    return Marginals(np.array([mean]), np.array([sd])), converged
+    return Mixture(np.array([mean]), np.array([sd])), converged
 
 
 def _ours(model: ba.Structural, method: str) -> Callable[[Window], Forecast]:
     def forecast(window: Window) -> Forecast:
         with on_one_core():
             fit = ba.fit(model, window.past, method, progress=False)
-            return fit.forecast(HORIZON)._shown.marginals, fit.converged
+            return fit.forecast(HORIZON)._shown.mixture, fit.converged
 
     return forecast
 

@@ -35,7 +35,7 @@ def compare(model: ba.Growth, series: object) -> str:
 
     own, peer = median_seconds(ours, 3), median_seconds(theirs, 3)
     draws = np.dstack(list(found["stock"].values()))
-    sizes = found["fit"]._fitted.health.min_ess, least_ess(draws)
+    sizes = found["fit"]._fitted.sampler_diagnostics.min_ess, least_ess(draws)
     return (
         f"{own:.2f} s against {peer:.1f} s, or 1/{peer / own:.0f}; ESS {sizes[0]:,.0f} against "
         f"{sizes[1]:,.0f}"

@@ -11,9 +11,9 @@ import pandas as pd
 import ruptures
 
 import bayes_agri as ba
+from bayes_agri.analyses.baselines.comparison import BaselineOptions
+from bayes_agri.analyses.baselines.kernel import noise_variance
 from bayes_agri.inference import nuts
-from bayes_agri.jumps.baselines import BaselineOptions
-from bayes_agri.jumps.kernel import noise_variance
 from bayes_agri.progress import silent
 
 LENGTH, SIZE = 40, 4.0

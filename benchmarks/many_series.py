@@ -17,7 +17,7 @@ import pandas as pd
 import psutil
 
 import bayes_agri as ba
-from bayes_agri.panel import workers
+from bayes_agri.many import workers
 
 _LAST_YEAR = 2020
 

@@ -21,8 +21,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_agri as ba
+from bayes_agri.inference.convergence import convergence
 from bayes_agri.inference.density import log_density
-from bayes_agri.inference.mixing import mixing
 from benchmarks import many_series
 from benchmarks.peers import ask
 from benchmarks.peers.common import median_seconds, timed
@@ -44,7 +44,7 @@ _COLD = (
 
 def least_ess(draws: np.ndarray) -> float:
     """Of (chains, draws, parameters)."""
-    return min(mixing(x)[1] for x in np.moveaxis(np.array(draws), -1, 0))
+    return min(convergence(x)[1] for x in np.moveaxis(np.array(draws), -1, 0))
 
 
 def _gradient(workload: Workload) -> float:

@@ -48,18 +48,18 @@ def main():
         try:
             if regular_readings(table, table.columns[0]).count < FEWEST:
                 continue
-            doubts = ba.Structural().prepare(table).doubts
+            raised = ba.Structural().prepare(table).warnings
         except ba.InputError:
             continue
         count += 1
         for kind, words in KINDS.items():
-            for doubt in (doubt for doubt in doubts if words in doubt):
-                cases[kind].setdefault(label, doubt)
+            for warning in (warning for warning in raised if words in warning):
+                cases[kind].setdefault(label, warning)
     for kind in KINDS:
         found = list(cases[kind].items())
         print(f"{kind}: {len(found)} of {count} series ({len(found) / count:.1%})")
-        for label, doubt in found[:: 1 + len(found) // given.show] if given.show else ():
-            print(f"    {label}: {doubt}")
+        for label, warning in found[:: 1 + len(found) // given.show] if given.show else ():
+            print(f"    {label}: {warning}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bayes_agri.cli.main import invoke
-from bayes_agri.io.model_file import read_model_file
+from bayes_agri.job.model_file import read_model_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -10,9 +10,9 @@ USUAL = {OURS: "100000000"}
 needs_flag = pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="newer JAX needs no flag")
 
 
-def extra_options(setting, dump):
+def extra_options(scales, dump):
     """Those that XLA really compiled with, as it writes them to the folder `dump`."""
-    python("import bayes_agri, jax; jax.jit(lambda x: x + 1)(1.0)", XLA_FLAGS=setting)
+    python("import bayes_agri, jax; jax.jit(lambda x: x + 1)(1.0)", XLA_FLAGS=scales)
     text = next(dump.glob("*.debug_options")).read_text()
     return dict(re.findall(r'key: "(\w+)"\s+value: "(\w*)"', text))
 

@@ -1,31 +1,33 @@
 """`effects`, `plan`, `trend_analysis`, `select` and `em`."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
+from bayes_agri import registry
+from bayes_agri.analyses import effects as structural_effects
+from bayes_agri.analyses import selection
+from bayes_agri.analyses.em import MOST_ITERATIONS, TOLERANCE, EMResult, expectation_maximisation
+from bayes_agri.analyses.plan.analysis import Planning
+from bayes_agri.analyses.plan.schedule import scenario_plans, schedule_of
+from bayes_agri.analyses.plan.totals import production_plan
+from bayes_agri.analyses.trend.analysis import trend_finding
+from bayes_agri.analyses.trend.options import TrendOptions
+from bayes_agri.analyses.trend.tables import Trends
 from bayes_agri.api.findings import Findings
 from bayes_agri.api.fit import Fit
-from bayes_agri.api.output import checked_level, marked, warn
+from bayes_agri.api.output import checked_level, marked, request, warn
 from bayes_agri.errors import InputError
-from bayes_agri.evaluation.plan import production_plan
-from bayes_agri.evaluation.schedule import Planning, scenario_plans, schedule_of
-from bayes_agri.forecasts.plausibility import regressor_doubts
+from bayes_agri.evaluation.results import Results
+from bayes_agri.evaluation.task import Task, require_family
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.io.model_file import Fitting, Forecasting
+from bayes_agri.job.model_file import Fitting, Forecasting
 from bayes_agri.progress import showing
-from bayes_agri.series.future import Future, future_of
-from bayes_agri.series.readings import Readings
 from bayes_agri.series.table import as_table
-from bayes_agri.structural import effects as structural_effects
-from bayes_agri.structural import selection
-from bayes_agri.structural.em import MOST_ITERATIONS, TOLERANCE, EMResult, expectation_maximisation
 from bayes_agri.structural.model import Structural
 from bayes_agri.structural.problem import StructuralProblem
-from bayes_agri.structural.trends.options import TrendOptions
-from bayes_agri.structural.trends.section import trend_finding
-from bayes_agri.structural.trends.tables import Trends
 
 
 def fitted_of(fit: Fit) -> Fitted:
@@ -49,13 +51,39 @@ def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
     return problem
 
 
+@functools.cache
+def function_for(name: str) -> Callable[..., Findings]:
+    """The public function of a registered analysis for which none is written out."""
+    kind = registry.load(registry.ANALYSES[name])
+
+    def function(
+        fit: Fit,
+        horizon: int | None = None,
+        future: Any = None,
+        *,
+        level: float = 0.95,
+        **options: Any,
+    ) -> Findings:
+        analysis, fitted = kind(**options), fitted_of(fit)
+        require_family(analysis, f"ba.{name}", fit.model)
+        wanted = request(horizon, future)._replace(optional=True)
+        results = Results.of(fitted, wanted, checked_level(level))
+        analysis.check(Task.of(fitted, wanted, results.level))
+        if (finding := analysis.finding(fitted, results)) is None:
+            raise InputError(f"ba.{name} has nothing to say of this fit.")
+        warn(finding.warnings)
+        return Findings(finding, fit.converged)
+
+    function.__name__, function.__qualname__, function.__doc__ = name, name, kind.__doc__
+    return function
+
+
 def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
     """Each regressor's immediate and long-run effect, and its "responses" over `periods` steps."""
-    problem, estimate = _structural_problem(fit, "effects"), fitted_of(fit).estimate
+    _structural_problem(fit, "effects")
     steps = Forecasting(horizon=periods).horizon
-    return Findings(
-        structural_effects.effects(problem, estimate, steps, checked_level(level)), fit.converged
-    )
+    finding = structural_effects.effects(fitted_of(fit), steps, checked_level(level))
+    return Findings(finding, fit.converged)
 
 
 def plan(
@@ -84,13 +112,11 @@ def plan(
     options: dict[str, Any] = {"year_starts": year_starts, "target": target, "actual": actual}
     planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
     plans = scenario_plans(future, scenarios or {})
-    readings, steps = fitted_of(fit).problem.readings, Forecasting(horizon=horizon).horizon
-    if not isinstance(readings, Readings):
-        raise InputError(
-            "Yearly totals need an evenly spaced series. For a growth curve, use ba.harvest."
-        )
-    schedule = schedule_of(readings, planning, steps, plans, scale_by)
-    warn(x for own in schedule.futures.values() for x in regressor_doubts(readings, own))
+    schedule = schedule_of(
+        fitted_of(fit).problem, plans, Forecasting(horizon=horizon).horizon, scale_by,
+        planning.year_starts, planning.target, planning.actual,
+    )  # fmt: skip
+    warn(schedule.warnings)
     return Findings(production_plan(fitted_of(fit), schedule, checked_level(level)), fit.converged)
 
 
@@ -126,15 +152,9 @@ def trend_analysis(
     that a reading exceeds it, or with `below` falls short of it. The trend is forecast `horizon`
     steps ahead; the chances there need the regressors' `future`.
     """
-    problem, steps = (
-        _structural_problem(fit, "trend_analysis"),
-        Forecasting(horizon=horizon).horizon,
-    )
+    problem = _structural_problem(fit, "trend_analysis")
     options = TrendOptions(reference=reference, threshold=threshold, below=below)
-    readings = problem.readings
-    length = readings.timeline.usual_horizon if steps is None else steps
-    blind = Future(readings.timeline.part(readings.span.stop, length), {})
-    ahead = blind if future is None else future_of(readings, steps, future)
+    ahead = problem.target(request(horizon, future)._replace(only_times=True))
     return TrendAnalysis(
         Trends.of(problem, fitted_of(fit).estimate, options, ahead, checked_level(level))
     )

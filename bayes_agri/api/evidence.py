@@ -7,19 +7,20 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_agri.analyses.backtest import Backtesting
 from bayes_agri.api.analyses import fitted_of
 from bayes_agri.api.findings import Findings
 from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import checked_level, request, warn
 from bayes_agri.api.verbs import checked_settings
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.evaluation import backtest as evaluation
-from bayes_agri.evaluation.analysis import Analysis
-from bayes_agri.evaluation.backtest import BacktestOptions, Record, for_backtest
+from bayes_agri.evaluation.backtest import Record, for_backtest
+from bayes_agri.evaluation.results import Results
+from bayes_agri.evaluation.task import Task
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
-from bayes_agri.inference.family import Model, table_for
 from bayes_agri.inference.nuts import Sampler
+from bayes_agri.inference.protocols import Model, Request, table_for
 from bayes_agri.io.files import write_file
 from bayes_agri.progress import showing
 from bayes_agri.schema import one_or_many
@@ -40,7 +41,7 @@ class Backtest(Findings):
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._record.doubts)
+        return list(self._record.warnings)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         table = super().table(name)
@@ -67,7 +68,9 @@ class Backtest(Findings):
         )
 
     def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return "\n".join(
+            [super().__repr__(), *(f"Warning: {warning}" for warning in self.warnings)]
+        )
 
 
 def backtest(
@@ -90,18 +93,14 @@ def backtest(
     wanted = one_or_many(methods)
     for method in [x for x in wanted or [""] if x not in METHOD_NAMES]:
         raise unknown("method", method, METHOD_NAMES)
+    options = Backtesting(origins=origins, horizon=horizon)
     with showing(progress) as reporter:
-        record = evaluation.backtest(
-            model,
-            table_for(model, data),
-            BacktestOptions(origins=origins, horizon=horizon),
-            list(dict.fromkeys(wanted)),
-            level=checked_level(level),
-            seed=seed,
-            sampler=sampler,
-            progress=reporter,
-        )
-    warn(record.doubts)
+        task = Task(
+            model, table_for(model, data), list(dict.fromkeys(wanted)), Request(),
+            checked_level(level), seed, sampler, reporter,
+        )  # fmt: skip
+        record = options.record(task)
+    warn(record.warnings)
     return Backtest(record)
 
 
@@ -109,14 +108,13 @@ def prior_check(
     fit: Fit, horizon: int | None = None, future: Any = None, *, at: Any = None, level: float = 0.95
 ) -> Findings:
     """How far the forecast and each parameter move with the priors, and the prior predictive."""
-    fitted = fitted_of(fit)
-    target = fitted.problem.target(request(horizon, future, at)._replace(optional=True))
-    check = Analysis({fitted.estimate.method: fitted}, target, checked_level(level)).prior_check
+    wanted = request(horizon, future, at)._replace(optional=True)
+    check = Results.of(fitted_of(fit), wanted, checked_level(level)).prior_check
     if check is None:
         raise InputError(
             'A check of the priors needs a posterior with a free parameter. Fit with method="nuts".'
         )
-    warn(check.doubts)
+    warn(check.warnings)
     finding = check.finding()
     section = replace(finding.section, items=[*finding.section.items, check.chart()])
     return Findings(replace(finding, section=section), fit.converged)

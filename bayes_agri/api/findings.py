@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_agri.api.output import marked, plot
-from bayes_agri.api.pickling import Picklable
+from bayes_agri.api.output import Picklable, marked, plot
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.report.text import section_text
 from bayes_agri.sections import Chart, Finding
@@ -48,10 +47,10 @@ class Findings(Picklable):
         )
 
 
-def including(analysis: Analysis, include: Findings | Iterable[Findings]) -> Analysis:
-    """`analysis` with further sections for its report."""
+def including(results: Results, include: Findings | Iterable[Findings]) -> Results:
+    """`results` with further sections for its report."""
     given = list(include) if isinstance(include, Iterable) else [include]
     if not all(isinstance(findings, Findings) for findings in given):
         raise InputError("'include' takes analyses, such as ba.trend_analysis(fit).")
-    requested = {analysis.leading.estimate.method: [findings._finding for findings in given]}
-    return replace(analysis, requested=requested)
+    requested = {results.leading.estimate.method: [findings._finding for findings in given]}
+    return replace(results, requested=requested)

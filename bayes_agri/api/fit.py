@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.api.findings import Findings, including
-from bayes_agri.api.output import checked_level, marked, plot, request, warn, write_report
-from bayes_agri.api.pickling import Picklable
+from bayes_agri.api.output import (
+    Picklable,
+    checked_level,
+    marked,
+    plot,
+    request,
+    warn,
+    write_report,
+)
 from bayes_agri.errors import InputError
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import NOT_CONVERGED, Estimate
-from bayes_agri.inference.family import Outlook, Prediction, Request
 from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.protocols import Prediction, Request
+from bayes_agri.inference.reports import ForecastReport, report_for
 from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
 
@@ -22,27 +30,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _text(table: pd.DataFrame, doubts: Iterable[str]) -> str:
-    return "\n".join([table.to_string(), *(f"Warning: {doubt}" for doubt in doubts)])
+def _text(table: pd.DataFrame, warnings: Iterable[str]) -> str:
+    return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in warnings)])
 
 
 class Forecast(Picklable):
     """The forecast of new readings. `signal` is the same without their passing noise."""
 
     def __init__(
-        self, estimate: Estimate, outlook: Outlook, level: float, of_signal: bool = False
+        self,
+        estimate: Estimate,
+        forecast_report: ForecastReport,
+        level: float,
+        of_signal: bool = False,
     ) -> None:
-        self._estimate, self._outlook, self._level, self._of_signal = (
+        self._estimate, self._report, self._level, self._of_signal = (
             estimate,
-            outlook,
+            forecast_report,
             level,
             of_signal,
         )
-        self._shown = outlook.predictions[estimate.method][of_signal]
+        self._shown = forecast_report.predictions[estimate.method][of_signal]
 
     @property
     def signal(self) -> "Forecast":
-        return Forecast(self._estimate, self._outlook, self._level, of_signal=True)
+        return Forecast(self._estimate, self._report, self._level, of_signal=True)
 
     @property
     def draws(self) -> np.ndarray:
@@ -56,11 +68,11 @@ class Forecast(Picklable):
 
     def plot(self) -> "Figure":
         """The readings, and the forecast with its bands."""
-        return plot(self._outlook.chart(self._of_signal))
+        return plot(self._report.chart(self._of_signal))
 
     def __repr__(self) -> str:
-        doubts = [] if self._estimate.converged else [NOT_CONVERGED]
-        return _text(self._shown.table(self._level), doubts)
+        warnings = [] if self._estimate.converged else [NOT_CONVERGED]
+        return _text(self._shown.table(self._level), warnings)
 
 
 class Fit(Picklable):
@@ -114,18 +126,17 @@ class Fit(Picklable):
 
         A growth curve takes the times in `at` instead, for one `season` or for all.
         """
-        outlook = self._fitted.outlook(request(horizon, future, at, season), checked_level(level))
-        if not outlook.predictions:
+        wanted = request(horizon, future, at, season)
+        forecast_report = Results.of(self._fitted, wanted, checked_level(level)).forecast_report
+        if not forecast_report.predictions:
             raise InputError("The horizon is 0, so there is nothing to forecast. Use 1 or more.")
-        warn(outlook.doubts)
-        return Forecast(self._fitted.estimate, outlook, level)
+        warn(forecast_report.warnings)
+        return Forecast(self._fitted.estimate, forecast_report, level)
 
     def diagnostics(self, level: float = 0.95) -> Findings:
         """Tests of the one-step errors, each with a verdict, and their charts."""
-        return Findings(
-            self._fitted.problem.diagnose(self._fitted.estimate, checked_level(level)),
-            self.converged,
-        )
+        finding = report_for(self._fitted).diagnose(self._fitted, checked_level(level))
+        return Findings(finding, self.converged)
 
     def update(self, new_rows: Any) -> "Fit":
         """This fit carried on to later readings.
@@ -133,7 +144,7 @@ class Fit(Picklable):
         A structural one needs no sampling for that, and warns when a refit is due.
         """
         updated = update(self._fitted, new_rows)
-        warn(doubt for doubt in updated.warnings if doubt not in self._fitted.warnings)
+        warn(warning for warning in updated.warnings if warning not in self._fitted.warnings)
         return Fit(updated)
 
     def to_arviz(self, horizon: int | None = None, future: Any = None, *, at: Any = None) -> Any:
@@ -141,8 +152,7 @@ class Fit(Picklable):
 
         `predictions` holds the forecast, which with regressors needs `future`.
         """
-        from bayes_agri.inference.arviz_versions import container
-        from bayes_agri.inference.groups import arviz_attributes, arviz_groups
+        from bayes_agri.inference.groups import arviz_attributes, arviz_groups, container
 
         groups = arviz_groups(self._fitted, self._predict(request(horizon, future, at)))
         copies = {name: group.copy(deep=True) for name, group in groups.items()}
@@ -159,21 +169,21 @@ class Fit(Picklable):
         include: Findings | Iterable[Findings] = (),
     ) -> None:
         """Write a self-contained HTML report, with the analyses in `include` too."""
-        target = self._fitted.problem.target(request(horizon, future, at)._replace(optional=True))
-        analysis = Analysis(
-            {self._fitted.estimate.method: self._fitted}, target, checked_level(level)
-        )
-        write_report(path, including(analysis, include))
+        wanted = request(horizon, future, at)._replace(optional=True)
+        results = Results.of(self._fitted, wanted, checked_level(level))
+        write_report(path, including(results, include))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `load` and ArviZ both open."""
-        from bayes_agri.io.saved_fits import saved_fit
+        from bayes_agri.job.saved_fits import saved_fit
 
         write_file(path, saved_fit(self._fitted, self._predict(Request())))
 
     def _predict(self, wanted: Request) -> tuple[Prediction, Prediction] | None:
-        outlook = self._fitted.outlook(wanted._replace(optional=True), 0.95)
-        return outlook.predictions.get(self._fitted.estimate.method)
+        forecast_report = Results.of(
+            self._fitted, wanted._replace(optional=True), 0.95
+        ).forecast_report
+        return forecast_report.predictions.get(self._fitted.estimate.method)
 
     def __repr__(self) -> str:
         name = self._fitted.problem.readings.name
@@ -184,52 +194,52 @@ class Fit(Picklable):
 class Comparison(Picklable):
     """The ML fit beside the posterior."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    def __init__(self, results: Results) -> None:
+        self._results = results
 
     @property
     def ml(self) -> Fit:
-        return Fit(self._analysis.fits["ml"])
+        return Fit(self._results.fits["ml"])
 
     @property
     def posterior(self) -> Fit:
-        return Fit(self._analysis.fits["nuts"])
+        return Fit(self._results.fits["nuts"])
 
     @property
     def warnings(self) -> list[str]:
-        return self._analysis.warnings
+        return self._results.warnings
 
     def summary(self) -> pd.DataFrame:
         """Both fits' parameters, under the columns "ml" and "nuts"."""
-        return marked(pd.concat(self._analysis.summaries, axis=1), self._analysis.converged)
+        return marked(pd.concat(self._results.summaries, axis=1), self._results.converged)
 
     def table(self) -> pd.DataFrame:
         """Both forecasts, under the columns "ml" and "nuts"."""
         self._require_forecast()
-        return marked(pd.concat(self._analysis.forecasts, axis=1), self._analysis.converged)
+        return marked(pd.concat(self._results.forecasts, axis=1), self._results.converged)
 
     def variance_parts(self) -> pd.DataFrame:
         """Each forecast's variance, and the shares of noise, state and hyperparameters."""
         self._require_forecast()
-        return marked(pd.concat(self._analysis.variances, axis=1), self._analysis.converged)
+        return marked(pd.concat(self._results.variances, axis=1), self._results.converged)
 
     def plot(self) -> "Figure":
         """The posterior's fan chart, with ML's interval over it."""
         self._require_forecast()
-        return plot(self._analysis.outlook.chart())
+        return plot(self._results.forecast_report.chart())
 
     def report(
         self, path: str | PathLike[str], *, include: Findings | Iterable[Findings] = ()
     ) -> None:
         """Write a self-contained HTML report, with the analyses in `include` too."""
-        write_report(path, including(self._analysis, include))
+        write_report(path, including(self._results, include))
 
     def _require_forecast(self) -> None:
-        if not self._analysis.forecasts:
+        if not self._results.forecasts:
             raise InputError(
                 "This comparison has no forecast. Compare with a horizon of 1 or more."
             )
 
     def __repr__(self) -> str:
-        doubts = [f"Warning: {doubt}" for doubt in self.warnings]
-        return "\n".join([*self._analysis.outlook.answer, *doubts])
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join([*self._results.forecast_report.answer, *warnings])

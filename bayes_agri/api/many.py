@@ -14,20 +14,18 @@ from typing import Any
 import pandas as pd
 
 from bayes_agri.api.fit import Fit
-from bayes_agri.api.many_run import Run, check_sum, fit_groups, pooled
-from bayes_agri.api.output import checked_level, marked, warn
-from bayes_agri.api.pickling import Picklable
+from bayes_agri.api.output import Picklable, checked_level, marked, warn
 from bayes_agri.api.verbs import checked_settings
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.family import Model, table_for
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
+from bayes_agri.inference.protocols import Model, table_for
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.files import write_file
-from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
-from bayes_agri.panel import wording
-from bayes_agri.panel.groups import (
+from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile
+from bayes_agri.many import wording
+from bayes_agri.many.groups import (
     UNNAMED,
     Groups,
     Key,
@@ -39,8 +37,9 @@ from bayes_agri.panel.groups import (
     rows_by_key,
     split,
 )
-from bayes_agri.panel.store import Store
-from bayes_agri.panel.sums import Sum
+from bayes_agri.many.run import Run, check_sum, fit_groups
+from bayes_agri.many.store import Store
+from bayes_agri.many.sums import Sum
 from bayes_agri.progress import showing, silent
 from bayes_agri.runtime import in_parallel, on_one_core
 from bayes_agri.schema import describe, one_or_many
@@ -108,12 +107,12 @@ class Fits(Picklable):
         `weights` maps each series to a number to multiply it by, such as its area.
         """
         total = self._sum(weights, self._results.level if level is None else checked_level(level))
-        warn(total.doubts)
+        warn(total.warnings)
         return marked(_with_times(total.table), bool(total.table["converged"].all()))
 
     def report(self, path: str | PathLike[str], *, sum: bool = False, weights: Any = None) -> None:
         """Write a self-contained page with a small chart of each series, and their `sum`."""
-        from bayes_agri.panel.page import render
+        from bayes_agri.many.page import render
 
         total = self._sum(weights, self._results.level) if sum or weights is not None else None
         write_file(path, render(replace(self._results, total=total)).encode())
@@ -135,23 +134,19 @@ class Fits(Picklable):
             raise InputError(f"'{name}' could not be fitted. {self._results.failed[name]}")
         if name not in self._results.packed:
             raise unknown("series", name, self.names)
-        return Fit(self._refitted(name, self._methods[-1]))
-
-    @property
-    def _methods(self) -> tuple[Method, ...]:
-        method = self._job.fit.method
-        return ("ml", "nuts") if method == "both" else (method,)
+        return Fit(self._refitted(name, self._job.methods[-1]))
 
     def _refitted(self, name: str, method: Method) -> Fitted:
         job = self._job
-        model = pooled(job.model, self._priors.get(name))
-        problem = prepare_for(model, self._groups.members[name].table, method)
+        problem = prepare_for(job.model, self._groups.members[name].table, method)
+        if method != "ml":
+            problem = problem.with_priors(self._priors.get(name, {}))
         return estimate_by(problem, method, job.fit.seed, job.sampler, silent)
 
     def _components_of(self, name: str) -> pd.DataFrame:
         tables = []
         with on_one_core():
-            for method in self._methods:
+            for method in self._job.methods:
                 fitted = self._refitted(name, method)
                 table = fitted.component_table(self._results.level)
                 table.insert(0, "method", method)

@@ -1,19 +1,32 @@
 """How results reach a Python user: warnings, marked tables, figures and reports."""
 
-import warnings
+import pickle
+import warnings as python_warnings
 from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 import pandas as pd
 
 from bayes_agri.errors import FitWarning
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import NOT_CONVERGED
-from bayes_agri.inference.family import Request
+from bayes_agri.inference.protocols import Request
 from bayes_agri.io.files import write_file
-from bayes_agri.io.model_file import Forecasting
+from bayes_agri.job.model_file import Forecasting
 from bayes_agri.sections import Chart
+
+
+class Picklable:
+    """A result that plain `pickle` can store, though its formulas are closures."""
+
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,9 +47,9 @@ def request(
     return Request(checked.horizon, future, at, season, checked.plants)
 
 
-def warn(doubts: Iterable[str], depth: int = 3) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, FitWarning, stacklevel=depth)
+def warn(warnings: Iterable[str], depth: int = 3) -> None:
+    for warning in warnings:
+        python_warnings.warn(warning, FitWarning, stacklevel=depth)
 
 
 def marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
@@ -56,7 +69,7 @@ def plot(chart: Chart, converged: bool = True) -> "Figure":
     return figure
 
 
-def write_report(path: str | PathLike[str], analysis: Analysis) -> None:
+def write_report(path: str | PathLike[str], results: Results) -> None:
     from bayes_agri.report.page import render
 
-    write_file(path, render(analysis, analysis.notes).encode())
+    write_file(path, render(results, results.notes).encode())

@@ -7,12 +7,12 @@ from typing import Any
 from bayes_agri.api.fit import Comparison, Fit
 from bayes_agri.api.output import checked_level, request, warn
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.evaluation.analysis import analyse
+from bayes_agri.evaluation.task import Task, carry_out
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
-from bayes_agri.inference.family import Model, table_for
 from bayes_agri.inference.fitted import estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.io.model_file import Fitting
+from bayes_agri.inference.protocols import Model, table_for
+from bayes_agri.job.model_file import Fitting
 from bayes_agri.progress import showing
 from bayes_agri.runtime import require_usable_jax
 from bayes_agri.schema import build
@@ -69,23 +69,18 @@ def compare(
     """Fit `model` by ML and by NUTS, and forecast `horizon` steps, or a curve `at` times."""
     seed, sampler = checked_settings(model, seed, sampler)
     with showing(progress) as reporter:
-        analysis = analyse(
-            model,
-            table_for(model, data),
-            ("ml", "nuts"),
-            request=request(horizon, future, at),
-            level=checked_level(level),
-            seed=seed,
-            sampler=sampler,
-            progress=reporter,
-        )
-    warn(analysis.warnings)
-    return Comparison(analysis)
+        task = Task(
+            model, table_for(model, data), ("ml", "nuts"), request(horizon, future, at),
+            checked_level(level), seed, sampler, reporter,
+        )  # fmt: skip
+        results = carry_out(task)
+    warn(results.warnings)
+    return Comparison(results)
 
 
 def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
     """Open a saved fit. `model` is needed only for a prior or function that files cannot hold."""
-    from bayes_agri.io.saved_fits import load_fit
+    from bayes_agri.job.saved_fits import load_fit
 
     require_usable_jax()
     fitted = load_fit(Path(path), model)

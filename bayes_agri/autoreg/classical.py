@@ -52,7 +52,7 @@ def maximum_likelihood(
     estimated = np.array([p.fixed is None for p in (*coefficients, noise)])
     at_edge = estimated & ~np.append(fit.free, True)
     covariance[at_edge], covariance[:, at_edge] = np.nan, np.nan
-    doubt = (
+    warning = (
         "Least squares puts beta at the end of its range, where there is no standard error. "
         "The series may have a trend: remove that first, or use a structural model."
     )
@@ -61,7 +61,7 @@ def maximum_likelihood(
         seed,
         np.append(fit.coefficients, sigma)[estimated][None, None],
         True,
-        (doubt,) if at_edge.any() else (),
+        (warning,) if at_edge.any() else (),
         log_likelihood=float(-count * np.log(2 * np.pi * sigma**2) / 2 - squares / sigma**2 / 2),
         covariance=covariance[np.ix_(estimated, estimated)],
     )

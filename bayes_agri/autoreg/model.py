@@ -11,14 +11,14 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.autoreg.cores import holds_several_cores, series_of
 from bayes_agri.autoreg.density import AutoregDensity
-from bayes_agri.autoreg.parameters import coefficients_of, scale_doubts, spreads_of
+from bayes_agri.autoreg.parameters import coefficients_of, scale_warnings, spreads_of
 from bayes_agri.autoreg.problem import AutoregProblem
 from bayes_agri.autoreg.process import Basis
 from bayes_agri.autoreg.shapes import SHAPES, checked_shape
 from bayes_agri.autoreg.terms import Equation, terms_of
 from bayes_agri.errors import InputError
-from bayes_agri.inference.family import run_density
 from bayes_agri.inference.priors import NoiseSlot, Slot, Slots, each, require_within, without_prior
+from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
 
 _SPARE_TERMS = 3  # beyond one for each coefficient
@@ -28,7 +28,7 @@ Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 @spec
-class Autoreg:
+class Autoreg(Model):
     """y[t] = mu + beta y[t-1] + g(y[t-2]) + a correction to g + noise.
 
     g(x) is theta times a shape of x / `scale`: "exponential", "gaussian", "hump", "saturating",
@@ -88,9 +88,6 @@ class Autoreg:
         correction = " with a Gaussian-process correction" * (not self.parametric)
         return f"a linear term at {lags}, {g} at lag {self.delay}{correction}, and noise"
 
-    def time_column(self, frame: pd.DataFrame) -> None:
-        return None
-
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> AutoregProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
         is_mean = self.mean or (self.y is None and holds_several_cores(table))
@@ -117,9 +114,5 @@ class Autoreg:
             sines,
             AutoregDensity.of(coefficients, spreads, terms, sines),
             tuple(notes),
-            tuple(scale_doubts(self, equation, terms)),
+            tuple(scale_warnings(self, equation, terms)),
         )
-
-    def numpyro_model(self, data: Any) -> None:
-        """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
-        run_density(self, data)

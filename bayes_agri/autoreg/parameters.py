@@ -22,7 +22,7 @@ def _variation(equation: Equation, terms: Terms) -> float:
     return float(np.ptp(bend) / (1.0 if has_height else np.abs(bend).max() or 1.0))
 
 
-def scale_doubts(model: "Autoreg", equation: Equation, terms: Terms) -> list[str]:
+def scale_warnings(model: "Autoreg", equation: Equation, terms: Terms) -> list[str]:
     variation = _variation(equation, terms)
     if variation >= _NEARLY_CONSTANT or isinstance(model.theta, float):
         return []
@@ -83,19 +83,19 @@ def spreads_of(
             "Check that the column holds measurements."
         )
     noise = Prior("HalfNormal", (2 * spread,))
-    sigma = Parameter.of("sigma", "each reading's own noise", model.sigma, noise, error)
+    sigma = Parameter.sd("sigma", "each reading's own noise", model.sigma, noise, error)
     if model.parametric:
         return (sigma,)
     length = (equation.span[1] - equation.span[0]) / 5
     return (
         sigma,
-        Parameter.of(
+        Parameter.sd(
             "amplitude", "the usual size of the correction to g", model.amplitude,
             Prior("HalfNormal", (error,)), error / 2,
         ),
         Parameter.of(
             "length", "the difference in readings over which the correction changes",
             model.length, Prior("LogNormal", (float(np.log(length)), 0.5)),
-            length, bounds=ABOVE_ZERO,
+            length, length, ABOVE_ZERO,
         ),
     )  # fmt: skip

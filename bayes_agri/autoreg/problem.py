@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,36 +11,23 @@ import pandas as pd
 from bayes_agri.autoreg import classical, process
 from bayes_agri.autoreg.cores import mean_of
 from bayes_agri.autoreg.density import AutoregDensity
-from bayes_agri.autoreg.diagnosis import diagnose
 from bayes_agri.autoreg.leave_one_out import Effect, left_out
-from bayes_agri.autoreg.sections import adjustment, fitted_section
 from bayes_agri.autoreg.simulation import simulate
 from bayes_agri.autoreg.terms import Equation, Terms
 from bayes_agri.errors import InputError
-from bayes_agri.forecasts.outlook import StepOutlook
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, Method, random_stream
-from bayes_agri.inference.family import Derived, Pointwise, Prediction, VarianceParts
 from bayes_agri.inference.formulas import evaluated
-from bayes_agri.inference.imagined import Imagined
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.optimise import find_mode
-from bayes_agri.sections import Finding, Section
+from bayes_agri.inference.prior_predictive import PriorPredictive
+from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Pointwise, Prediction, VarianceParts
 from bayes_agri.series.future import Future
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import PLAIN
 from bayes_agri.series.table import as_table
-
-
-class AutoregOutlook(StepOutlook):
-    def _limit_doubts(self, table: pd.DataFrame) -> list[str]:
-        if (table["lower"] >= 0).all() or self.fits[self.method].problem.equation.span[0] < 0:
-            return []
-        return [
-            f"No reading of {self.readings.name} is negative, but a forecast interval reaches "
-            "below zero, as the noise is normal. Read that part as a ring too narrow to see."
-        ]
 
 
 @dataclass(frozen=True)
@@ -52,24 +39,21 @@ class AutoregProblem(Stepwise):
     sines: process.Basis
     density: AutoregDensity
     notes: tuple[str, ...]
-    scale_doubts: tuple[str, ...]
+    scale_warnings: tuple[str, ...]
 
     scale = PLAIN
-    likelihood_in_words = (
-        "The likelihood takes the first readings, and those after a gap, as given."
-    )
 
     @property
-    def basis(self) -> int:
+    def basis(self) -> int:  # type: ignore[override]
         return len(self.readings.values)
 
     @property
-    def doubts(self) -> Sequence[str]:
+    def warnings(self) -> Sequence[str]:  # type: ignore[override]
         weights = np.zeros(self.equation.order)
         weights[np.array(self.equation.lags) - 1] = self.least_squares[1:-1]
         explodes = np.abs(np.roots([1.0, *-weights])).max() > 1 + 1e-9
-        doubt = "By least squares, the lags make the series explode. Remove its trend, or a lag."
-        return [*super().doubts, *self.scale_doubts, *([doubt] if explodes else [])]
+        warning = "By least squares, the lags make the series explode. Remove its trend, or a lag."
+        return [*super().warnings, *self.scale_warnings, *([warning] if explodes else [])]
 
     @cached_property
     def least_squares(self) -> np.ndarray:
@@ -78,6 +62,14 @@ class AutoregProblem(Stepwise):
     @cached_property
     def kernel(self) -> classical.Kernel:
         return classical.adjusted(self.terms, self.least_squares, self.model.bandwidth)
+
+    def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
+        coefficients, spreads = (
+            tuple(parameter.with_prior(priors.get(parameter.name)) for parameter in own)
+            for own in (self.density.coefficients, self.density.spreads)
+        )
+        density = replace(self.density, coefficients=coefficients, spreads=spreads)
+        return replace(self, density=density)
 
     def mode(self, method: Method, seed: int) -> Estimate:
         density = self.density
@@ -114,7 +106,7 @@ class AutoregProblem(Stepwise):
 
     def combined(
         self, estimate: Estimate, columns: np.ndarray, x: np.ndarray | None = None
-    ) -> Marginals:
+    ) -> Mixture:
         """The coefficients times each row of `columns`, plus the correction at any `x`."""
 
         def total(values: Mapping[str, Any]) -> np.ndarray:
@@ -124,7 +116,7 @@ class AutoregProblem(Stepwise):
         found = evaluated(total, self.density, estimate)
         if x is None or not self.density.has_process:
             return found
-        return Marginals(found.means + self.weights(estimate) @ self.sines(x).T)
+        return Mixture(found.means + self.weights(estimate) @ self.sines(x).T)
 
     def on_timeline(self, values: np.ndarray) -> np.ndarray:
         """From a value for each term to one for each time, along the last axis."""
@@ -132,14 +124,11 @@ class AutoregProblem(Stepwise):
         spread[..., self.terms.times] = values
         return spread
 
-    def signal(self, estimate: Estimate) -> Marginals:
+    def signal(self, estimate: Estimate) -> Mixture:
         """Each term's mean, given the readings before it."""
         return self.combined(estimate, self.terms.columns, self.terms.x)
 
-    def derive(self, estimate: Estimate) -> list[Derived]:
-        return []
-
-    def components(self, estimate: Estimate) -> dict[str, Marginals]:
+    def components(self, estimate: Estimate) -> dict[str, Mixture]:
         terms, signal = self.terms, self.signal(estimate)
         is_g = np.array(self.equation.names) == "theta"
         parts = {
@@ -149,7 +138,7 @@ class AutoregProblem(Stepwise):
             "signal": signal,
         }
         return {
-            name: Marginals(
+            name: Mixture(
                 self.on_timeline(x.means), None if x.sds is None else self.on_timeline(x.sds)
             )
             for name, x in parts.items()
@@ -167,19 +156,16 @@ class AutoregProblem(Stepwise):
         rng = random_stream(estimate.seed, "paths")
         return simulate(self.readings.values, self.equation, expected, sigma, future.timeline, rng)
 
-    def outlook(self, fits: Mapping[Method, Any], target: Future, level: float) -> StepOutlook:
-        return AutoregOutlook(fits, target, level)
-
     def joined(self, rows: Any) -> pd.DataFrame:
         return super().joined(mean_of(as_table(rows)) if self.model.mean else rows)
 
-    def replicate(self, estimate: Estimate, components: Mapping[str, Marginals]) -> np.ndarray:
+    def simulate(self, estimate: Estimate, components: Mapping[str, Mixture]) -> np.ndarray:
         """Each reading drawn again from the real readings before it."""
         means = components["signal"].means
         normals = random_stream(estimate.seed, "replicated noise").standard_normal(means.shape)
         return means + self.drawn(estimate, "sigma") * normals
 
-    def imagine(self, prior: Estimate) -> Imagined:
+    def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         terms, rng = self.terms, random_stream(prior.seed, "imagined")
         series = self.drawn(prior, *self.equation.names) @ terms.columns.T
         if self.density.has_process:
@@ -188,7 +174,7 @@ class AutoregProblem(Stepwise):
             series += (sds * rng.standard_normal(sds.shape)) @ self.sines(terms.x).T
         series += self.drawn(prior, "sigma") * rng.standard_normal(series.shape)
         how, timeline = "Each value follows the real readings before it.", self.readings.timeline
-        return Imagined(timeline.steps[terms.times], series, terms.y, how, timeline)
+        return PriorPredictive(timeline.steps[terms.times], series, terms.y, how, timeline)
 
     def variance_parts(
         self, estimate: Estimate, reading: Prediction, signal: Prediction
@@ -196,16 +182,16 @@ class AutoregProblem(Stepwise):
         """Two paths from one draw share only its parameters. The state is the readings between,
         and the correction to g."""
         again = self.predict(replace(estimate, seed=estimate.seed + 1), Future(signal.timeline, {}))
-        first, second = (x.marginals.means - x.marginals.means.mean(0) for x in (signal, again[1]))
+        first, second = (x.mixture.means - x.mixture.means.mean(0) for x in (signal, again[1]))
         return VarianceParts.of(reading, signal, (first * second).mean(0) * estimate.is_posterior)
 
     def one_step(self, draws: np.ndarray) -> OneStep:
         estimate = Estimate("nuts", 0, draws[None], True)
         sigma = self.drawn(estimate, "sigma") * np.ones(len(self.terms))
         errors = (self.terms.y - self.signal(estimate).means) / sigma
-        return OneStep(self.on_timeline(errors), self.on_timeline(sigma**2))
+        return OneStep.gaussian(self.on_timeline(errors), self.on_timeline(sigma**2))
 
-    def pointwise(self, estimate: Estimate, components: Mapping[str, Marginals]) -> Pointwise:
+    def pointwise(self, estimate: Estimate, components: Mapping[str, Mixture]) -> Pointwise:
         """Each reading given all the others, and the draw's correction to g."""
         equation, coefficients = self.equation, self.drawn(estimate, *self.equation.names)
         betas, theta = coefficients[:, 1:-1], coefficients[:, -1]
@@ -216,13 +202,4 @@ class AutoregProblem(Stepwise):
         )
         errors, sigma = self.terms.y - self.signal(estimate).means, self.drawn(estimate, "sigma")
         terms = left_out(equation, self.terms, errors, betas, sigma[:, 0], effect)
-        return Pointwise(self.on_timeline(terms), self.replicate(estimate, components))
-
-    def diagnose(self, estimate: Estimate, level: float) -> Finding:
-        return diagnose(self, estimate)
-
-    def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
-        return [fitted_section(self, components, estimate)]
-
-    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
-        return [adjustment(self, estimate, level)]
+        return Pointwise(self.on_timeline(terms), self.simulate(estimate, components))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayes_agri.errors import InputError, listed, unknown
+from bayes_agri.schema import Described
 
 
 @dataclass(frozen=True, repr=False)
-class Shape:
+class Shape(Described):
     name: str
     function: Callable[[np.ndarray], Any]
     is_held: bool = True  # level beyond the readings' range, where it could otherwise explode

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_agri.autoreg.terms import Equation
 from bayes_agri.errors import InputError
-from bayes_agri.inference.family import Prediction
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import Prediction
 from bayes_agri.series.timeline import Timeline
 
 # From each path's columns and its argument of g, to its next reading's mean.
@@ -43,6 +43,6 @@ def simulate(
     paths, means = paths[:, -horizon:], means[:, -horizon:]
     sds = np.broadcast_to(sigma[:, None], means.shape)
     return (
-        Prediction(ahead, Marginals(means, sds), lambda: paths),
-        Prediction(ahead, Marginals(means), lambda: means),
+        Prediction(ahead, Mixture(means, sds), lambda: paths),
+        Prediction(ahead, Mixture(means), lambda: means),
     )

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from bayes_agri.cli import options
 from bayes_agri.cli.flags import option, switch
 
 if TYPE_CHECKING:
     from bayes_agri.io.data_section import Data
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 
 def autoreg(
@@ -40,7 +41,7 @@ def autoreg(
 ) -> "ModelFile":
     """Model and forecast tree-ring widths by a semi-parametric autoregression."""
     from bayes_agri.autoreg.model import Autoreg
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
     listed: Any = [lag.strip() for lag in lags.split(",")]
     model = Autoreg(
@@ -54,3 +55,6 @@ def autoreg(
         parametric=parametric,
     )
     return ModelFile(data=data, model=model)
+
+
+STEPS = (autoreg, options.with_horizon)

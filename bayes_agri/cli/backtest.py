@@ -1,20 +1,22 @@
 """The command for backtests, which takes the flags of whichever family it is for."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayes_agri import registry
 from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 HELP = "Score ML and the posterior on the series' own past. DATA may be a model file."
 _TABLES = ("", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
+COMMANDS = {name: x.command for name, x in registry.FAMILIES.items() if x.command}
+
 Steps = Sequence[Callable[..., Any]]
 
 
@@ -25,7 +27,7 @@ def with_backtest(
         option(
             "Backtest",
             "NAME",
-            "structural (the default), growth, jumps or autoreg. With --help, lists its flags.",
+            f"{', '.join(COMMANDS)}. Default: structural. With --help, lists its flags.",
         ),
     ] = None,
     origins: Annotated[
@@ -40,16 +42,12 @@ def with_backtest(
         ),
     ] = None,
 ) -> "ModelFile":
-    from bayes_agri.cli.options import with_flags
-    from bayes_agri.evaluation.backtest import BacktestOptions
-
-    if family and family != (own := cast(Any, job.model).TAG["family"]):
+    if family and family != (own := job.model.family):
         raise InputError(
             f"The model file is of the family '{own}', not '{family}'. Leave out --family, or "
             "give a data file."
         )
-    options = with_flags(job.backtest or BacktestOptions(), origins=origins, horizon=horizon)
-    return replace(job, backtest=options)
+    return job.asking("backtest", origins=origins, horizon=horizon)
 
 
 def _family(arguments: Sequence[str]) -> str:

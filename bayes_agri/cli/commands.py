@@ -1,26 +1,22 @@
 """The commands. Each builds a model file, and imports the heavy parts only once it runs."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bayes_agri import registry
 from bayes_agri.cli import options
-from bayes_agri.cli.autoreg import autoreg
+from bayes_agri.cli.backtest import COMMANDS, Steps, backtest_command
 from bayes_agri.cli.backtest import HELP as BACKTEST_HELP
-from bayes_agri.cli.backtest import Steps, backtest_command
 from bayes_agri.cli.data_flags import data_section
 from bayes_agri.cli.flags import option, pipeline
-from bayes_agri.cli.forecast import forecast
-from bayes_agri.cli.growth import growth
-from bayes_agri.cli.jumps import jumps
 from bayes_agri.cli.panel_flags import Scheduler, with_panel
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
 
 if TYPE_CHECKING:
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -50,13 +46,13 @@ ModelPath = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="A model f
 
 def _demo() -> "ModelFile":
     from bayes_agri.io.data_section import Data
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
     return ModelFile(data=Data(dataset="india_wheat"))
 
 
 def _read(model: ModelPath) -> "ModelFile":
-    from bayes_agri.io.model_file import read_model_file
+    from bayes_agri.job.model_file import read_model_file
 
     return read_model_file(model)
 
@@ -74,24 +70,18 @@ def _carry_out(job: "ModelFile", scheduler: Scheduler = None) -> None:
 
 
 # What makes each family's model file from a table's [data], and the flags that go with it.
-_FAMILIES: dict[str, tuple[Callable[..., "ModelFile"], ...]] = {
-    "forecast": (forecast, options.with_trend_table, options.with_horizon),
-    "jumps": (jumps, options.with_horizon),
-    "growth": (growth,),
-    "autoreg": (autoreg, options.with_horizon),
-}
+_FAMILIES: dict[str, Steps] = registry.load_all(COMMANDS)
 _SHARED: Steps = (with_panel, options.with_settings)
 
 app.command("demo", help="Forecast India's wheat yield, to see what you get.")(
     pipeline(_demo, options.with_horizon, options.with_settings, _carry_out_demo)
 )
-for _name, _steps in _FAMILIES.items():
-    app.command(_name, help=_steps[0].__doc__)(
+for _steps in _FAMILIES.values():
+    app.command(_steps[0].__name__, help=_steps[0].__doc__)(
         pipeline(data_section, *_steps, *_SHARED, _carry_out)
     )
 _BACKTESTS: dict[str, tuple[Steps, Steps]] = {
-    name.replace("forecast", "structural"): ((data_section, *steps), (*_SHARED, _carry_out))
-    for name, steps in _FAMILIES.items()
+    name: ((data_section, *steps), (*_SHARED, _carry_out)) for name, steps in _FAMILIES.items()
 }
 _BACKTESTS["file"] = ((_read,), (*_SHARED, _carry_out_file))
 app.command(
@@ -132,9 +122,9 @@ def trendspotter(
     json: options.Json = False,
 ) -> None:
     """Run TrendSpotter's input files, and write its output files, a report and a model file."""
-    from bayes_agri.api.trendspotter import run_trendspotter
-    from bayes_agri.io.trendspotter.job import read_job
-    from bayes_agri.io.trendspotter.parset import read_parset
+    from bayes_agri.trendspotter.job import read_job
+    from bayes_agri.trendspotter.parset import read_parset
+    from bayes_agri.trendspotter.run import run_trendspotter
 
     files = read_parset(parset, out)
     name = str(files.own.parent / files.options.stem)

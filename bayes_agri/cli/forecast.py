@@ -9,7 +9,7 @@ from bayes_agri.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from bayes_agri.io.data_section import Data
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 
 def forecast(
@@ -122,7 +122,7 @@ def forecast(
 ) -> "ModelFile":
     """Forecast a series from its trend, seasonal pattern and regressors."""
     import bayes_agri as ba
-    from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile
+    from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile
 
     periods: list[float | None] = [*seasonal] if seasonal else [None]
     given: dict[str, Any] = pairs(ratio, "--ratio", "NOISE=Q, such as slope=0.0001")
@@ -179,5 +179,8 @@ def forecast(
         ),
         fit=Fitting(select=select, em=em),
         forecast=Forecasting(future=None if future is None else str(future)),
-        plan=options.planning(total, year_starts, scale_by, target, actual, scenario),
+        analyses=options.planning(total, year_starts, scale_by, target, actual, scenario),
     )
+
+
+STEPS = (forecast, options.with_trend_table, options.with_horizon)

@@ -8,7 +8,7 @@ from bayes_agri.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_agri.io.data_section import Data
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 
 def _listed(given: list[str] | None) -> Any:
@@ -79,15 +79,12 @@ def growth(
     ] = False,
 ) -> "ModelFile":
     """Forecast the harvest weight from plants weighed through the season."""
-    from bayes_agri.growth.cutoffs import CutoffOptions
-    from bayes_agri.growth.least_squares import LeastSquaresOptions
     from bayes_agri.growth.model import Growth
-    from bayes_agri.io.model_file import Forecasting, ModelFile
+    from bayes_agri.job.model_file import Forecasting, ModelFile
 
     if not cutoffs and (cutoff_by or harvested is not None):
         raise InputError("--cutoff-by and --harvested are for cut-offs. Give those with --cutoffs.")
-    classical = LeastSquaresOptions(start=_listed(start), prais_winsten=prais_winsten)
-    return ModelFile(
+    job = ModelFile(
         data=data,
         model=Growth(
             curve,
@@ -99,8 +96,12 @@ def growth(
             season=season or None,
         ),
         forecast=Forecasting(at=_listed(harvest), season=current, plants=plants),
-        least_squares=classical if least_squares or start or prais_winsten else None,
-        cutoffs=CutoffOptions(at=_listed(cutoffs), by=cutoff_by, harvested=harvested)
-        if cutoffs
-        else None,
     )
+    if least_squares or start or prais_winsten:
+        job = job.asking("least_squares", start=_listed(start), prais_winsten=prais_winsten)
+    if cutoffs:
+        job = job.asking("cutoffs", at=_listed(cutoffs), by=cutoff_by, harvested=harvested)
+    return job
+
+
+STEPS = (growth,)

@@ -9,7 +9,7 @@ from bayes_agri.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_agri.io.data_section import Data
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 
 def jumps(
@@ -59,8 +59,7 @@ def jumps(
 ) -> "ModelFile":
     """Find whether a series jumped, when, and by how much."""
     import bayes_agri as ba
-    from bayes_agri.io.model_file import Forecasting, ModelFile
-    from bayes_agri.jumps.baselines import BaselineOptions
+    from bayes_agri.job.model_file import Forecasting, ModelFile
 
     if arima and arima.count(",") != 2:
         raise InputError(f"--arima takes three numbers, such as 0,1,1, not '{arima}'.")
@@ -70,10 +69,12 @@ def jumps(
         *([ba.Regression(x)] if x else []),
     ]
     kinds: dict[str, Any] = {"kinds": kind} if kind else {}
-    worded: dict[str, Any] = {"locator": locator, "arima": arima.split(",") if arima else None}
+    order = arima.split(",") if arima else None
     return ModelFile(
         data=data,
         model=ba.Jumps(ba.Structural(parts, y=y, log=log, sqrt=sqrt), most=most, **kinds),
         forecast=Forecasting(future=None if future is None else str(future)),
-        baselines=BaselineOptions(bandwidth=bandwidth, trim=trim, count=count, **worded),
-    )
+    ).asking("baselines", bandwidth=bandwidth, trim=trim, count=count, locator=locator, arima=order)
+
+
+STEPS = (jumps, options.with_horizon)

@@ -3,11 +3,11 @@
 import sys
 from pathlib import Path
 
-from bayes_agri.api.many_files import run_many
 from bayes_agri.compile_cache import keep_compiled_programs
-from bayes_agri.io.model_file import ModelFile
-from bayes_agri.panel import wording
-from bayes_agri.panel.results import Results, has_converged
+from bayes_agri.job.model_file import ModelFile
+from bayes_agri.many import wording
+from bayes_agri.many.results import Results, has_converged
+from bayes_agri.many.run_files import run_many
 from bayes_agri.progress import showing
 from bayes_agri.report.text import columns, section_text, wrapped
 
@@ -46,9 +46,9 @@ def carry_out_many(job: ModelFile, source: Path | None, scheduler: str | None) -
     notes = wording.notes(results)
     if results.resumed:
         notes.append(f"Took {results.resumed:,} unchanged series from an earlier run.")
-    if job.plan or job.trend_table or job.cutoffs or job.least_squares:
+    if job.asked:
         notes.append("Each series' own analyses are in the CSV tables and the JSON.")
-    if job.plan and not results.total:
+    if "plan" in job.asked and not results.total:
         notes.append("For the total over the series, add --sum.")
     print(wrapped(" ".join(notes)), file=sys.stderr)
     print(text, end="", flush=True)

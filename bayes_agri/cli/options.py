@@ -8,8 +8,7 @@ from bayes_agri.cli.flags import option, pairs, switch
 from bayes_agri.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_agri.evaluation.schedule import Planning
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 
 Y = Annotated[str | None, option("Data", "COLUMN", "The column that holds the series.", "--y")]
@@ -64,19 +63,18 @@ def planning(
     target: list[str] | None,
     actual: list[str] | None,
     scenario: list[str] | None,
-) -> "Planning | None":
-    """Any of the plan's options asks for totals."""
-    from bayes_agri.evaluation.schedule import Planning
-
+) -> dict[str, Any]:
+    """A model file's analyses: any of the plan's options asks for totals."""
     if not any([total, year_starts, scale_by, target, actual, scenario]):
-        return None
-    return Planning(
-        year_starts=year_starts,
-        scale_by=scale_by,
-        target=_figures(target, "--target"),
-        actual=_figures(actual, "--actual"),
-        scenarios=pairs(scenario, "--scenario", "NAME=FILE"),
-    )
+        return {}
+    plan = {
+        "year_starts": year_starts,
+        "scale_by": scale_by,
+        "target": _figures(target, "--target"),
+        "actual": _figures(actual, "--actual"),
+        "scenarios": pairs(scenario, "--scenario", "NAME=FILE"),
+    }
+    return {"plan": plan}
 
 
 def with_trend_table(
@@ -87,15 +85,14 @@ def with_trend_table(
     below: Below = False,
 ) -> "ModelFile":
     """Any of the trend's options asks for its tables."""
-    from bayes_agri.structural.trends.options import TrendOptions
-
     if not (trend_table or between or below or threshold is not None):
         return job
     times = [[time.strip() for time in pair.split(",")] for pair in between or []]
     if odd := [",".join(pair) for pair in times if len(pair) != 2]:
         raise InputError(f"--between takes two times, such as 1951,2002, not '{odd[0]}'.")
-    flags = {"between": times or None, "threshold": threshold, "below": below or None}
-    return replace(job, trend_table=with_flags(job.trend_table or TrendOptions(), **flags))
+    return job.asking(
+        "trend_table", between=times or None, threshold=threshold, below=below or None
+    )
 
 
 def with_flags(section: Any, **flags: object) -> Any:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from bayes_agri.cli.flags import option, switch
 
 if TYPE_CHECKING:
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.job.model_file import ModelFile
 
 _PANEL = "Many series"
 
@@ -36,7 +36,7 @@ def with_panel(
         option(_PANEL, "COLUMN", "In that total, multiply each by its last value here, say area."),
     ] = None,
 ) -> "ModelFile":
-    from bayes_agri.io.panel_section import Panel
+    from bayes_agri.job.model_file import Panel
 
     flags = {"by": by, "each_column": each_column, "pool": pool, "sum": sum_, "weigh_by": weigh_by}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value}

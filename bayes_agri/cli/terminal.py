@@ -11,31 +11,31 @@ from bayes_agri.progress import Progress, showing
 from bayes_agri.runtime import use_only
 
 if TYPE_CHECKING:
-    from bayes_agri.api.run import Outcome
-    from bayes_agri.evaluation.analysis import Analysis
-    from bayes_agri.io.model_file import ModelFile
+    from bayes_agri.evaluation.results import Results
+    from bayes_agri.job.model_file import ModelFile
+    from bayes_agri.job.run import Outcome
 
 
-def _results(analysis: "Analysis") -> str:
+def _results(results: "Results") -> str:
     from bayes_agri.inference.estimate import NOT_CONVERGED
     from bayes_agri.report import wording
     from bayes_agri.report.text import columns, section_text, wrapped
     from bayes_agri.sections import Table
 
-    if analysis.lead:  # the forecast is then only in the report
-        return section_text(analysis.requested[analysis.leading.estimate.method][0].section)
-    parts = [analysis.outlook.title, *([] if analysis.converged else [NOT_CONVERGED])]
-    parts += map(wrapped, analysis.outlook.answer)
-    if analysis.forecasts:
-        parts.append(columns(cast(Table, analysis.outlook.section(False).items[0]).frame))
+    if results.lead:  # the forecast is then only in the report
+        return section_text(results.lead.section)
+    parts = [results.forecast_report.title, *([] if results.converged else [NOT_CONVERGED])]
+    parts += map(wrapped, results.forecast_report.answer)
+    if results.forecasts:
+        parts.append(columns(cast(Table, results.forecast_report.section(False).items[0]).frame))
     parts.append(
-        f"{columns(wording.parameter_table(analysis))}\n{wording.left_out(analysis)}".strip("\n")
+        f"{columns(wording.parameter_table(results))}\n{wording.left_out(results)}".strip("\n")
     )
-    findings = [*analysis.findings[analysis.leading.estimate.method], *analysis.procedures]
+    findings = [*results.findings[results.leading.estimate.method], *results.procedures]
     parts += [section_text(finding.section) for finding in findings if not finding.is_detail]
-    doubts = wording.doubts(analysis)
+    failed = wording.failed_checks(results)
     return "\n\n".join(
-        [*parts, *([wrapped(f"Checks of the model raise doubts. {doubts}")] if doubts else [])]
+        [*parts, *([wrapped(f"Checks of the model raise doubts. {failed}")] if failed else [])]
     )
 
 
@@ -49,7 +49,7 @@ def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | Non
         return
     if scheduler is not None:
         raise InputError("--scheduler shares out many series. Add --by, or leave it out.")
-    from bayes_agri.api.run_files import run
+    from bayes_agri.job.run_files import run
 
     show(job, lambda progress: run(job, progress, source))
 
@@ -62,14 +62,14 @@ def show(job: "ModelFile", work: Callable[[Progress], "Outcome"]) -> None:
     with showing(True) as progress:
         outcome = work(progress)
         results = (
-            summary_json(outcome.analysis, outcome.notes)
+            summary_json(outcome.results, outcome.notes)
             if job.output.json
-            else f"\n{_results(outcome.analysis)}\n\n"
+            else f"\n{_results(outcome.results)}\n\n"
         )
-    model = f"The model has {outcome.analysis.leading.problem.model.in_words()}."
+    model = f"The model has {outcome.results.leading.problem.model.in_words()}."
     print(wrapped(" ".join([*outcome.notes, model])), file=sys.stderr)
     print(results, end="", flush=True)
-    for warning in outcome.analysis.warnings:
+    for warning in outcome.results.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     for path in outcome.written:
         print(f"Wrote {path}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """Each statistic with its name and a verdict in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_agri.diagnostics import statistics as stats
 from bayes_agri.diagnostics.statistics import Test
 from bayes_agri.formatting import p_value, rounded
+from bayes_agri.sections import Finding, Item, Section, Table
 
 FEWEST_ERRORS = 8
 ALARM = 0.05
@@ -19,12 +20,12 @@ class Check(NamedTuple):
     title: str
     test: Test
     verdict: str
-    doubt: bool = False
+    is_failed: bool = False
 
 
 def judged(name: str, title: str, test: Test, passes: str, fails: str) -> Check:
-    doubt = bool(test.p_value < ALARM)
-    return Check(name, title, test, fails if doubt else passes, doubt)
+    is_failed = bool(test.p_value < ALARM)
+    return Check(name, title, test, fails if is_failed else passes, is_failed)
 
 
 def usual_lags(count: int, parameters: int, period: int) -> int:
@@ -212,7 +213,7 @@ def predictive_checks(errors: np.ndarray, rng: np.random.Generator) -> list[Chec
 
 
 def check_table(checks: Sequence[Check]) -> pd.DataFrame:
-    rows = [(*check.test, check.doubt, check.verdict) for check in checks]
+    rows = [(*check.test, check.is_failed, check.verdict) for check in checks]
     names = pd.Index([check.name for check in checks], name="test")
     return pd.DataFrame(rows, names, ["statistic", "df", "p_value", "doubt", "verdict"])
 
@@ -222,9 +223,27 @@ def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
         (
             c.title,
             rounded(c.test.statistic, 1.0 if c.name in ("aic", "bic") else 0.0),
-            p_value(c.test.p_value) + "\N{NO-BREAK SPACE}!" * c.doubt,
+            p_value(c.test.p_value) + "\N{NO-BREAK SPACE}!" * c.is_failed,
             c.verdict,
         )
         for c in checks
     ]
     return pd.DataFrame(rows, columns=["Check", "Value", "p", "Verdict"])
+
+
+def diagnosis(
+    opening: Sequence[Item],
+    checks: Sequence[Check],
+    charts: Sequence[Item],
+    tables: Mapping[str, pd.DataFrame],
+) -> Finding:
+    """Any family's diagnostics: the `opening`, a table of the `checks`, and then the `charts`.
+
+    `tables` go beside that of the checks, and hold the "residuals".
+    """
+    caption = "The checks. A p below 0.05 (marked !) counts against the model"
+    if any(check.name.startswith("seasonality") for check in checks):
+        caption += ", except for seasonality"
+    shown = [Table(f"{caption}.", checks_in_words(checks), is_text=True)] if checks else []
+    section = Section("Does the model fit?", [*opening, *shown, *charts])
+    return Finding(section, {"diagnostics": check_table(checks), **tables})

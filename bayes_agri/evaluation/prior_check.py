@@ -15,10 +15,10 @@ import pandas as pd
 from bayes_agri.errors import listed
 from bayes_agri.formatting import between, percent
 from bayes_agri.inference.estimate import random_stream
-from bayes_agri.inference.family import Prediction
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.inference.imagined import prior_estimate
+from bayes_agri.inference.prior_predictive import prior_estimate
 from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Prediction
 from bayes_agri.sections import Band, Chart, Finding, Line, Mark, Panel, Points, Section, Table
 
 _POWERS = {"weaker": 0.5, "stronger": 2.0}
@@ -63,18 +63,18 @@ class PriorCheck:
         """Draws at the first time and the last, each joint with that draw's parameters."""
         if self.forecast is None:
             return {}
-        labels, marginals = self.forecast.timeline.labels, self.forecast.marginals
+        labels, mixture = self.forecast.timeline.labels, self.forecast.mixture
         if any(quantity.name in self._log_priors for quantity in self.fit.derived):
             draws = self.forecast.paths()  # the marginals have these integrated out
         else:
             rng = random_stream(self.fit.estimate.seed, "prior check")
-            draws = marginals.scale.back(rng.normal(marginals.means, marginals.sds))  # type: ignore[arg-type]
+            draws = mixture.scale.back(rng.normal(mixture.means, mixture.sds))  # type: ignore[arg-type]
         return {f"forecast[{labels[at]}]": draws[:, at] for at in (0, -1)}
 
     @cached_property
     def _exact(self) -> dict[str, np.ndarray]:
         forecast: Any = self.forecast
-        ends = forecast.marginals.interval(self.level)[:, [0, -1]]
+        ends = forecast.mixture.interval(self.level)[:, [0, -1]]
         return dict(zip(self._forecasts, ends.T, strict=False))
 
     @property
@@ -113,7 +113,7 @@ class PriorCheck:
         return [x for x in self._rows if x["rests_on_prior"] and x["quantity"].startswith(stems)]
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Of forecasts and regressors' weights. A noise's size is seldom a conclusion."""
         if not (rows := self._resting("forecast[", "weight[")):
             return []
@@ -133,7 +133,7 @@ class PriorCheck:
             f"The forecast does not rest on the priors: weaker or stronger ones move its interval "
             f"by {steady:.0%} of its width at most."
         )
-        texts = self.doubts + [firm] * bool(steady <= _MUCH)
+        texts = self.warnings + [firm] * bool(steady <= _MUCH)
         if names := [
             x["quantity"] for x in self._resting("") if x["quantity"] not in self._forecasts
         ]:
@@ -166,7 +166,7 @@ class PriorCheck:
     def chart(self) -> Chart:
         fit = self.fit
         prior = prior_estimate(fit.problem.density, fit.prior_draws, fit.estimate.seed)
-        x, series, readings, how, timeline, x_label = fit.problem.imagine(prior)
+        x, series, readings, how, timeline, x_label = fit.problem.simulate_prior(prior)
         ends = np.nanquantile(
             series, [(1 - self.level) / 2, 0.25, 0.75, (1 + self.level) / 2], axis=0
         )

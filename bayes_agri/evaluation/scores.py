@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
 
 _SHARES = (np.arange(2000) + 0.5) / 2000
 _NORMALS = ndtri(_SHARES)
@@ -27,7 +27,7 @@ def _quantile_curves(means: np.ndarray, sds: np.ndarray) -> np.ndarray:
 
 
 def scores(
-    forecast: Marginals,
+    forecast: Mixture,
     actual: np.ndarray,
     level: float,
     modelled: np.ndarray | None = None,

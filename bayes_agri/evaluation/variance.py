@@ -7,17 +7,20 @@ import pandas as pd
 
 from bayes_agri.formatting import rounded
 from bayes_agri.inference.estimate import SHORT_NAMES, Method
-from bayes_agri.inference.family import Outlook, VarianceParts
 from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.protocols import VarianceParts
+from bayes_agri.inference.reports import ForecastReport
 from bayes_agri.sections import Finding, Section, Table
 
 _PARTS = list(VarianceParts._fields)
 
 
-def variance_tables(fits: Mapping[Method, Fitted], outlook: Outlook) -> dict[Method, pd.DataFrame]:
+def variance_tables(
+    fits: Mapping[Method, Fitted], forecast_report: ForecastReport
+) -> dict[Method, pd.DataFrame]:
     """A row a time: the variance on the model's scale, and each part's share of it."""
     tables = {}
-    for method, (reading, signal) in outlook.predictions.items():
+    for method, (reading, signal) in forecast_report.predictions.items():
         fit = fits[method]
         parts = np.array(fit.problem.variance_parts(fit.estimate, reading, signal))
         total = parts.sum(0)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.evaluation.backtest import Record
+from bayes_agri.evaluation.score_tables import ALL, difference_table, score_table
 from bayes_agri.evaluation.simple import SIMPLE_NAMES
-from bayes_agri.evaluation.standings import ALL, difference_table, score_table
 from bayes_agri.formatting import between, percent, rounded
 from bayes_agri.inference.estimate import SHORT_NAMES
 from bayes_agri.sections import (
@@ -83,8 +83,10 @@ class _Told:
         share, *ends = gap[["difference", "lower", "upper"]].to_numpy(float) / theirs
         words = f"{abs(share):.0%} {'smaller' if share < 0 else 'larger'} than"
         words = "about the same as" if abs(share) < 0.005 else words
-        doubt = f"{percent(self.level)} interval for the change: {ends[0]:+z.0%} to {ends[1]:+z.0%}"
-        return f"{words} {_IN_TEXT[rival]}'s" + f" ({doubt})" * bool(np.isfinite(ends).all())
+        interval = (
+            f"{percent(self.level)} interval for the change: {ends[0]:+z.0%} to {ends[1]:+z.0%}"
+        )
+        return f"{words} {_IN_TEXT[rival]}'s" + f" ({interval})" * bool(np.isfinite(ends).all())
 
     def verdict(self) -> list[str]:
         leader, rival, better = self.leader, self.rival, self.better(self.rival)

@@ -6,14 +6,14 @@ import numpy as np
 
 from bayes_agri.formatting import percent
 from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES, Method
-from bayes_agri.inference.family import Prediction
+from bayes_agri.inference.protocols import Prediction
 from bayes_agri.sections import Band, Line, Mark, Panel, Points, Role
 from bayes_agri.series.readings import Readings
 
 
 def _centre(prediction: Prediction) -> np.ndarray:
-    marginals = prediction.marginals
-    return marginals.quantiles(0.5)[0] if marginals.scale.name else marginals.moments()[0]
+    mixture = prediction.mixture
+    return mixture.quantiles(0.5)[0] if mixture.scale.name else mixture.moments()[0]
 
 
 def fan_panel(
@@ -35,10 +35,10 @@ def fan_panel(
     marks.append(Line(ahead, along(_centre(leading)), role, f"{SHORT_NAMES[method]} forecast"))
     shares = [share for share in (0.5, 0.8) if share < level] + [level]
     for share, strength in zip(shares[::-1], (0.16, 0.32, 0.52), strict=False):
-        lower, upper = map(along, leading.marginals.interval(share))
+        lower, upper = map(along, leading.mixture.interval(share))
         marks.append(Band(ahead, lower, upper, role, percent(share), strength))
     for other, prediction in others:
-        lower, upper = map(along, prediction.marginals.interval(level))
+        lower, upper = map(along, prediction.mixture.interval(level))
         label = f"{SHORT_NAMES[other]} {percent(level)} interval"
         marks += [Line(ahead, lower, "mode", label, True), Line(ahead, upper, "mode", dashed=True)]
     timeline = readings.timeline.part(start, end - start + horizon)

@@ -41,7 +41,7 @@ def hold_out(problem: Any, errors: int, level: float) -> HeldOut | str:
         )
     whole = replace(fit.problem, readings=readings)
     standardised = whole.one_step(fit.estimate.draws).standardised[0, origin:]
-    forecast = fit.problem.predict(fit.estimate, future)[0].marginals
+    forecast = fit.problem.predict(fit.estimate, future)[0].mixture
     start, ahead = max(readings.span.start, end - 4 * count), future.timeline.steps
     shown = readings.timeline.part(start, end - start)
     lower, upper = forecast.interval(level)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.family import Prediction
+from bayes_agri.inference.protocols import Prediction
 from bayes_agri.series.future import Future
 from bayes_agri.series.harvest_months import months_in_words, unrecorded_months
 from bayes_agri.series.missing_codes import is_likely_code
@@ -17,11 +17,11 @@ _SHARE = re.compile(r"(?<![a-z])(share|proportion|prop|fraction|frac|anteil|adop
 
 
 def require_finite(prediction: Prediction, level: float) -> None:
-    marginals, labels = prediction.marginals, prediction.timeline.labels
+    mixture, labels = prediction.mixture, prediction.timeline.labels
     with np.errstate(all="ignore"):
-        is_finite = np.isfinite(marginals.variance())
+        is_finite = np.isfinite(mixture.variance())
         if is_finite.all():
-            is_finite = np.isfinite(marginals.interval(level)).all(0)
+            is_finite = np.isfinite(mixture.interval(level)).all(0)
     if is_finite.all():
         return
     steps = int(is_finite.argmin())
@@ -32,7 +32,7 @@ def require_finite(prediction: Prediction, level: float) -> None:
     )
 
 
-def _floor_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
+def _floor_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
     if (table["lower"] >= 0).all() or (readings.values < 0).any():
         return []
     scales = "--sqrt" if (readings.values == 0).any() else "--sqrt or --log"
@@ -52,7 +52,7 @@ def _ceiling_of(readings: Readings) -> float | None:
     return (1.0 if top <= 1 else 100.0) if _SHARE.search(title) else None
 
 
-def _ceiling_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
+def _ceiling_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
     if (ceiling := _ceiling_of(readings)) is None or (table["upper"] <= ceiling).all():
         return []
     centre = table["median" if "median" in table else "mean"]
@@ -64,21 +64,21 @@ def _ceiling_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def limit_doubts(readings: Readings, table: pd.DataFrame) -> list[str]:
+def limit_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
     """Of one fit's forecast."""
-    ceiling = _ceiling_doubts(readings, table)
+    ceiling = _ceiling_warnings(readings, table)
     if table["sd"].isna().any():
         return [
             "The forecast is so skewed that its mean or standard deviation does not exist or "
             "cannot be estimated, and is left empty. Use the median and the interval.",
             *ceiling,
         ]
-    return [*_floor_doubts(readings, table), *ceiling]
+    return [*_floor_warnings(readings, table), *ceiling]
 
 
-def regressor_doubts(readings: Readings, future: Future) -> list[str]:
+def regressor_warnings(readings: Readings, future: Future) -> list[str]:
     """For a future value that is further outside its past range than that is wide, or a code."""
-    doubts = []
+    warnings = []
     for name, ahead in future.regressors.items():
         past = readings.regressors[name][: readings.span.stop]
         if name in readings.categories or np.isnan(past).all():
@@ -89,15 +89,15 @@ def regressor_doubts(readings: Readings, future: Future) -> list[str]:
         is_code = is_likely_code(np.append(past, used))[len(past) :] & (beyond > 0)
         if most > least and (is_code | (beyond > most - least)).any():
             at = int(beyond.argmax())
-            doubts.append(
+            warnings.append(
                 f"'{name}' is {ahead[at]:.10g} at {future.timeline.labels[at]}, far outside its "
                 f"past range, {least:.4g} to {most:.4g}. The data say nothing of its effect out "
                 "there. Check the value and its unit."
             )
-    return doubts
+    return warnings
 
 
-def season_doubts(readings: Readings, future: Future) -> list[str]:
+def season_warnings(readings: Readings, future: Future) -> list[str]:
     if not (never := unrecorded_months(readings.timeline, readings.observed)):
         return []
     if not future.timeline.index.month.isin(never).any():

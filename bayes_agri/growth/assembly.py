@@ -10,8 +10,16 @@ from bayes_agri.growth.coordinates.anchored import anchored
 from bayes_agri.growth.coordinates.pooled import pooled
 from bayes_agri.growth.curves import FORMS
 from bayes_agri.growth.density import PARTIALS, VARYING, GrowthDensity
+from bayes_agri.growth.initial_fit import (
+    IN_LOGS,
+    NAMES,
+    Fitter,
+    InitialFit,
+    NormalPrior,
+    curve_of,
+    from_theta,
+)
 from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS, Sizes, sizes_of
-from bayes_agri.growth.rough import IN_LOGS, NAMES, Belief, Fitter, Rough, curve_of, from_theta
 from bayes_agri.growth.samples import Grid
 from bayes_agri.inference.density import ABOVE_ZERO, REAL, Parameter
 from bayes_agri.inference.priors import Prior, each
@@ -38,13 +46,13 @@ class Assembly:
     density: GrowthDensity
     starts: np.ndarray
     fitter: Fitter
-    plain: Rough  # by unweighted least squares, where there is one season
-    rough: Rough  # with the model's spread
+    plain: InitialFit  # by unweighted least squares, where there is one season
+    initial_fit: InitialFit  # with the model's spread
 
 
-def _usual_belief(sizes: Sizes) -> Belief:
+def _usual_belief(sizes: Sizes) -> NormalPrior:
     centre = [np.log(5 / sizes.span), sizes.middle, np.log(2 * sizes.top), 0.0]
-    return Belief(np.array(centre), np.array([1.0, sizes.span, 1.0, 1.0]))
+    return NormalPrior(np.array(centre), np.array([1.0, sizes.span, 1.0, 1.0]))
 
 
 def _usual_between(sizes: Sizes) -> np.ndarray:
@@ -52,7 +60,7 @@ def _usual_between(sizes: Sizes) -> np.ndarray:
     return np.array([0.3, 0.15 * sizes.span, 0.5, 1.0])
 
 
-def _belief(model: "Growth", sizes: Sizes) -> Belief:
+def _belief(model: "Growth", sizes: Sizes) -> NormalPrior:
     """The default priors, or the user's where they are of the same kind."""
     centre, sd = _usual_belief(sizes)
     for place, (name, in_logs) in enumerate(zip(NAMES, IN_LOGS, strict=True)):
@@ -63,7 +71,7 @@ def _belief(model: "Growth", sizes: Sizes) -> Belief:
             and slot.arguments
         ):
             centre[place], sd[place] = slot.arguments
-    return Belief(centre, sd)
+    return NormalPrior(centre, sd)
 
 
 def _fitter(model: "Growth", grid: Grid) -> Fitter:
@@ -74,25 +82,29 @@ def _fitter(model: "Growth", grid: Grid) -> Fitter:
     )
 
 
-def _pooled_fit(fitter: Fitter, kind: str) -> Rough:
+def _pooled_fit(fitter: Fitter, kind: str) -> InitialFit:
     """The seasons share their shape, so a few are tried in turn."""
-    belief = Belief(np.zeros(len(NAMES)), 0.7 * _usual_between(fitter.sizes))
+    normal_prior = NormalPrior(np.zeros(len(NAMES)), 0.7 * _usual_between(fitter.sizes))
     shapes = _TRIED_SHAPES if fitter.free[-1] else (fitter.fixed.get("shape", 1.0),)
     fitters = [replace(fitter, fixed={**fitter.fixed, "shape": shape}) for shape in shapes]
-    return max((x.fit(kind, x.start(), belief) for x in fitters), key=lambda x: x.log_likelihood)
+    return max(
+        (x.fit(kind, x.start(), normal_prior) for x in fitters), key=lambda x: x.log_likelihood
+    )
 
 
-def _held_fit(fitter: Fitter, kind: str, belief: Belief) -> Rough:
+def _held_fit(fitter: Fitter, kind: str, normal_prior: NormalPrior) -> InitialFit:
     """One season under its priors, near the middle of its posterior.
 
     Few readings leave the power open. A high one makes the youngest plants count for most, so the
     curve must pass near them; that costs little where the power is low.
     """
-    held = fitter.fit(kind, fitter.start(), belief)
+    held = fitter.fit(kind, fitter.start(), normal_prior)
     if kind != "power" or "spread" in fitter.fixed or held.spread >= 1:
         return held
     power = held.spread + (1 - held.spread) * min(1.0, _FEW_READINGS / fitter.grid.seen.sum())
-    return replace(fitter, fixed={**fitter.fixed, "spread": power}).fit(kind, held.theta, belief)
+    return replace(fitter, fixed={**fitter.fixed, "spread": power}).fit(
+        kind, held.theta, normal_prior
+    )
 
 
 def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
@@ -104,12 +116,12 @@ def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
         return "constant", "the curve meets every reading"
     reach = stdtrit(count - unknowns, 0.975) * np.sqrt(count / (count - unknowns))
     for kind, spread in SPREADS.items():
-        rough = fitter.fit(kind, plain.theta) if plain else _pooled_fit(fitter, kind)
-        means = curve_of(model.curve, rough.theta).at(grid.times)[seen]
-        if (means < reach * rough.sigma / np.sqrt(rough.weights[seen])).any():
+        initial_fit = fitter.fit(kind, plain.theta) if plain else _pooled_fit(fitter, kind)
+        means = curve_of(model.curve, initial_fit.theta).at(grid.times)[seen]
+        if (means < reach * initial_fit.sigma / np.sqrt(initial_fit.weights[seen])).any():
             too_wide |= {kind} - {"power"} if grid.values.min() >= 0 else set()
         used = unknowns + 1 + bool(spread.parameter)
-        scores[kind] = rough.log_likelihood - used * count / max(count - used - 1, 0.1)
+        scores[kind] = initial_fit.log_likelihood - used * count / max(count - used - 1, 0.1)
     best = max(scores, key=scores.__getitem__)
     chosen = max(sorted(scores.keys() - too_wide), key=scores.__getitem__)
     return (
@@ -119,16 +131,19 @@ def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
 
 
 def _curve_parameters(
-    model: "Growth", fitter: Fitter, rough: Rough, belief: Belief
+    model: "Growth", fitter: Fitter, initial_fit: InitialFit, normal_prior: NormalPrior
 ) -> list[Parameter]:
     """Each one's unit is about its standard error."""
-    is_pooled, (centre, sd) = len(rough.theta) > 1, _usual_belief(fitter.sizes)
-    information = fitter.normal_equations(rough.theta, rough.weights)[0].sum(0) / rough.sigma**2
-    information = information * np.outer(*[fitter.free * belief.sd] * 2) + np.eye(len(NAMES))
-    starts = from_theta(rough.theta.mean(0))
+    is_pooled, (centre, sd) = len(initial_fit.theta) > 1, _usual_belief(fitter.sizes)
+    information = (
+        fitter.normal_equations(initial_fit.theta, initial_fit.weights)[0].sum(0)
+        / initial_fit.sigma**2
+    )
+    information = information * np.outer(*[fitter.free * normal_prior.sd] * 2) + np.eye(len(NAMES))
+    starts = from_theta(initial_fit.theta.mean(0))
     units = (
         np.sqrt(np.abs(np.diag(np.linalg.inv(information))))
-        * belief.sd
+        * normal_prior.sd
         * np.where(IN_LOGS, starts, 1.0)
     )
     found = []
@@ -157,12 +172,12 @@ def _bounded(
 
 
 def _noise_parameters(
-    model: "Growth", fitter: Fitter, rough: Rough, has_nugget: bool
+    model: "Growth", fitter: Fitter, initial_fit: InitialFit, has_nugget: bool
 ) -> list[Parameter]:
     spread = SPREADS[model.spread or ""]
     default = Prior("LogNormal", (float(np.log(0.1 * fitter.sizes.usual)), 2.0))
     meaning = f"scatter of single readings about the curve{spread.sigma_at}"
-    found = [Parameter.of("sigma", meaning, model.sigma, default, rough.sigma)]
+    found = [Parameter.sd("sigma", meaning, model.sigma, default, initial_fit.sigma)]
     if spread.parameter:
         slot = getattr(model, spread.parameter)
         found.append(
@@ -170,7 +185,7 @@ def _noise_parameters(
                 spread.parameter,
                 spread.meaning,
                 slot,
-                rough.spread,
+                initial_fit.spread,
                 (*spread.usual, *spread.bounds),
             )
         )
@@ -189,9 +204,14 @@ def _noise_parameters(
     return found
 
 
-def _pooling_parameters(model: "Growth", fitter: Fitter, rough: Rough) -> list[Parameter]:
+def _pooling_parameters(
+    model: "Growth", fitter: Fitter, initial_fit: InitialFit
+) -> list[Parameter]:
     found, order, scales = [], ("asymptote", "rate", "midpoint"), _usual_between(fitter.sizes)
-    information = fitter.normal_equations(rough.theta, rough.weights)[0][:, :3, :3] / rough.sigma**2
+    information = (
+        fitter.normal_equations(initial_fit.theta, initial_fit.weights)[0][:, :3, :3]
+        / initial_fit.sigma**2
+    )
     errors = np.diagonal(np.linalg.inv(information + np.diag(scales[:3] ** -2)), 0, 1, 2) ** 0.5
     for name, slot in zip(order, each(model.between, len(order), "between"), strict=True):
         scale, knee = float(scales[NAMES.index(name)]), float(errors[:, NAMES.index(name)].min())
@@ -199,12 +219,12 @@ def _pooling_parameters(model: "Growth", fitter: Fitter, rough: Rough) -> list[P
         meaning = f"how much the {name} differs between seasons" + ", in logs" * (
             name != "midpoint"
         )
-        parameter = Parameter.of(
+        parameter = Parameter.sd(
             f"sigma_{name}", meaning, slot, Prior("HalfNormal", (scale,)), scale / 2
         )
         found.append(replace(parameter, knee=knee))
     meaning = "link between two of a season's parameters"
-    partials = PARTIALS * (len(rough.theta) >= _FEWEST_FOR_CORRELATIONS)
+    partials = PARTIALS * (len(initial_fit.theta) >= _FEWEST_FOR_CORRELATIONS)
     return found + [_bounded(name, meaning, None, 0.0, (0.0, 0.5, -0.9, 0.9)) for name in partials]
 
 
@@ -216,24 +236,26 @@ def _is_open(parameter: Parameter) -> bool:
 
 def assemble(model: "Growth", seasons: tuple[int, ...], grid: Grid, has_nugget: bool) -> Assembly:
     fitter, kind, is_pooled = _fitter(model, grid), model.spread or "", len(seasons) > 1
-    belief = _belief(model, fitter.sizes)
+    normal_prior = _belief(model, fitter.sizes)
     if is_pooled:
-        plain = rough = held = _pooled_fit(fitter, kind)
+        plain = initial_fit = held = _pooled_fit(fitter, kind)
     else:
         plain = fitter.fit("constant", fitter.start())
-        rough, held = fitter.fit(kind, plain.theta), _held_fit(fitter, kind, belief)
-    curve = _curve_parameters(model, fitter, held, belief)
+        initial_fit, held = fitter.fit(kind, plain.theta), _held_fit(fitter, kind, normal_prior)
+    curve = _curve_parameters(model, fitter, held, normal_prior)
     noise = _noise_parameters(model, fitter, held, has_nugget)
     parameters = curve + noise + (_pooling_parameters(model, fitter, held) if is_pooled else [])
     own = tuple(p.name for p in curve[:3]) * all(map(_is_open, curve[:3]))
     sigma = ("sigma",) * _is_open(noise[0])
-    coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, belief, sigma, own)
+    coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, normal_prior, sigma, own)
     density = GrowthDensity(tuple(parameters), grid, fitter.sizes, model.curve, kind, coordinates)
 
-    def start(fit: Rough) -> list[float]:
+    def start(fit: InitialFit) -> list[float]:
         found = dict(zip(NAMES, from_theta(fit.theta[0]), strict=True))
         found |= {"sigma": fit.sigma, SPREADS[kind].parameter: fit.spread}
         return [found.get(p.name, p.start) for p in parameters if p.fixed is None]
 
-    starts = np.array([start(fit) for fit in (rough, held, fitter.weighed(plain.theta, kind))])
-    return Assembly(seasons, density, starts, fitter, plain, rough)
+    starts = np.array(
+        [start(fit) for fit in (initial_fit, held, fitter.weighed(plain.theta, kind))]
+    )
+    return Assembly(seasons, density, starts, fitter, plain, initial_fit)

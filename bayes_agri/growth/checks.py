@@ -8,11 +8,11 @@ from scipy.special import chdtri
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.growth.assembly import Assembly
+from bayes_agri.growth.initial_fit import curve_of
 from bayes_agri.growth.noise import time_means
-from bayes_agri.growth.rough import curve_of
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import MATURE
-from bayes_agri.growth.typos import typo_doubts
+from bayes_agri.growth.typos import typo_warnings
 from bayes_agri.series.names import find_name
 
 FEWEST_TIMES = 3
@@ -55,7 +55,7 @@ def require_growth(samples: Samples) -> None:
             if few
             else "Check the columns, and cut off any decline with --to."
         )
-        fix = " ".join(typo_doubts(samples)) or fix
+        fix = " ".join(typo_warnings(samples)) or fix
         where = f" in season '{samples.labels[0]}'" * samples.has_seasons
         rest = " No other season can be fitted either." * (len(obstacles) > 1)
         raise InputError(f"'{samples.name}'{where} {obstacles[0]}.{rest} {fix}")
@@ -74,9 +74,9 @@ def require_growth(samples: Samples) -> None:
 def shares_reached(assembly: Assembly) -> np.ndarray:
     """Of each season's final weight, by its last reading."""
     grid = assembly.fitter.grid
-    return (curve_of(assembly.fitter.form, assembly.rough.theta).share(grid.times) * grid.seen).max(
-        1
-    )
+    return (
+        curve_of(assembly.fitter.form, assembly.initial_fit.theta).share(grid.times) * grid.seen
+    ).max(1)
 
 
 def _is_still_rising(times: np.ndarray, values: np.ndarray) -> bool:
@@ -99,38 +99,42 @@ def _is_still_rising(times: np.ndarray, values: np.ndarray) -> bool:
 
 def _line_fits_as_well(assembly: Assembly) -> bool:
     """By the likelihood ratio of a straight line to the curve, under the curve's own weights."""
-    grid, rough = assembly.fitter.grid, assembly.rough
+    grid, initial_fit = assembly.fitter.grid, assembly.initial_fit
     seen = grid.seen > 0
-    times, values, weights = grid.times[seen], grid.values[seen], rough.weights[seen]
+    times, values, weights = grid.times[seen], grid.values[seen], initial_fit.weights[seen]
     if len(np.unique(times)) < 2 * FEWEST_TIMES - 1:
         return False
     times = times - times.mean()
     of_line = values - np.polyval(np.polyfit(times, values, 1, w=np.sqrt(weights)), times)
-    of_curve = assembly.fitter.residuals(rough.theta)[seen]
+    of_curve = assembly.fitter.residuals(initial_fit.theta)[seen]
     return bool(
         weights @ of_line**2 < np.exp(chdtri(1, 0.05) / len(times)) * (weights @ of_curve**2)
     )
 
 
 def _lacks_plateau(assembly: Assembly) -> bool:
-    fitter, rough, share = assembly.fitter, assembly.rough, shares_reached(assembly).max()
+    fitter, initial_fit, share = (
+        assembly.fitter,
+        assembly.initial_fit,
+        shares_reached(assembly).max(),
+    )
     if "asymptote" in fitter.fixed:
         return False
     seasons = zip(fitter.grid.times, fitter.grid.values, fitter.grid.seen > 0, strict=True)
     if all(_is_still_rising(times[seen], values[seen]) for times, values, seen in seasons):
         return True
-    if len(rough.theta) == 1 and _line_fits_as_well(assembly):
+    if len(initial_fit.theta) == 1 and _line_fits_as_well(assembly):
         return True
-    if share > (FINISHED if len(rough.theta) > 1 else MATURE):
+    if share > (FINISHED if len(initial_fit.theta) > 1 else MATURE):
         return False
-    if share < 0.5 or len(rough.theta) > 1:
+    if share < 0.5 or len(initial_fit.theta) > 1:
         return True
     endless = replace(fitter, fixed={**fitter.fixed, "asymptote": 10 * fitter.sizes.top})
     rival = endless.fit(assembly.density.spread, endless.start())
-    return bool(2 * (rough.log_likelihood - rival.log_likelihood) < chdtri(1, 0.05))
+    return bool(2 * (initial_fit.log_likelihood - rival.log_likelihood) < chdtri(1, 0.05))
 
 
-def curve_doubts(assembly: Assembly) -> list[str]:
+def curve_warnings(assembly: Assembly) -> list[str]:
     fitter, pooled = assembly.fitter, len(assembly.seasons) > 1
     if _lacks_plateau(assembly):
         return [
@@ -151,7 +155,7 @@ def curve_doubts(assembly: Assembly) -> list[str]:
     ]
 
 
-def unused_column_doubts(samples: Samples, table: pd.DataFrame) -> list[str]:
+def unused_column_warnings(samples: Samples, table: pd.DataFrame) -> list[str]:
     """A column that sorts the readings of one time into groups that run through the season."""
     keys = pd.DataFrame(
         {"season": samples.seasons, "plot": samples.plots, "time": samples.clock.times}
@@ -183,19 +187,19 @@ def unused_column_doubts(samples: Samples, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def clock_doubts(samples: Samples, in_order: bool) -> list[str]:
-    doubts, times = [], samples.clock.times
+def clock_warnings(samples: Samples, in_order: bool) -> list[str]:
+    warnings, times = [], samples.clock.times
     ties = any((np.diff(times[samples.rows(j)]) == 0).any() for j in range(len(samples.labels)))
     if in_order and ties:
-        doubts.append(
+        warnings.append(
             "Some times repeat, and AR(1) follows the order of their rows, so sorting the file "
             "another "
             "way would change ar[1]. If the readings come from plots, use --plot instead."
         )
     if samples.clock.zeros is not None and np.abs(times).max() > 366:
-        doubts.append(
+        warnings.append(
             f"The dates run up to {np.abs(times).max():.0f} days from their origin. If they are of "
             "several "
             "seasons, name the column that tells those apart with --season, and check --origin."
         )
-    return doubts
+    return warnings

@@ -52,14 +52,14 @@ class GrowthDensity:
         for latent in self.latents:
             values[EFFECTS] = numpyro.sample(EFFECTS, dist.Normal().expand([latent.size]))
         errors, log_sd = self.errors(values)
-        surprises, variances = self.one_step(values, errors)
-        terms = surprises**2 / variances + jnp.log(2 * math.pi * variances) + 2 * log_sd
+        innovations, variances = self.one_step(values, errors)
+        terms = innovations**2 / variances + jnp.log(2 * math.pi * variances) + 2 * log_sd
         numpyro.factor("readings", -0.5 * (terms * self.grid.seen).sum())
 
     @property
     def latents(self) -> tuple[Latent, ...]:
         size = len(VARYING) * len(self.grid.times)
-        return (Latent(EFFECTS, "pooled seasons", size, link="line"),) * (size > len(VARYING))
+        return (Latent(EFFECTS, "pooled seasons", size, transform="line"),) * (size > len(VARYING))
 
     def curves(self, values: Values, xp: Any = jnp) -> Curve:
         """Each parameter has a last axis of seasons."""
@@ -119,8 +119,8 @@ class GrowthDensity:
 
 def standardised_errors(density: GrowthDensity, draw: Array) -> Array:
     values = named(density, draw)
-    surprises, variances = density.one_step(values, density.errors(values)[0])
-    return surprises / jnp.sqrt(variances)
+    innovations, variances = density.one_step(values, density.errors(values)[0])
+    return innovations / jnp.sqrt(variances)
 
 
 def carried_shares(density: GrowthDensity, draw: Array) -> Array:
@@ -135,11 +135,11 @@ def left_out(density: GrowthDensity, draw: Array) -> Array:
     """log p(reading | all the others)."""
     values = named(density, draw)
     errors, log_sd = density.errors(values)
-    surprises, variances = jnp.broadcast_arrays(*density.one_step(values, errors))
-    errors, doubts = noise.given_the_others(
-        surprises, variances, density.carried(values), values.get("nugget", 0.0)
+    innovations, variances = jnp.broadcast_arrays(*density.one_step(values, errors))
+    errors, warnings = noise.given_the_others(
+        innovations, variances, density.carried(values), values.get("nugget", 0.0)
     )
-    return -0.5 * (errors**2 / doubts + jnp.log(2 * math.pi * doubts)) - log_sd
+    return -0.5 * (errors**2 / warnings + jnp.log(2 * math.pi * warnings)) - log_sd
 
 
 def in_season(name: str, label: str) -> str:

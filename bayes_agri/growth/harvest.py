@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_agri.errors import InputError
 from bayes_agri.growth.samples import MATURITY, Moments, Samples
 from bayes_agri.growth.season import MATURE, Season
-from bayes_agri.inference.family import Request
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import Request
 from bayes_agri.schema import one_or_many
 
 
@@ -39,7 +39,7 @@ def harvest_of(samples: Samples, request: Request) -> Harvest:
     return Harvest(np.array(list(dict.fromkeys(times))), tuple(seasons), current, request.plants)
 
 
-def _quantities(season: Season, harvest: Harvest) -> Iterator[tuple[str, float, Marginals]]:
+def _quantities(season: Season, harvest: Harvest) -> Iterator[tuple[str, float, Mixture]]:
     for time in dict.fromkeys([*harvest.times.tolist(), np.inf]):
         mean = season.mean(np.array([time]))
         yield "asymptote" if np.isinf(time) else "mean_weight", time, mean

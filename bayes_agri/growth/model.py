@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import pandas as pd
 from pydantic import BeforeValidator, Field
@@ -16,8 +16,7 @@ from bayes_agri.growth.curves import FORMS
 from bayes_agri.growth.noise import SPREADS
 from bayes_agri.growth.problem import GrowthProblem, by_season
 from bayes_agri.growth.samples import Samples, samples_of
-from bayes_agri.growth.typos import typo_doubts
-from bayes_agri.inference.family import run_density
+from bayes_agri.growth.typos import typo_warnings
 from bayes_agri.inference.priors import (
     NoiseSlot,
     Slot,
@@ -27,6 +26,7 @@ from bayes_agri.inference.priors import (
     require_within,
     without_prior,
 )
+from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
 from bayes_agri.series.labels import TimeLabel
 from bayes_agri.series.table import value_column
@@ -45,7 +45,7 @@ def _width(count: int) -> int:
 
 
 @spec
-class Growth:
+class Growth(Model):
     """weight = a rising curve in time + scatter.
 
     `curve` is "logistic", "gompertz" or "richards". `spread` is "constant", "linear" in time or a
@@ -169,17 +169,21 @@ class Growth:
             for x in groups
         ]
 
-        doubts = samples.doubts + typo_doubts(samples) + checks.unused_column_doubts(samples, table)
-        doubts += checks.clock_doubts(samples, bool(self.ar) and not self.plot)
-        doubts += by_season(
+        warnings = (
+            samples.warnings
+            + typo_warnings(samples)
+            + checks.unused_column_warnings(samples, table)
+        )
+        warnings += checks.clock_warnings(samples, bool(self.ar) and not self.plot)
+        warnings += by_season(
             [
                 (samples.labels[x.seasons[0]] * self.separate, text)
                 for x in assemblies
-                for text in checks.curve_doubts(x)
+                for text in checks.curve_warnings(x)
             ]
         )
         if skipped := [samples.labels[j] for j, reason in obstacles.items() if reason]:
-            doubts.append(
+            warnings.append(
                 f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at "
                 "three times."
             )
@@ -188,8 +192,4 @@ class Growth:
             notes.append(
                 "Few seasons are finished, so how much seasons differ rests largely on its prior."
             )
-        return GrowthProblem(model, samples, assemblies, tuple(notes), tuple(doubts))
-
-    def numpyro_model(self, data: Any) -> None:
-        """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
-        run_density(self, data)
+        return GrowthProblem(model, samples, assemblies, tuple(notes), tuple(warnings))

@@ -99,28 +99,28 @@ def chained_with_nugget(errors: Array, carried: Array, nugget: Any) -> tuple[Arr
     """The same, where the share `nugget` of the unit variance is each reading's own."""
 
     def step(state: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[Any, Any]:
-        (mean, doubt), (error, kept) = state, inputs
-        mean, doubt = kept * mean, kept**2 * doubt + (1 - kept**2) * (1 - nugget)
-        gain = doubt / (doubt + nugget)
-        return (mean + gain * (error - mean), gain * nugget), (error - mean, doubt + nugget)
+        (mean, variance), (error, kept) = state, inputs
+        mean, variance = kept * mean, kept**2 * variance + (1 - kept**2) * (1 - nugget)
+        gain = variance / (variance + nugget)
+        return (mean + gain * (error - mean), gain * nugget), (error - mean, variance + nugget)
 
     nothing = jnp.zeros(len(errors))
-    surprises, variances = lax.scan(step, (nothing, nothing), (errors.T, carried.T))[1]
-    return surprises.T, variances.T
+    innovations, variances = lax.scan(step, (nothing, nothing), (errors.T, carried.T))[1]
+    return innovations.T, variances.T
 
 
 def given_the_others(
-    surprises: Array, variances: Array, carried: Array, nugget: Any
+    innovations: Array, variances: Array, carried: Array, nugget: Any
 ) -> tuple[Array, Array]:
     """Each error against its forecast from all the others, and that forecast's variance."""
 
     def step(later: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
-        (score, information), (surprise, variance, kept) = later, inputs
+        (score, information), (innovation, variance, kept) = later, inputs
         gain = 1 - nugget / variance
-        own, precision = surprise / variance - gain * score, 1 / variance + gain**2 * information
+        own, precision = innovation / variance - gain * score, 1 / variance + gain**2 * information
         information = 1 / variance + (1 - gain) ** 2 * information
         return (kept * (score + own), kept**2 * information), (own / precision, 1 / precision)
 
-    nothing, inputs = jnp.zeros(len(surprises)), (surprises.T, variances.T, carried.T)
-    errors, doubts = lax.scan(step, (nothing, nothing), inputs, reverse=True)[1]
-    return errors.T, doubts.T
+    nothing, inputs = jnp.zeros(len(innovations)), (innovations.T, variances.T, carried.T)
+    errors, warnings = lax.scan(step, (nothing, nothing), inputs, reverse=True)[1]
+    return errors.T, warnings.T

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,31 +21,29 @@ from bayes_agri.growth.density import (
     left_out,
     own_shares,
 )
-from bayes_agri.growth.diagnosis import diagnose
 from bayes_agri.growth.harvest import Harvest, harvest_of
-from bayes_agri.growth.origins import cutoff_trials
-from bayes_agri.growth.outlook import HarvestOutlook
+from bayes_agri.growth.origins import cutoff_folds
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
-from bayes_agri.growth.sections import season_sections
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
-from bayes_agri.inference.family import (
+from bayes_agri.inference.folds import Fold
+from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.optimise import find_mode
+from bayes_agri.inference.prior_predictive import PriorPredictive
+from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import (
     IMPLIED,
     Derived,
     Pointwise,
     Prediction,
+    Problem,
     Request,
     VarianceParts,
     table_for,
 )
-from bayes_agri.inference.formulas import Formula
-from bayes_agri.inference.imagined import Imagined
-from bayes_agri.inference.marginals import Marginals
-from bayes_agri.inference.optimise import find_mode
-from bayes_agri.inference.trials import Trial
-from bayes_agri.sections import Finding, Section
 from bayes_agri.series.scales import PLAIN
 
 _CLASSICAL = {
@@ -55,10 +53,10 @@ _CLASSICAL = {
 }
 
 
-def by_season(doubts: Sequence[tuple[str, str]]) -> list[str]:
+def by_season(warnings: Sequence[tuple[str, str]]) -> list[str]:
     """From pairs of a label and a doubt: each doubt once, with the seasons that share it."""
     texts: dict[str, list[str]] = {}
-    for label, text in doubts:
+    for label, text in warnings:
         texts.setdefault(text, []).append(label)
     return [
         f"Fitting {listed(labels)} alone: " * any(labels) + text for text, labels in texts.items()
@@ -90,16 +88,15 @@ def _noise_formulas(density: GrowthDensity) -> list[Formula]:
 
 
 @dataclass(frozen=True)
-class GrowthProblem:
+class GrowthProblem(Problem):
     model: Any
     readings: Samples
     assemblies: Sequence[Assembly]  # one, or one for each season that can be fitted alone
     notes: tuple[str, ...]
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     scale = PLAIN
     basis = 0
-    likelihood_in_words = "The readings are taken as normal about the curve."
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -109,13 +106,21 @@ class GrowthProblem:
         )
 
     @cached_property
-    def density(self) -> GrowthDensity | Separate:
+    def density(self) -> GrowthDensity | Separate:  # type: ignore[override]
         parts = tuple(assembly.density for assembly in self.assemblies)
         return Separate(parts, self.labels) if any(self.labels) else parts[0]
 
+    def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
+        def changed(assembly: Assembly, label: str) -> Assembly:
+            parameters = assembly.density.parameters
+            own = tuple(p.with_prior(priors.get(in_season(p.name, label))) for p in parameters)
+            return replace(assembly, density=replace(assembly.density, parameters=own))
+
+        return replace(self, assemblies=list(map(changed, self.assemblies, self.labels)))
+
     def mode(self, method: Method, seed: int) -> Estimate:
         modes = [find_mode(x.density, x.starts, method, seed) for x in self.assemblies]
-        doubts = [
+        warnings = [
             (label, text)
             for label, x in zip(self.labels, modes, strict=True)
             for text in x.warnings
@@ -124,7 +129,7 @@ class GrowthProblem:
             modes[0],
             values=np.dstack([mode.values for mode in modes]),
             converged=all(mode.converged for mode in modes),
-            warnings=tuple(by_season(doubts)),
+            warnings=tuple(by_season(warnings)),
             log_likelihood=sum(mode.log_likelihood for mode in modes),
             covariance=block_diag(*(mode.covariance for mode in modes)),
         )
@@ -154,16 +159,16 @@ class GrowthProblem:
         estimate: Estimate,
         times: np.ndarray,
         seasons: np.ndarray,
-        of: Callable[[Season, np.ndarray], Marginals],
-    ) -> Marginals:
+        of: Callable[[Season, np.ndarray], Mixture],
+    ) -> Mixture:
         """A column for each time in its season. NaN for a season that was not fitted."""
         means, sds = np.full((2, len(estimate.draws), len(times)), np.nan)
-        found = Marginals(means, sds)
+        found = Mixture(means, sds)
         for place, season in self.seasons(estimate).items():
             if (own := seasons == place).any():
                 found = of(season, times[own])
                 means[:, own], sds[:, own] = found.means, 0.0 if found.sds is None else found.sds
-        return Marginals(means, None if found.sds is None else sds, found.scale)
+        return Mixture(means, None if found.sds is None else sds, found.scale)
 
     def by_reading(self, estimate: Estimate, kernel: Callable[..., Any]) -> np.ndarray:
         """(draws, rows), from a kernel that fills a grid."""
@@ -202,7 +207,7 @@ class GrowthProblem:
                 found.append(Derived(named, _CLASSICAL[name], IMPLIED, both.at(np.array([column]))))
         return found
 
-    def components(self, estimate: Estimate) -> dict[str, Marginals]:
+    def components(self, estimate: Estimate) -> dict[str, Mixture]:
         signal = self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.mean)
         return {
             "irregular": replace(signal, scale=PLAIN).times(-1.0, self.readings.values),
@@ -212,10 +217,7 @@ class GrowthProblem:
     def target(self, request: Request) -> Harvest:
         return harvest_of(self.readings, request)
 
-    def outlook(self, fits: Mapping[Method, Any], target: Harvest, level: float) -> HarvestOutlook:
-        return HarvestOutlook(fits, target, level)
-
-    def replicate(self, estimate: Estimate) -> np.ndarray:
+    def simulate(self, estimate: Estimate) -> np.ndarray:
         plants = self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.plant)
         carried, nugget = (self.by_reading(estimate, x) for x in (carried_shares, own_shares))
         shared, own = random_stream(estimate.seed, "replicated").standard_normal(
@@ -227,13 +229,13 @@ class GrowthProblem:
                 shared[:, row] = kept * shared[:, before] + np.sqrt(1 - kept**2) * shared[:, row]
         return plants.means + plants.sds * (np.sqrt(1 - nugget) * shared + np.sqrt(nugget) * own)
 
-    def imagine(self, prior: Estimate) -> Imagined:
+    def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         samples, season = self.readings, max(self.assemblies[0].seasons)
         rows = samples.rows(season)
         rows = rows[np.argsort(samples.clock.times[rows], kind="stable")]
-        return Imagined(
+        return PriorPredictive(
             samples.clock.times[rows],
-            self.replicate(prior)[:, rows],
+            self.simulate(prior)[:, rows],
             samples.values[rows],
             f"They are for {samples.labels[season]}." * samples.has_seasons,
             x_label=samples.clock.name,
@@ -245,11 +247,11 @@ class GrowthProblem:
         """A curve has no state: its parameters fix it."""
         return VarianceParts.of(reading, signal, np.inf)
 
-    def trials(self, horizon: int | None) -> Iterator[Trial]:
-        return cutoff_trials(self.readings, horizon)
+    def folds(self, horizon: int | None) -> Iterator[Fold]:
+        return cutoff_folds(self.readings, horizon)
 
-    def pointwise(self, estimate: Estimate, components: Mapping[str, Marginals]) -> Pointwise:
-        return Pointwise(self.by_reading(estimate, left_out), self.replicate(estimate))
+    def pointwise(self, estimate: Estimate, components: Mapping[str, Mixture]) -> Pointwise:
+        return Pointwise(self.by_reading(estimate, left_out), self.simulate(estimate))
 
     def joined(self, rows: Any) -> pd.DataFrame:
         old, new = self.readings.table(), table_for(self.model, rows)
@@ -258,12 +260,3 @@ class GrowthProblem:
         return pd.concat([old.astype(object), new[list(old)].astype(object)]).rename_axis(
             old.index.name
         )
-
-    def diagnose(self, estimate: Estimate, level: float) -> Finding:
-        return diagnose(self, estimate)
-
-    def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
-        return season_sections(self, estimate, level)
-
-    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
-        return []

@@ -13,9 +13,9 @@ from bayes_agri.errors import InputError, unknown
 from bayes_agri.growth.clock import Clock, clock_of
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.series.labels import labels_of
-from bayes_agri.series.missing_codes import likely_code_doubts
+from bayes_agri.series.missing_codes import likely_code_warnings
 from bayes_agri.series.names import find_name, folded
-from bayes_agri.series.remarks import Remarked, doubts_in, remarks_on
+from bayes_agri.series.remarks import Remarked, remarks_on, warnings_in
 from bayes_agri.series.table import coded, decoded, levels_of, numbers
 
 MATURITY = "maturity"
@@ -76,10 +76,10 @@ class Samples(Remarked):
         return self.frame[self.name].to_numpy()
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return [
-            *doubts_in(self.remarks),
-            *likely_code_doubts({self.name: self.values}, self.remarks),
+            *warnings_in(self.remarks),
+            *likely_code_warnings({self.name: self.values}, self.remarks),
         ]
 
     @property

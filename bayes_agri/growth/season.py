@@ -11,7 +11,7 @@ from bayes_agri.growth.density import GrowthDensity, Values
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.formulas import evaluated
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.series.scales import NOT_NEGATIVE, PLAIN, Scale
 
 MATURE = 0.95
@@ -31,7 +31,7 @@ class Season:
             form, *(np.atleast_2d(x)[:, [min(self.place, np.shape(x)[-1] - 1)]] for x in rest)
         )
 
-    def quantity(self, of: Callable[[Curve], Any]) -> Marginals:
+    def quantity(self, of: Callable[[Curve], Any]) -> Mixture:
         return evaluated(lambda values: of(self.curve(values)), self.density, self.estimate)
 
     @property
@@ -39,7 +39,7 @@ class Season:
         """No weight is below zero, unless a reading is."""
         return NOT_NEGATIVE if self.density.grid.values.min() >= 0 else PLAIN
 
-    def mean(self, times: np.ndarray) -> Marginals:
+    def mean(self, times: np.ndarray) -> Mixture:
         return replace(self.quantity(lambda curve: curve.at(times)), scale=self.floor)
 
     def scatter(self, times: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ class Season:
         )
         return np.broadcast_to(np.exp(log_sd), (len(self.estimate.draws), len(times)))
 
-    def plant(self, times: np.ndarray) -> Marginals:
+    def plant(self, times: np.ndarray) -> Mixture:
         mean = self.mean(times)
         return replace(
             mean, sds=np.hypot(0.0 if mean.sds is None else mean.sds, self.scatter(times))

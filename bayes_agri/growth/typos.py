@@ -4,15 +4,14 @@ import numpy as np
 
 from bayes_agri.growth.noise import time_means
 from bayes_agri.growth.samples import Samples
-from bayes_agri.series.carried import carried_doubts
+from bayes_agri.series.carried import carried_warnings
 from bayes_agri.series.missing_codes import is_likely_code
-from bayes_agri.series.typos import typo_doubt
+from bayes_agri.series.typos import MOST_TYPOS, typo_warning
 
 _NEAR = 3  # readings on each side
 _TIMES = 5.0  # a slip is tenfold, and plants of one age seldom differ by half of that
 _NOTICED = 0.2  # of the season's usual top weight; young plants differ by any ratio
 _STRAY = 2.0  # times the span of all the earlier times
-_MOST = 3
 
 
 def _is_out_of_line(weights: np.ndarray, place: int) -> bool:
@@ -50,28 +49,30 @@ def _of_season(samples: Samples, rows: np.ndarray, label: str) -> list[str]:
         return samples.clock.in_words(time) + (f" of {label}" if label else "")
 
     # A whole day's plants may share a slip, which then shows only in their mean.
-    doubts = [
-        typo_doubt(samples.name, weights[place], when(times[place]), expected, None)
+    warnings = [
+        typo_warning(samples.name, weights[place], when(times[place]), expected, None)
         for place, expected in _slips(weights).items()
     ] or [
-        typo_doubt(
+        typo_warning(
             samples.name, means[place], f"{when(distinct[place])} on average", expected, None
         )
         for place, expected in _slips(means).items()
     ]
     if len(distinct) > _NEAR + 1 and np.ptp(distinct[-2:]) > _STRAY * np.ptp(distinct[:-1]):
-        doubts.append(
+        warnings.append(
             f"The last time, {when(distinct[-1])}, is far after the one before, "
             f"{distinct[-2]:.10g}. It may be a typing error. Check it."
         )
-    return doubts + carried_doubts(samples.name, weights, [f"{time:.10g}" for time in times], False)
+    return warnings + carried_warnings(
+        samples.name, weights, [f"{time:.10g}" for time in times], False
+    )
 
 
-def typo_doubts(samples: Samples) -> list[str]:
-    doubts, is_code = [], is_likely_code(samples.values)
+def typo_warnings(samples: Samples) -> list[str]:
+    warnings, is_code = [], is_likely_code(samples.values)
     for season, label in enumerate(samples.labels):
         rows = samples.rows(season)
         if len(rows := rows[~is_code[rows]]):
             rows = rows[np.argsort(samples.clock.times[rows], kind="stable")]
-            doubts += _of_season(samples, rows, label)
-    return doubts[:_MOST]
+            warnings += _of_season(samples, rows, label)
+    return warnings[:MOST_TYPOS]

@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from bayes_agri.inference.batched_chains import in_batch
 from bayes_agri.inference.kernel import MOST_ROWS, Chain, Metric, Target, program
-from bayes_agri.inference.links import folded
-from bayes_agri.inference.lockstep import in_lockstep
 from bayes_agri.inference.packing import packed_tree
+from bayes_agri.inference.transforms import folded
 from bayes_agri.runtime import double_precision, in_parallel
 
 _FIRST_RUN, _SECONDS_A_RUN = 100, 0.1
@@ -74,7 +74,7 @@ class Chains:
         (layout, vector), stop = packed_tree((self.target, metric)), Event()
         work: Callable[[np.ndarray], Any]
         if self.is_batched:
-            work = partial(in_lockstep, program(layout, True), self.device, vector)
+            work = partial(in_batch, program(layout, True), self.device, vector)
             states, rows = in_parallel(
                 lambda x: self._in_runs(work, x, count, stop), [chains.vector()], stop
             )[0]
@@ -110,7 +110,7 @@ class Chains:
         for place, window in enumerate(windows):
             chains, rows = exploring._advance(metric, chains, window)
             # A coordinate's mirror images would make it look wider than it is.
-            positions = folded(self.target.links, rows[:, window // 4 :, :size])
+            positions = folded(self.target.transforms, rows[:, window // 4 :, :size])
             metric, step = _learnt(metric, positions), np.exp(chains.tuning[:, 1].mean())
             step = step if place else _WHITENED_STEP
             chains = chains._replace(z=_in_z(metric, positions[:, -1]), tuning=_tuning(step, count))

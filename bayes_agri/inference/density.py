@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Protocol
 
@@ -23,10 +23,8 @@ vars(numpyro.distributions).setdefault(
 
 STATIC = {"static": True}
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
-CHOICE = (
-    "choice"  # the link of a discrete latent, which comes first; the density's `gibbs` moves it
-)
-ABOVE_ZERO = (1e-300, math.inf)  # for what is no standard deviation, and cannot be zero
+CHOICE = "choice"  # the transform of a discrete latent, which comes before all others
+ABOVE_ZERO = (1e-300, math.inf)  # for what cannot be zero
 
 # NumPyro keeps one stack of handlers for all threads, so two traces at once would mix their sites.
 _TRACING = threading.RLock()
@@ -45,6 +43,7 @@ class Parameter:
     fixed: float | None = None
     bounds: tuple[float, float] = field(default=POSITIVE, metadata=STATIC)
     reach: tuple[float, float] | None = None  # where an optimiser that runs off is stopped
+    is_sd: bool = field(default=False, metadata=STATIC)  # then ML may put it at exactly zero
     knee: float | None = None  # of a standard deviation: the size below which data cannot see it
 
     @classmethod
@@ -55,21 +54,31 @@ class Parameter:
         slot: float | Prior | None,
         default: Prior,
         start: float,
-        unit: float | None = None,
-        bounds: tuple[float, float] = POSITIVE,
+        unit: float | None,
+        bounds: tuple[float, float],
     ) -> "Parameter":
         """From what the user put in its slot."""
         prior, fixed = (None, slot) if isinstance(slot, float) else (slot or default, None)
         return cls(name, meaning, float(start), float(unit or start), prior, fixed, bounds)
 
+    @classmethod
+    def sd(
+        cls, name: str, meaning: str, slot: float | Prior | None, default: Prior, start: float
+    ) -> "Parameter":
+        """A standard deviation, from what the user put in its slot."""
+        return replace(cls.of(name, meaning, slot, default, start, start, POSITIVE), is_sd=True)
+
+    def with_prior(self, prior: Prior | None) -> "Parameter":
+        """With `prior` in place of its own. What is fixed stays so. An unlisted prior is the
+        model's own, as no record can hold one."""
+        if prior is None or prior.unlisted is not None or self.fixed is not None:
+            return self
+        return replace(self, prior=prior)
+
     def sample(self) -> Any:
         if self.prior is None:
             return self.fixed
         return numpyro.sample(self.name, self.prior.distribution())
-
-    @property
-    def is_sd(self) -> bool:
-        return self.bounds == POSITIVE
 
     @property
     def prior_bounds(self) -> tuple[float, float]:
@@ -85,7 +94,7 @@ class Latent:
     owner: str = field(metadata=STATIC)  # the part of the model that needs them, in words
     size: int = field(metadata=STATIC)
     unit: float = 1.0
-    link: str = field(default="exp", metadata=STATIC)  # for scales; "line" for any number
+    transform: str = field(default="exp", metadata=STATIC)  # for scales; "line" for any number
 
 
 class Coordinates(Protocol):
@@ -114,6 +123,13 @@ class Density(Protocol):
     def __call__(self) -> None: ...
 
 
+class ChoosingDensity(Density, Protocol):
+    """A density with discrete latents, which NUTS cannot move."""
+
+    def gibbs(self, values: Mapping[str, Any], key: Array) -> Array:
+        """A draw of the discrete latents, given all other values."""
+
+
 def free_parameters(density: Density) -> list[Parameter]:
     return [parameter for parameter in density.parameters if parameter.fixed is None]
 
@@ -121,7 +137,7 @@ def free_parameters(density: Density) -> list[Parameter]:
 def choice_columns(density: Density) -> slice:
     """Where a draw holds its discrete latents, if it has any."""
     first = len(free_parameters(density))
-    return slice(first, first + sum(x.size for x in density.latents if x.link == CHOICE))
+    return slice(first, first + sum(x.size for x in density.latents if x.transform == CHOICE))
 
 
 def column_names(density: Density) -> list[str]:

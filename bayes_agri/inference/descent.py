@@ -13,7 +13,7 @@ from jax import Array, lax
 from bayes_agri.kalman.algebra import product
 
 # From a point to its value, which may be infinite; its gradient; and one further number to keep.
-Objective = Callable[[Array], tuple[Array, Array, Array]]
+Function = Callable[[Array], tuple[Array, Array, Array]]
 
 _FLAT = 1e-4
 _MOST_SHORTENINGS = 30
@@ -41,7 +41,7 @@ def _learnt(inverse: Array, moved: Array, turned: Array) -> Array:
     return jnp.where(curvature > 0, updated, 2 * inverse)  # if still getting steeper, stride out
 
 
-def descend(objective: Objective, start: Array, lower: Array, upper: Array, most: Array) -> Descent:
+def descend(objective: Function, start: Array, lower: Array, upper: Array, most: Array) -> Descent:
     """A local minimum, in at most `most` steps. With none, just the objective at `start`."""
 
     def goes_on(old: Descent) -> Array:

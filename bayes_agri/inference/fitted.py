@@ -11,13 +11,18 @@ from scipy.special import ndtri
 
 from bayes_agri import limits
 from bayes_agri.errors import InputError
+from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
-from bayes_agri.inference.family import Derived, Model, Outlook, Pointwise, Problem, Request
-from bayes_agri.inference.health import Health, check_health
-from bayes_agri.inference.marginals import Marginals
-from bayes_agri.inference.nuts import Sampler, draw_priors, sample
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.nuts import Sampler, draw_priors
 from bayes_agri.inference.packing import layout_of
+from bayes_agri.inference.protocols import (
+    Derived,
+    Model,
+    Pointwise,
+    Problem,
+)
 from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import double_precision, interruptibly
 
@@ -29,14 +34,15 @@ _compiled_modes: set[int] = set()  # the shapes' hashes
 class Fitted:
     problem: Problem
     estimate: Estimate
+    _diagnosed: SamplerDiagnostics | None = None  # if the sampler worked it out already
 
     @cached_property
     def free(self) -> list[Parameter]:
         return free_parameters(self.problem.density)
 
     @cached_property
-    def health(self) -> Health:
-        return check_health(self.estimate, self.problem.density)
+    def sampler_diagnostics(self) -> SamplerDiagnostics:
+        return self._diagnosed or diagnose_sampler(self.estimate, self.problem.density)
 
     @property
     def priors(self) -> dict[str, Any]:
@@ -52,7 +58,7 @@ class Fitted:
     def posterior_draws(self) -> dict[str, np.ndarray]:
         """Of every row of the summary that varies, chain after chain."""
         sampled = {p.name: self.estimate.draws[:, column] for column, p in enumerate(self.free)}
-        drawn = {quantity.name: quantity.marginals.means[:, 0] for quantity in self.derived}
+        drawn = {quantity.name: quantity.mixture.means[:, 0] for quantity in self.derived}
         return sampled | {
             name: draws
             for name, draws in drawn.items()
@@ -61,9 +67,9 @@ class Fitted:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        doubts = tuple(dict.fromkeys([*self.problem.doubts, *self.estimate.warnings]))
+        found = tuple(dict.fromkeys([*self.problem.warnings, *self.estimate.warnings]))
         if not self.estimate.is_posterior:
-            return doubts
+            return found
         conflicts = [
             f"The data put {name} far out in the tail of its prior, {self.priors[name]}, which "
             "therefore holds it back. Give it a wider prior, and see whether the answer changes."
@@ -71,30 +77,26 @@ class Fitted:
             if name in self.prior_draws
             and _conflicts(self.priors[name], self.prior_draws[name], draws)
         ]
-        return (*doubts, *conflicts)
+        return (*found, *conflicts)
 
     @cached_property
     def derived(self) -> Sequence[Derived]:
         return self.problem.derive(self.estimate)
 
     @cached_property
-    def components(self) -> Mapping[str, Marginals]:
+    def components(self) -> Mapping[str, Mixture]:
         return self.problem.components(self.estimate)
 
     @cached_property
     def pointwise(self) -> Pointwise:
         return self.problem.pointwise(self.estimate, self.components)
 
-    def outlook(self, request: Request, level: float) -> Outlook:
-        problem = self.problem
-        return problem.outlook({self.estimate.method: self}, problem.target(request), level)
-
     def summary(self, level: float) -> pd.DataFrame:
         rows = {p.name: [p.fixed, 0.0, p.fixed, p.fixed] for p in self.problem.density.parameters}
         for column, parameter in enumerate(self.free):
             values = self.estimate.draws[:, column]
             if self.estimate.is_posterior:
-                rows[parameter.name] = _row(Marginals(values[:, None]), level)
+                rows[parameter.name] = _row(Mixture(values[:, None]), level)
             else:
                 error = np.sqrt(self.estimate.covariance[column, column])
                 ends = _wald(parameter, values[0], error * ndtri((1 + level) / 2))
@@ -102,15 +104,15 @@ class Fitted:
                     parameter.bounds if self.estimate.method == "ml" else parameter.prior_bounds
                 )
                 rows[parameter.name] = [values[0], error, *np.clip(ends, *bounds)]
-        rows |= {quantity.name: _row(quantity.marginals, level) for quantity in self.derived}
+        rows |= {quantity.name: _row(quantity.mixture, level) for quantity in self.derived}
         index = pd.Index(list(rows), name="parameter")
         return pd.DataFrame(list(rows.values()), index, ["estimate", "sd", "lower", "upper"])
 
     def component_table(self, level: float) -> pd.DataFrame:
         times = self.problem.readings.timeline.index.to_frame(index=False)
         tables = [
-            times.assign(component=name, **marginals.columns(level))
-            for name, marginals in self.components.items()
+            times.assign(component=name, **mixture.columns(level))
+            for name, mixture in self.components.items()
         ]
         return pd.concat(tables, ignore_index=True)
 
@@ -123,8 +125,8 @@ def _conflicts(prior: Any, prior_draws: np.ndarray, draws: np.ndarray) -> bool:
     return bool(there < 0.2 * usual)
 
 
-def _row(marginals: Marginals, level: float) -> list[float | None]:
-    return [float(column[0]) for column in marginals.columns(level).values()]
+def _row(mixture: Mixture, level: float) -> list[float | None]:
+    return [float(column[0]) for column in mixture.columns(level).values()]
 
 
 def _wald(parameter: Parameter, value: float, reach: float) -> np.ndarray:
@@ -145,10 +147,8 @@ def require_mode(problem: Problem, method: Method) -> None:
         )
 
 
-def require_room(problem: Problem, sampler: Sampler) -> None:
-    """A family that can do without a value for each draw and time says so in `drawn_times`."""
-    times = getattr(problem, "drawn_times", len(problem.readings.values))
-    limits.check_draws(sampler.chains * sampler.draws, times)
+def require_memory(problem: Problem, sampler: Sampler) -> None:
+    limits.check_draws(sampler.chains * sampler.draws, problem.drawn_times)
 
 
 def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
@@ -176,10 +176,5 @@ def estimate_by(
 ) -> Fitted:
     if method != "nuts":
         return fit_mode(problem, method, seed, progress)
-    require_room(problem, sampler)
-    if own := getattr(problem, "posterior", None):  # one that is more than a run of NUTS
-        return Fitted(problem, own(sampler, seed, progress))
-    estimate, health = sample(problem.density, sampler, seed, progress)
-    fitted = Fitted(problem, estimate)
-    vars(fitted)["health"] = health  # fills the cache with what the sampler worked out already
-    return fitted
+    require_memory(problem, sampler)
+    return Fitted(problem, *problem.posterior(sampler, seed, progress))

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_agri.inference.density import Density, free_parameters, named
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.family import IMPLIED, Derived
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import IMPLIED, Derived
 
 # From each parameter's draws (draws,), or its fixed value, to (draws,) or (draws, columns).
 Function = Callable[[Mapping[str, Any]], Any]
@@ -27,7 +27,7 @@ class Formula(NamedTuple):
         return Derived(self.name, self.meaning, IMPLIED, evaluated(self.of, density, estimate))
 
 
-def evaluated(function: Function, density: Density, estimate: Estimate) -> Marginals:
+def evaluated(function: Function, density: Density, estimate: Estimate) -> Mixture:
     """Draw by draw, or at a mode with the delta method's standard error. NaN where it overflows."""
 
     def at(draws: np.ndarray) -> np.ndarray:
@@ -39,11 +39,11 @@ def evaluated(function: Function, density: Density, estimate: Estimate) -> Margi
         values = at(estimate.draws)
         values = np.where((np.abs(values) < _LARGEST).all(0), values, np.nan)
         if estimate.is_posterior:
-            return Marginals(values)
+            return Mixture(values)
         sizes = np.array([p.unit for p in free_parameters(density)])
         sizes = np.pad(sizes, (0, estimate.draws.shape[1] - len(sizes)), constant_values=1.0)
         steps = np.diag(np.maximum(1e-6 * sizes, 1e-11 * np.abs(estimate.draws[0])))
         slopes = (at(estimate.draws + steps) - at(estimate.draws - steps)).T / (2 * np.diag(steps))
         variance = ((slopes @ np.nan_to_num(estimate.covariance)) * slopes).sum(1)
         unknown = (slopes[:, np.isnan(np.diag(estimate.covariance))] != 0).any(1)
-        return Marginals(values, np.sqrt(np.where(unknown, np.nan, variance)) + 0 * values)
+        return Mixture(values, np.sqrt(np.where(unknown, np.nan, variance)) + 0 * values)

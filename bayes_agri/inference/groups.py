@@ -1,14 +1,15 @@
 """A fit as ArviZ groups, one `xarray.Dataset` each."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayes_agri.inference.family import Prediction, Times
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.kernel import MOST_TREE_DEPTH
+from bayes_agri.inference.protocols import Prediction, Times
 from bayes_agri.version import __version__
 
 _SAMPLES = ("chain", "draw")
@@ -100,3 +101,14 @@ def arviz_attributes(fitted: Fitted) -> dict[str, Any]:
         "converged": int(fitted.estimate.converged),
         "warnings": "\n".join(fitted.warnings),
     }
+
+
+def container(groups: Mapping[str, xr.Dataset], attributes: Mapping[str, Any]) -> Any:
+    """An `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+        import arviz as az
+
+    if az.__version__.startswith("0."):
+        return az.InferenceData(attrs=dict(attributes), **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})

@@ -5,7 +5,7 @@ loop holds no matrix routine, XLA makes one kernel of it, and warm-up needs no p
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from numpyro.infer.hmc_util import (
 )
 
 from bayes_agri.inference.density import (
+    ChoosingDensity,
     Density,
     choice_columns,
     column_names,
@@ -27,9 +28,9 @@ from bayes_agri.inference.density import (
     named,
     packed,
 )
-from bayes_agri.inference.keys import key_from
-from bayes_agri.inference.links import Link
 from bayes_agri.inference.packing import Layout
+from bayes_agri.inference.prng import key_from
+from bayes_agri.inference.transforms import Transform
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.runtime import shared_program
 
@@ -41,13 +42,15 @@ _UNKNOWN = 1e30  # a potential from which any step is a gain
 
 class Target(NamedTuple):
     density: Density
-    links: tuple[Link, ...]
+    transforms: tuple[Transform, ...]
     acceptance: float
     choices: Any = None  # the discrete latents, as they stand
 
     def parameters(self, position: Array) -> tuple[Array, Array]:
-        pieces = jnp.split(position, np.cumsum([link.count for link in self.links])[:-1])
-        values, slopes = zip(*map(Link.__call__, self.links, pieces), strict=True)
+        pieces = jnp.split(
+            position, np.cumsum([transform.count for transform in self.transforms])[:-1]
+        )
+        values, slopes = zip(*map(Transform.__call__, self.transforms, pieces), strict=True)
         draw, log_jacobian = jnp.concatenate(values), jnp.concatenate(slopes).sum()
         if self.choices is not None:
             first = choice_columns(self.density).start
@@ -131,7 +134,7 @@ def _iteration(target: Target, metric: Metric, carry: _Carry) -> _Carry:
     )
     draw = target.parameters(position)[0]
     if has_choices:
-        density: Any = target.density
+        density = cast(ChoosingDensity, target.density)
         gibbs = functools.partial(density.gibbs, named(density, draw), of_choices)
         chain = chain._replace(choices=lax.cond(is_stale, lambda: chain.choices, gibbs))
         draw = draw.at[choice_columns(density)].set(chain.choices)

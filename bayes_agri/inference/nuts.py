@@ -9,12 +9,12 @@ from pydantic import Field
 
 from bayes_agri import limits
 from bayes_agri.inference.chains import Chains
+from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import CHOICE, Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
-from bayes_agri.inference.health import Health, check_health
 from bayes_agri.inference.kernel import STATS, Target
-from bayes_agri.inference.links import Link, link_for
 from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.transforms import Transform, transform_for
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import device_named
 from bayes_agri.schema import spec
@@ -64,28 +64,36 @@ def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray
     }
 
 
-def _links(density: Density, seed: int) -> tuple[tuple[Link, ...], np.ndarray]:
+def _transforms(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.ndarray]:
     """A link for each free parameter and latent vector, and where each coordinate begins."""
     parameters = free_parameters(density)
     joint = density.coordinates.names if density.coordinates else ()
     priors = draw_priors({p.name: p.prior for p in parameters if p.name not in joint}, seed)
     pairs = [
-        (Link("line", 0.0, 1.0), 0.0) if p.name in joint else link_for(p, p.prior, priors[p.name])
+        (Transform("line", 0.0, 1.0), 0.0)
+        if p.name in joint
+        else transform_for(p, p.prior, priors[p.name])
         for p in parameters
         if p.prior
     ]
-    pairs += [(Link(x.link, 0.0, x.unit, x.size), 0.0) for x in density.latents if x.link != CHOICE]
-    centres = [np.full(link.count, centre) for link, centre in pairs]
-    return tuple(link for link, _ in pairs), np.concatenate(centres)
+    pairs += [
+        (Transform(x.transform, 0.0, x.unit, x.size), 0.0)
+        for x in density.latents
+        if x.transform != CHOICE
+    ]
+    centres = [np.full(transform.count, centre) for transform, centre in pairs]
+    return tuple(transform for transform, _ in pairs), np.concatenate(centres)
 
 
 def _attempt(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
-    links, centres = _links(density, seed)
+    transforms, centres = _transforms(density, seed)
     size = len(column_names(density))
     choices = np.zeros((settings.chains, size - len(centres)))
-    target = Target(density, links, settings.target_accept, choices[0] if choices.size else None)
+    target = Target(
+        density, transforms, settings.target_accept, choices[0] if choices.size else None
+    )
     rng = random_stream(seed, "chains", attempt)
     positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, len(centres)))
     keys = rng.integers(2**32, size=(settings.chains, 2)).astype(float)
@@ -113,18 +121,20 @@ def _attempt(
 
 def sample(
     density: Density, settings: Sampler, seed: int, progress: Progress
-) -> tuple[Estimate, Health]:
+) -> tuple[Estimate, SamplerDiagnostics]:
     if not column_names(density):
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
-        return estimate, check_health(estimate, density)
+        return estimate, diagnose_sampler(estimate, density)
     estimate = _attempt(density, settings, seed, 1, progress)
-    health = check_health(estimate, density)
-    if not health.is_good:
+    sampler_diagnostics = diagnose_sampler(estimate, density)
+    if not sampler_diagnostics.is_good:
         careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
         estimate = _attempt(density, careful, seed, 2, progress)
-        health = check_health(estimate, density)
-        if health.is_nearly_good:
+        sampler_diagnostics = diagnose_sampler(estimate, density)
+        if sampler_diagnostics.is_nearly_good:
             finest = replace(careful, target_accept=max(0.999, careful.target_accept))
             estimate = _attempt(density, finest, seed, 3, progress)
-            health = check_health(estimate, density)
-    return replace(estimate, converged=health.is_good, warnings=health.advice()), health
+            sampler_diagnostics = diagnose_sampler(estimate, density)
+    return replace(
+        estimate, converged=sampler_diagnostics.is_good, warnings=sampler_diagnostics.advice()
+    ), sampler_diagnostics

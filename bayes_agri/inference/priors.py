@@ -2,10 +2,10 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,8 +13,39 @@ import numpyro.distributions as dist
 from pydantic import PlainValidator
 
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.inference.common_priors import COMMON
 from bayes_agri.runtime import double_precision
+from bayes_agri.schema import Described
+
+_ROOT = math.sqrt(2 * math.pi)
+
+
+class Common(NamedTuple):
+    """Each takes the prior's arguments last."""
+
+    draw: Callable[..., np.ndarray]
+    pdf: Callable[..., np.ndarray]  # within the prior's bounds
+
+
+def _normal(x: np.ndarray, loc: float, scale: float) -> np.ndarray:
+    return np.exp(-(((x - loc) / scale) ** 2) / 2) / (_ROOT * scale)
+
+
+COMMON = {
+    "HalfCauchy": Common(
+        lambda rng, n, scale: scale * np.abs(rng.standard_cauchy(n)),
+        lambda x, scale: 2 / (math.pi * scale * (1 + (x / scale) ** 2)),
+    ),
+    "HalfNormal": Common(
+        lambda rng, n, scale: np.abs(rng.normal(0.0, scale, n)),
+        lambda x, scale: 2 * _normal(x, 0.0, scale),
+    ),
+    "Normal": Common(lambda rng, n, loc, scale: rng.normal(loc, scale, n), _normal),
+    "Uniform": Common(
+        lambda rng, n, low, high: rng.uniform(low, high, n),
+        lambda x, low, high: np.full(np.shape(x), 1 / (high - low)),
+    ),
+}
+
 
 _POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
 # NumPyro's name: its arguments, and its support. No support means from `low` to `high`.
@@ -39,7 +70,7 @@ _LEVEL_AT_ZERO = ("Exponential", "HalfCauchy", "HalfNormal")
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False)
-class Prior:
+class Prior(Described):
     """A pytree whose arguments are leaves: priors that differ only in them share a program."""
 
     name: str = field(metadata={"static": True})
@@ -221,3 +252,10 @@ def without_prior(slot: Any) -> Any:
     if isinstance(slot, tuple):
         return tuple(map(without_prior, slot))
     return None if isinstance(slot, Prior) else slot
+
+
+def prior_in_words(prior: object) -> str:
+    """Of a prior, a fixed number, or None for a flat prior."""
+    if prior is None:
+        return "flat"
+    return f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)

@@ -5,21 +5,17 @@ from typing import Any
 
 import numpy as np
 from jax import Array
-from scipy.special import chdtrc
 
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import Density, log_density
 from bayes_agri.inference.estimate import random_stream
-from bayes_agri.inference.family import Problem
 from bayes_agri.inference.fitted import Fitted, estimate_by
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.recorded_priors import with_priors
+from bayes_agri.inference.protocols import Problem
 from bayes_agri.progress import silent
 
 _REFIT = "A refit is due:"
 _LEAST_KEPT = 0.25  # of the draws, after weighting
-_MOST_GROWTH = 0.25
-_SURPRISING = 0.01
 
 
 def _log_likelihood(density: Density, draw: Array) -> Array:
@@ -36,10 +32,10 @@ def _resampled(log_weights: np.ndarray, seed: int) -> tuple[np.ndarray, float]:
     return np.minimum(picks, draws - 1), float(np.mean(1 / (draws * (weights**2).sum(1))))
 
 
-def _with_rows(fitted: Fitted, rows: Any) -> Any:
+def _with_rows(fitted: Fitted, rows: Any) -> Problem:
     """The problem of the longer data, under the priors that the fit was made with."""
     old, priors = fitted.problem, {p.name: p.prior for p in fitted.free}
-    return with_priors(old.model.prepare(old.joined(rows), old.basis), priors)
+    return old.model.prepare(old.joined(rows), old.basis).with_priors(priors)
 
 
 def _refitted(fitted: Fitted, problem: Problem) -> Fitted:
@@ -54,11 +50,10 @@ def update(fitted: Fitted, rows: Any) -> Fitted:
     A family that cannot carry its draws over to more times is fitted again, under the
     same priors.
     """
-    old: Any = fitted.problem
-    problem, estimate = _with_rows(fitted, rows), fitted.estimate
-    if not getattr(old, "carried_over", None):
+    old, problem, estimate = fitted.problem, _with_rows(fitted, rows), fitted.estimate
+    if (draws := problem.carry_over(estimate)) is None:
         return _refitted(fitted, problem)
-    values = problem.carried_over(estimate).reshape(*estimate.values.shape[:2], -1)
+    values = draws.reshape(*estimate.values.shape[:2], draws.shape[1])
     before, estimate = estimate, replace(estimate, values=values)
     likelihood = over_draws(_log_likelihood, problem.density, estimate.draws)
     reasons = []
@@ -73,16 +68,8 @@ def update(fitted: Fitted, rows: Any) -> Fitted:
             reasons.append(f"only {kept:.0%} of the draws still count")
     else:
         estimate = replace(estimate, log_likelihood=float(likelihood[0]))
-    is_new = np.arange(len(problem.readings.timeline)) >= old.basis
-    errors = problem.one_step(estimate.point).standardised[0, is_new]
-    errors = errors[~np.isnan(errors)]
-    if len(errors) and chdtrc(len(errors), (errors**2).sum()) < _SURPRISING:
-        reasons.append("the new readings lie far from their forecasts")
-    growth = problem.readings.observed[is_new].sum() / problem.readings.observed[~is_new].sum()
-    if growth > _MOST_GROWTH:
-        reasons.append(f"the series has grown by {growth:.0%} since it was fitted")
-    doubts = [text for text in estimate.warnings if not text.startswith(_REFIT)]
-    doubts += (
-        [f"{_REFIT} {', and '.join(reasons)}. Call ba.fit on all the data."] if reasons else []
-    )
-    return Fitted(problem, replace(estimate, warnings=tuple(doubts)))
+    reasons += problem.reasons_to_refit(estimate)
+    warnings = [text for text in estimate.warnings if not text.startswith(_REFIT)]
+    if reasons:
+        warnings.append(f"{_REFIT} {', and '.join(reasons)}. Call ba.fit on all the data.")
+    return Fitted(problem, replace(estimate, warnings=tuple(warnings)))

@@ -132,8 +132,8 @@ def _worded(column: _Column, missing: set[str]) -> tuple[pd.Series, list[str]]:
     )
     slips = _slips(Counter(column.cells))
     meanings = {"": None, **dict.fromkeys(gaps), **slips}
-    doubts = [f"In '{column.name}', read '{odd}' as '{usual}'." for odd, usual in slips.items()]
-    return pd.Series([meanings.get(x, x) for x in column.cells], dtype=object), doubts[:5]
+    warnings = [f"In '{column.name}', read '{odd}' as '{usual}'." for odd, usual in slips.items()]
+    return pd.Series([meanings.get(x, x) for x in column.cells], dtype=object), warnings[:5]
 
 
 def _as_they_are(name: str, cells: Sequence[str], may_be_plain: bool) -> pd.Series | None:
@@ -160,14 +160,14 @@ def typed(
     elsewhere = {mark for x in columns if len(x.numbers) > len(x.words) for mark in x.marks}
     if any(x is not None and x.dtype == float and (x % 1 > 0).any() for x in series.values()):
         elsewhere.add("point")
-    units, doubts = {}, []
+    units, warnings = {}, []
     for column in columns:
         if len(column.words) > len(column.numbers):
             series[column.name], own = _worded(column, codes)
-            doubts += own
+            warnings += own
             continue
         mark = decimal or _mark_of(column, elsewhere, separator)
         series[column.name] = _numeric(column, mark, codes)
         if unit := next((number.unit for number in column.numbers.values()), ""):
             units[column.name] = unit
-    return with_remarks(pd.DataFrame(series), units=units), doubts
+    return with_remarks(pd.DataFrame(series), units=units), warnings

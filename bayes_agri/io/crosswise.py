@@ -252,15 +252,15 @@ def _stacked(block: _Block, source: str) -> Layout:
     if flags:
         beside = [flags.get(j, len(header.cells)) for j in places]
         columns[free_name("Flag", columns)] = [block.body[i].at(beside[k]) for i, k in cells]
-    doubts = sheet.short_row_doubts(block.body, places[-1] + 1)
+    warnings = sheet.short_row_warnings(block.body, places[-1] + 1)
     if totals := [header.at(j) for j in block.headings.totals]:
         notes.append(f"Columns left out as totals of the others: {listed(totals, 4)}.")
     if unclear := [header.at(j) for j in block.headings.unclear]:
-        doubts.append(
+        warnings.append(
             f"Columns left out, as their headings are not times like '{times[0]}': "
             f"{listed(dict.fromkeys(unclear), 4)}. If they hold readings, correct the headings."
         )
-    return Layout(columns, {}, [*notes, *carried], doubts)
+    return Layout(columns, {}, [*notes, *carried], warnings)
 
 
 def _filled_cells(
@@ -301,6 +301,6 @@ def crosswise_table(rows: Sequence[Row], source: str) -> Layout | None:
     notes += [STACKED, *(note for part in parts for note in part.notes)]
     notes += [block_note(len(blocks), list(labels))] if labels else []
     notes += [f"Lines left out as notes: {len(footer)}."] if footer else []
-    doubts = dict.fromkeys(doubt for part in parts for doubt in part.doubts)
+    warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
     around = [*(row for block in blocks for row in (*block.titles, *block.above)), *footer]
-    return Layout(columns, {}, notes, list(doubts)[:5], sheet.margin_of(around), list(labels))
+    return Layout(columns, {}, notes, list(warnings)[:5], sheet.margin_of(around), list(labels))

@@ -225,12 +225,12 @@ def _lengthwise_table(rows: Sequence[Row], source: str) -> Layout:
     words = [row for row in left_out if not _is_total(row, shape)]
     if words or between:
         notes.append(f"Lines left out as notes or units: {len(words) + len(between)}.")
-    doubts = [f"Left out {x.quoted()}, taking it for a note." for x in words if shape.readings(x)]
+    warnings = [f"Left out {x.quoted()}, taking it for a note." for x in words if shape.readings(x)]
     last_named = max((j for j, name in enumerate(names) if name), default=0)
-    doubts += sheet.short_row_doubts(body, last_named + 1)
+    warnings += sheet.short_row_warnings(body, last_named + 1)
     sheet.require_width(body, len(names), source)
     columns = sheet.named_columns(names, body, source)
-    layout = Layout(columns, units, notes, doubts[-5:], sheet.margin_of([*above, *words]))
+    layout = Layout(columns, units, notes, warnings[-5:], sheet.margin_of([*above, *words]))
     if len(titles) > 1:
         layout = _with_blocks(layout, body, titles)
     return with_labels_carried_down(layout)

@@ -44,12 +44,12 @@ class Layout(NamedTuple):
     columns: Columns
     units: Mapping[str, str]
     notes: Sequence[str]
-    doubts: Sequence[str]
+    warnings: Sequence[str]
     margin: str = ""  # the lines round the table: titles, legends and footnotes
     titles: Sequence[str] = ()  # the columns that hold the titles of stacked blocks
 
-    def adding(self, notes: Iterable[str] = (), doubts: Iterable[str] = ()) -> "Layout":
-        return self._replace(notes=[*self.notes, *notes], doubts=[*self.doubts, *doubts])
+    def adding(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> "Layout":
+        return self._replace(notes=[*self.notes, *notes], warnings=[*self.warnings, *warnings])
 
 
 class NoTable(InputError):
@@ -77,7 +77,7 @@ def require_width(body: Iterable[Row], width: int, source: str) -> None:
             )
 
 
-def short_row_doubts(body: Iterable[Row], width: int) -> list[str]:
+def short_row_warnings(body: Iterable[Row], width: int) -> list[str]:
     if not (short := [row for row in body if row.first and len(row.cells) < width]):
         return []
     return [

@@ -2,10 +2,10 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from warnings import warn
 
 import pandas as pd
 
@@ -23,11 +23,11 @@ from bayes_agri.io.workbooks import is_workbook, table_in_workbook
 from bayes_agri.io.year_rows import with_parts_stacked
 from bayes_agri.schema import build
 from bayes_agri.series.aggregation import Aggregation, aggregated
-from bayes_agri.series.missing_codes import likely_code_doubts
+from bayes_agri.series.missing_codes import likely_code_warnings
 from bayes_agri.series.remarks import (
     agency_value,
-    doubts_in,
     remarks_on,
+    warnings_in,
     with_gaps_counted,
     with_remarks,
 )
@@ -47,7 +47,7 @@ def _typed(
     )
     missing = [*(data.missing or ()), *legend.missing]
     columns, marks = unmarked(layout.columns, legend, missing)
-    frame, doubts = typed(columns, separator, data.decimal, missing)
+    frame, warnings = typed(columns, separator, data.decimal, missing)
     frame = with_remarks(
         with_marks(as_frame(frame), marks),
         units={name: unit for name, unit in layout.units.items() if name in frame},
@@ -56,12 +56,12 @@ def _typed(
         titles=layout.titles,
         cores=sum(bool(_RING_COLUMN.fullmatch(name)) for name in frame) == len(columns) - 1 > 0,
     )
-    return frame, [*layout.doubts, *doubts]
+    return frame, [*layout.warnings, *warnings]
 
 
 def _rings(text: str, source: str) -> tuple[pd.DataFrame, list[str]]:
-    frame, doubts = read_tucson(text, source)
-    return with_remarks(frame, cores=True), doubts
+    frame, warnings = read_tucson(text, source)
+    return with_remarks(frame, cores=True), warnings
 
 
 def read_data(data: Data, y: str | None = None) -> tuple[pd.DataFrame, list[str]]:
@@ -137,14 +137,14 @@ def read(
     entries = {"file": os.fspath(path), "where": conditions, "wide": wide, "aggregate": aggregate}
     of_file = {"sheet": sheet, "decimal": decimal, "date_order": date_order, "encoding": encoding}
     data = build(Data, {**entries, **of_file, "missing": missing, "time": time}, "ba.read")
-    frame, doubts = read_data(data)
+    frame, warnings = read_data(data)
     table = shaped(rows_where(frame, data.where), data, time)
     if value := agency_value(table):
         with suppress(InputError):  # a table of several units has none of its own
             table = with_remarks(table, **remarks_on(table, [value]), counted_rows=len(table))
     numeric = table.select_dtypes("number")
-    doubts += doubts_in(table.attrs)
-    doubts += likely_code_doubts({x: numeric[x].to_numpy(float) for x in numeric}, table.attrs)
-    for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, FitWarning, stacklevel=2)
+    warnings += warnings_in(table.attrs)
+    warnings += likely_code_warnings({x: numeric[x].to_numpy(float) for x in numeric}, table.attrs)
+    for warning in dict.fromkeys(warnings):
+        warn(warning, FitWarning, stacklevel=2)
     return table

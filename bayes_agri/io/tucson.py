@@ -224,9 +224,9 @@ def read_tucson(text: str, path: str) -> tuple[pd.DataFrame, list[str]]:
     limits.CELLS.check((max(years) - min(years) + 1) * len(cores), span)
     index = pd.Index(np.arange(min(years), max(years) + 1), name="year")
     frame = pd.DataFrame({name: pd.Series(x, dtype=float) for name, x in cores.items()}, index)
-    doubts = [_QUIRKS[kind].format(listed(dict.fromkeys(at), 5)) for kind, at in quirks.items()]
+    warnings = [_QUIRKS[kind].format(listed(dict.fromkeys(at), 5)) for kind, at in quirks.items()]
     if len(set(map(_unit, runs)) - {None}) > 1:
-        doubts.append("Some cores end in 999 and some in -9999. Each was read in its own unit.")
+        warnings.append("Some cores end in 999 and some in -9999. Each was read in its own unit.")
     if zeros := sum(x == 0 for widths in cores.values() for x in widths.values()):
-        doubts.append(f"Missing rings, which count as a width of 0 and not as gaps: {zeros}.")
-    return frame.reset_index(), [f"{PurePath(path).name}: {doubt}" for doubt in doubts]
+        warnings.append(f"Missing rings, which count as a width of 0 and not as gaps: {zeros}.")
+    return frame.reset_index(), [f"{PurePath(path).name}: {warning}" for warning in warnings]

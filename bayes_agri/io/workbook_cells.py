@@ -7,11 +7,11 @@ an empty cell or a zero. Only the file's own format tells them from true ones.
 import io
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from warnings import catch_warnings
 from xml.etree import ElementTree
 
 Place = tuple[int, int]  # the row and the column, from 0
@@ -47,7 +47,7 @@ class Oddities:
         return [f"Merged cells, which hold for each of their rows: {tall}."] if tall else []
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         if not self.not_calculated:
             return []
         return [
@@ -72,7 +72,7 @@ def _ranges(places: Sequence[Place], most: int = 5) -> str:
 def _xlsx_cells(content: bytes, sheet: str, values: bool) -> Iterator[tuple[Place, Any]]:
     import openpyxl
 
-    with warnings.catch_warnings(action="ignore"):  # about styles and features that it skips
+    with catch_warnings(action="ignore"):  # about styles and features that it skips
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
         book[sheet].reset_dimensions()  # some writers state them wrongly
         for i, row in enumerate(book[sheet].iter_rows()):

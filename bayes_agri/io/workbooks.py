@@ -69,7 +69,7 @@ def _table(cells: list[list[Any]], odd: Oddities, source: str) -> Layout:
     columns = itertools.zip_longest(*(row.cells for row in rows), fillvalue="")
     used = [j for j, column in enumerate(columns) if any(column)]
     layout = table_among([Row(row.line, [row.at(j) for j in used]) for row in rows], source)
-    return layout.adding(odd.notes, odd.doubts)
+    return layout.adding(odd.notes, odd.warnings)
 
 
 def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
@@ -89,7 +89,7 @@ def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
             cells = own.to_python(skip_empty_area=False)
             tables[name] = _table(cells, odd, f"the sheet '{name}' of {source}")
         except InputError as error:
-            failures.append(" ".join([str(error), *odd.doubts]))
+            failures.append(" ".join([str(error), *odd.warnings]))
     skipped = [f"Hidden sheets were not read: {listed(hidden)}."] if hidden and not sheet else []
     if not tables:
         text = " ".join([*(failures[:1] or [f"the workbook {source} shows no sheet."]), *skipped])
@@ -100,11 +100,11 @@ def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
     )
     if not (others := [other for other in tables if other != name]):
         return layout
-    doubt = (
+    warning = (
         f"Read the sheet '{name}', but there are also tables on {listed(others)}. Choose "
         "with --sheet (sheet= in ba.read)."
     )
-    return layout.adding(doubts=[doubt])
+    return layout.adding(warnings=[warning])
 
 
 def table_in_workbook(content: bytes, source: str, sheet: str | None) -> Layout:

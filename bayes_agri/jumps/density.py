@@ -77,8 +77,12 @@ class JumpsDensity(StructuralDensity):
     def latents(self) -> tuple[Latent, ...]:
         others = StructuralDensity.latents.fget(self)  # type: ignore[attr-defined]
         is_still = not others and all(p.fixed is not None for p in self.parameters)
-        spare = (Latent(_SPARE, "jumps", 1, link="line"),) * (is_still and self.given is None)
-        return (Latent(SHOCKS, "jumps at unknown times", self.slots, link=CHOICE), *spare, *others)
+        spare = (Latent(_SPARE, "jumps", 1, transform="line"),) * (is_still and self.given is None)
+        return (
+            Latent(SHOCKS, "jumps at unknown times", self.slots, transform=CHOICE),
+            *spare,
+            *others,
+        )
 
     def build(self, values: Values) -> Built:
         times, kinds = unpacked(jnp.asarray(values[SHOCKS]))
@@ -161,11 +165,18 @@ def conditionals(density: JumpsDensity, draw: Array) -> tuple[Array, Array]:
 
     def step(shocks: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         _, log_weights, score, information = density.scan(values, shocks[1:])  # type: ignore[assignment]
-        chance, doubt = jax.nn.softmax(log_weights), variance / (1 + variance * information)
+        chance, posterior_variance = (
+            jax.nn.softmax(log_weights),
+            variance / (1 + variance * information),
+        )
         others, more = is_jump[shocks[1:].astype(int)].sum(), (chance * is_jump).sum()
         counts = (numbers == others) * (1 - more) + (numbers == others + 1) * more
         moments = jnp.stack(
-            [chance, chance * doubt * score, chance * (doubt + (doubt * score) ** 2)]
+            [
+                chance,
+                chance * posterior_variance * score,
+                chance * (posterior_variance + (posterior_variance * score) ** 2),
+            ]
         )
         return jnp.roll(shocks, 1), (moments, counts)
 

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.family import run_density
 from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Model
 from bayes_agri.jumps.density import KINDS, JumpsDensity
 from bayes_agri.jumps.noiseless import require_noise_between_jumps
 from bayes_agri.jumps.problem import JumpsProblem
@@ -21,7 +21,7 @@ from bayes_agri.structural.problem import StructuralProblem
 
 _USUAL_SIZE, _SIZES = 3.0, np.array([1.0, 1 / 8, 1.0])  # in robust spreads, and for each kind
 # Readings before and from each kind. With fewer, a jump could not be told from an outlier.
-_ROOM = {"level": (2, 2), "slope": (3, 3), "outlier": (0, 1)}
+_LEAST_READINGS = {"level": (2, 2), "slope": (3, 3), "outlier": (0, 1)}
 
 
 def _structural(given: object) -> Structural:
@@ -65,7 +65,7 @@ def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
 
 
 @spec
-class Jumps:
+class Jumps(Model):
     """A structural model with up to `most` shocks at unknown times.
 
     `base` is that model, or its components. A shock is of one of the `kinds`: a lasting jump in
@@ -107,9 +107,6 @@ class Jumps:
     def in_words(self) -> str:
         return f"{self.base.in_words()}, with up to {self.most} jumps or outliers"
 
-    def time_column(self, frame: pd.DataFrame) -> None:
-        return None
-
     def structural(self) -> Structural:
         """The trend is named, so that growing noise does not stand in for a late jump."""
         trend, *others = self.base.components
@@ -121,7 +118,7 @@ class Jumps:
         able = np.column_stack(
             [
                 observed & (before >= a) & (after >= b) & (kind in self.kinds)
-                for kind, (a, b) in _ROOM.items()
+                for kind, (a, b) in _LEAST_READINGS.items()
             ]
         )
         if not able.any():
@@ -164,4 +161,4 @@ class Jumps:
 
     def numpyro_model(self, data: Any) -> None:
         """For your own kernel or SVI: the model with at most one shock, which is summed out."""
-        run_density(replace(self, most=1), data)
+        Model.numpyro_model(replace(self, most=1), data)

@@ -56,7 +56,7 @@ def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
     count, order = int(form.count), form.averages.shape[1] - 1
     # On a multiple of this, no wave has a season's frequency, where its variance could be zero.
     unit = period & -period
-    length, room = (x + -x % unit for x in (count + order, len(form.columns) + order))
+    length, padded_length = (x + -x % unit for x in (count + order, len(form.columns) + order))
     missing, most = length - count, max(2, order + unit - 1)
     if count < most:
         return None
@@ -67,14 +67,14 @@ def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
     if not _is_well_conditioned(basis, spectra[0]):
         return None
 
-    def in_room(rows: np.ndarray) -> np.ndarray:
-        return np.hstack([rows, np.zeros((len(rows), room - length))])
+    def padded(rows: np.ndarray) -> np.ndarray:
+        return np.hstack([rows, np.zeros((len(rows), padded_length - length))])
 
     transform = None
     if varies:
-        transform = in_room(_waves(np.eye(len(form.columns), length, missing)))
+        transform = padded(_waves(np.eye(len(form.columns), length, missing)))
         basis, spectra = basis[:most], np.vstack([np.ones(length), 2 * np.cos(angles[1:])])
-    return Circle(in_room(basis), in_room(spectra), transform, float(missing), float(length))
+    return Circle(padded(basis), padded(spectra), transform, float(missing), float(length))
 
 
 def _each(work: Callable[[Array], Array], rows: Array) -> Array:

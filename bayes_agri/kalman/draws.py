@@ -35,10 +35,10 @@ def draw_states(system: System, filtered: Filtered, normals: Normals) -> Array:
     coefficients = filtered.coefficients.draw(normals.coefficients)
     delta, weights = jnp.split(coefficients, [system.diffuse.shape[1]])
     root, shocks = start_root(system), system.selection * system.shock_sd
-    swell = 1.0 if system.swell is None else system.swell[:, None]
+    shock_scale = 1.0 if system.shock_scale is None else system.shock_scale[:, None]
 
     def states_from(start: Array, steps: Array) -> Array:
-        return _propagate(system, product(swell * steps, shocks.T).at[0].set(start))
+        return _propagate(system, product(shock_scale * steps, shocks.T).at[0].set(start))
 
     # Simulate a series, then move its noise by what the gap to the real series implies.
     start = product(normals.start, root.T)
@@ -51,5 +51,5 @@ def draw_states(system: System, filtered: Filtered, normals: Normals) -> Array:
     scores = backward_scores(system, filtered.gains, real_errors[..., None] - errors)[1][..., 0]
     start += product(product(scores[0], root), root.T)
     start += system.initial_mean + product(delta, system.diffuse.T)
-    states = states_from(start, normals.shocks + swell * product(scores, shocks))
+    states = states_from(start, normals.shocks + shock_scale * product(scores, shocks))
     return jnp.hstack([states, jnp.tile(weights, (len(states), 1))])

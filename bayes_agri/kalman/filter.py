@@ -49,8 +49,10 @@ def start_root(system: System) -> Array:
     readings have no noise. A width of the noise's own size loses the fewest digits.
     """
     width = jnp.sqrt((system.noise_sd**2).mean() + (system.shock_sd**2).sum())
-    if system.swell is not None:  # noise that has grown for centuries would swamp the readings
-        steady = ((system.noise_sd / system.swell[:, None]) ** 2).mean() + (
+    if (
+        system.shock_scale is not None
+    ):  # noise that has grown for centuries would swamp the readings
+        steady = ((system.noise_sd / system.shock_scale[:, None]) ** 2).mean() + (
             system.shock_sd**2
         ).sum()
         width = jnp.minimum(width, _WIDEST_START * jnp.sqrt(steady))
@@ -62,7 +64,7 @@ def filter_gains(system: System, observed: Array) -> Gains:
     shocks = system.selection * system.shock_sd
     shock_covariance = product(shocks, shocks.T)
     advance = system.transition.apply
-    swell = None if system.swell is None else jnp.roll(system.swell, -1)
+    shock_scale = None if system.shock_scale is None else jnp.roll(system.shock_scale, -1)
 
     def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, Gains]:
         covariance, readings, time = before, [], inputs[0]
@@ -74,7 +76,9 @@ def filter_gains(system: System, observed: Array) -> Gains:
             readings.append((shared * precision, precision, variance))
         gain, precision, variance = map(jnp.stack, zip(*readings, strict=True))
         after = advance(advance(covariance, time).T, time)
-        after += shock_covariance if swell is None else shock_covariance * swell[time] ** 2
+        after += (
+            shock_covariance if shock_scale is None else shock_covariance * shock_scale[time] ** 2
+        )
         return after, Gains(gain, precision, variance, before)
 
     root = start_root(system)

@@ -34,7 +34,7 @@ def _derivative(primals: tuple[System, Array], tangents: tuple[Any, Any]) -> tup
     system, readings = primals
     others = tangents[0]._replace(noise_sd=None, shock_sd=None)
     moved, moved_readings = jax.tree.map(_filled, tangents)
-    if system.swell is not None or not all(map(_is_zero, jax.tree.leaves(others))):
+    if system.shock_scale is not None or not all(map(_is_zero, jax.tree.leaves(others))):
         # These derivatives need every step's covariance, which is what autodiff stores anyway.
         value, change = jax.jvp(_filtered_log_likelihood, primals, (moved, moved_readings))
         return value, change

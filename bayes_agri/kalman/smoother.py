@@ -77,9 +77,9 @@ def smooth(system: System, readings: Array) -> Smoothed:
     columns = jnp.concatenate(
         [filtered.means @ mixer + before @ scores, jnp.tile(weights, (len(readings), 1, 1))], axis=1
     )
-    doubt = columns[..., :-1]
+    uncertain = columns[..., :-1]
     given = jnp.pad(before - before @ information @ before, ((0, 0), (0, count), (0, count)))
-    return Smoothed(columns[..., -1], given + doubt @ doubt.swapaxes(1, 2))
+    return Smoothed(columns[..., -1], given + uncertain @ uncertain.swapaxes(1, 2))
 
 
 def deletion_residuals(system: System, readings: Array) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ class System(NamedTuple):
     diffuse: Tensor  # (m, d)
     regressors: Tensor  # (n, p, k)
     weight_prior: WeightPrior  # if longer than k, it reaches back over the last of delta
-    swell: Tensor | None = None  # (n,); where left out, one at every step
+    shock_scale: Tensor | None = None  # (n,); where left out, one at every step
 
     @property
     def times(self) -> Tensor:

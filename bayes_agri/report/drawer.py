@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from bayes_agri.aside import second_process
 from bayes_agri.runtime import cores
 from bayes_agri.sections import Chart
+from bayes_agri.subprocess_worker import second_process
 
 Draw = Callable[[Chart], bytes]
 
@@ -19,10 +19,10 @@ def draw_here(chart: Chart) -> bytes:
 
 
 @contextmanager
-def drawing_aside() -> Iterator[Draw]:
+def drawing_in_subprocess() -> Iterator[Draw]:
     """A second process loads matplotlib while the model is fitted, unless this one has it."""
     if cores() == 1 or "matplotlib.figure" in sys.modules:
         yield draw_here
         return
-    with second_process("bayes_agri.report.plots", "matplotlib.backends.backend_svg") as aside:
-        yield lambda chart: aside.run(partial(draw_here, chart))
+    with second_process("bayes_agri.report.plots", "matplotlib.backends.backend_svg") as worker:
+        yield lambda chart: worker.run(partial(draw_here, chart))

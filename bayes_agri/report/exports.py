@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import Method
 from bayes_agri.schema import describe
 from bayes_agri.sections import Finding
@@ -28,12 +28,12 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _flat(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+def _flat(results: Results, table: pd.DataFrame) -> pd.DataFrame:
     """With a named index as columns, and times as the user writes them."""
     flat = table.reset_index(drop=table.index.names == [None])
     if "time" not in flat:
         return flat
-    times, timeline = pd.Index(flat["time"]), analysis.readings.timeline
+    times, timeline = pd.Index(flat["time"]), results.readings.timeline
     if not isinstance(timeline, Timeline):
         return flat.assign(time=spelled(times, None))
     # Some tables hold the labels already.
@@ -52,45 +52,45 @@ def _plain(cell: Any) -> Any:
     return None if cell is pd.NA else cell.item() if isinstance(cell, np.generic) else cell
 
 
-def _fit_summary(analysis: Analysis, method: Method) -> dict[str, Any]:
-    fit = analysis.fits[method]
+def _fit_summary(results: Results, method: Method) -> dict[str, Any]:
+    fit = results.fits[method]
     entries: dict[str, Any] = {"converged": fit.estimate.converged}
     if fit.estimate.is_posterior:
         entries["sampler"] = {
-            "divergences": fit.health.divergences,
-            "max_rhat": fit.health.max_rhat,
-            "min_ess": fit.health.min_ess,
+            "divergences": fit.sampler_diagnostics.divergences,
+            "max_rhat": fit.sampler_diagnostics.max_rhat,
+            "min_ess": fit.sampler_diagnostics.min_ess,
             "attempts": fit.estimate.attempts,
         }
     else:
         entries["loglik"] = fit.estimate.log_likelihood
     if method != "ml":
         entries["priors"] = {name: describe(prior) for name, prior in fit.priors.items()}
-    entries["parameters"] = analysis.summaries[method].to_dict("index")
+    entries["parameters"] = results.summaries[method].to_dict("index")
     entries["forecast"] = (
-        _records(_flat(analysis, analysis.forecasts[method])) if analysis.forecasts else []
+        _records(_flat(results, results.forecasts[method])) if results.forecasts else []
     )
     return entries
 
 
 def _found_tables(
-    analysis: Analysis, without: Sequence[str] = ()
+    results: Results, without: Sequence[str] = ()
 ) -> dict[str, dict[Method, pd.DataFrame]]:
     """The findings' tables, by name and then by method."""
     sources: list[tuple[Method, Finding]] = [
-        (m, x) for m, found in analysis.findings.items() for x in found
+        (m, x) for m, found in results.findings.items() for x in found
     ]
-    sources.append((analysis.leading.estimate.method, analysis.diagnosis))
-    sources += [("ml", finding) for finding in analysis.procedures]
+    sources.append((results.leading.estimate.method, results.diagnosis))
+    sources += [("ml", finding) for finding in results.procedures]
     tables = {
-        name: {m: _flat(analysis, x) for m, x in own.items()}
-        for name, own in analysis.outlook.tables.items()
+        name: {m: _flat(results, x) for m, x in own.items()}
+        for name, own in results.forecast_report.tables.items()
     }
     for method, finding in sources:
         for name, table in finding.tables.items():
             if name in without:
                 continue
-            flat = _flat(analysis, table)
+            flat = _flat(results, table)
             if "method" in flat:
                 for own, rows in flat.groupby("method", sort=False):
                     tables.setdefault(name, {})[own] = rows.drop(columns="method")
@@ -99,30 +99,30 @@ def _found_tables(
     return tables
 
 
-def summary_of(analysis: Analysis, notes: Sequence[str]) -> dict[str, Any]:
-    readings = analysis.readings
+def summary_of(results: Results, notes: Sequence[str]) -> dict[str, Any]:
+    readings = results.readings
     summary: dict[str, Any] = {
         "format": FORMAT,
-        "n": int((~np.isnan(analysis.readings.values)).sum()),
-        "missing": int(np.isnan(analysis.readings.values).sum()),
+        "n": int((~np.isnan(results.readings.values)).sum()),
+        "missing": int(np.isnan(results.readings.values).sum()),
         "unit": readings.unit,
         "missing_codes": readings.missing_codes,
         "estimated": readings.estimated,
-        "level": analysis.level,
-        "model": describe(analysis.leading.problem.model),
+        "level": results.level,
+        "model": describe(results.leading.problem.model),
         "notes": list(notes),
-        "warnings": analysis.warnings,
-        "fits": {method: _fit_summary(analysis, method) for method in analysis.fits},
+        "warnings": results.warnings,
+        "fits": {method: _fit_summary(results, method) for method in results.fits},
     }
-    for name, tables in _found_tables(analysis, without=_ONLY_AS_CSV).items():
+    for name, tables in _found_tables(results, without=_ONLY_AS_CSV).items():
         summary[name] = [{"method": m, **row} for m, t in tables.items() for row in _records(t)]
-    for finding in analysis.findings[analysis.leading.estimate.method]:
+    for finding in results.findings[results.leading.estimate.method]:
         summary |= finding.summary
     return _without_nan(summary)
 
 
-def summary_json(analysis: Analysis, notes: Sequence[str]) -> str:
-    return json.dumps(summary_of(analysis, notes), indent=2, allow_nan=False) + "\n"
+def summary_json(results: Results, notes: Sequence[str]) -> str:
+    return json.dumps(summary_of(results, notes), indent=2, allow_nan=False) + "\n"
 
 
 def as_text(cell: Any) -> Any:
@@ -131,10 +131,10 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def _csv(analysis: Analysis, tables: Mapping[Method, pd.DataFrame]) -> bytes:
+def _csv(results: Results, tables: Mapping[Method, pd.DataFrame]) -> bytes:
     marked = (
-        table if "converged" in table or method not in analysis.fits
-        else table.assign(converged=analysis.fits[method].estimate.converged)
+        table if "converged" in table or method not in results.fits
+        else table.assign(converged=results.fits[method].estimate.converged)
         for method, table in tables.items()
     )  # fmt: skip
     stacked = pd.concat(marked, keys=list(tables)).droplevel(1)
@@ -144,21 +144,21 @@ def _csv(analysis: Analysis, tables: Mapping[Method, pd.DataFrame]) -> bytes:
     return stacked.to_csv(index_label="method", lineterminator="\n").encode()
 
 
-def csv_tables(analysis: Analysis) -> dict[str, bytes]:
-    parameters = {method: table.reset_index() for method, table in analysis.summaries.items()}
+def csv_tables(results: Results) -> dict[str, bytes]:
+    parameters = {method: table.reset_index() for method, table in results.summaries.items()}
     files = {
-        "parameters.csv": _csv(analysis, parameters),
+        "parameters.csv": _csv(results, parameters),
         "components.csv": _csv(
-            analysis, {m: _flat(analysis, x) for m, x in analysis.components.items()}
+            results, {m: _flat(results, x) for m, x in results.components.items()}
         ),
     }
     forecasts = {
         method: _flat(
-            analysis, pd.concat([table, analysis.signals[method].add_prefix("signal_")], axis=1)
+            results, pd.concat([table, results.signals[method].add_prefix("signal_")], axis=1)
         )
-        for method, table in analysis.forecasts.items()
+        for method, table in results.forecasts.items()
     }
-    if unit := analysis.readings.unit:
+    if unit := results.readings.unit:
         forecasts = {method: table.assign(unit=unit) for method, table in forecasts.items()}
-    files |= {f"{name}.csv": _csv(analysis, x) for name, x in _found_tables(analysis).items()}
-    return files | ({"forecast.csv": _csv(analysis, forecasts)} if forecasts else {})
+    files |= {f"{name}.csv": _csv(results, x) for name, x in _found_tables(results).items()}
+    return files | ({"forecast.csv": _csv(results, forecasts)} if forecasts else {})

@@ -3,9 +3,8 @@
 import base64
 from collections.abc import Sequence
 
-import jinja2
-
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri import markup
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.report import contents
 from bayes_agri.report.drawer import Draw, draw_here
@@ -17,24 +16,17 @@ def filled(template: str, draw: Draw = draw_here, /, **contents: object) -> str:
     def image(chart: Chart) -> str:
         return f"data:image/svg+xml;base64,{base64.b64encode(draw(chart)).decode()}"
 
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayes_agri.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template(template).render(**contents, image=image, version=__version__)
+    return markup.filled(template, **contents, image=image, version=__version__)
 
 
-def render(analysis: Analysis, notes: Sequence[str], draw: Draw = draw_here) -> str:
+def render(results: Results, notes: Sequence[str], draw: Draw = draw_here) -> str:
     return filled(
         "page.html",
         draw,
-        title=analysis.outlook.title,
-        alarm="" if analysis.converged else NOT_CONVERGED,
-        answer=analysis.answer,
-        fan=analysis.outlook.chart() if analysis.forecasts else None,
-        warnings=analysis.warnings,
-        sections=contents.sections(analysis, notes),
+        title=results.forecast_report.title,
+        alarm="" if results.converged else NOT_CONVERGED,
+        answer=results.answer,
+        fan=results.forecast_report.chart() if results.forecasts else None,
+        warnings=results.warnings,
+        sections=contents.sections(results, notes),
     )

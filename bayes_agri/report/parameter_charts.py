@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from bayes_agri.evaluation.analysis import Analysis
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.priors import Prior
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Rule
@@ -45,9 +45,9 @@ def _columns(panels: int) -> int:
     return 2 if panels in (1, 2, 4) else 3
 
 
-def prior_and_posterior(analysis: Analysis) -> Chart:
-    fit = analysis.fits["nuts"]
-    ml = analysis.summaries["ml"]["estimate"] if "ml" in analysis.fits else {}
+def prior_and_posterior(results: Results) -> Chart:
+    fit = results.fits["nuts"]
+    ml = results.summaries["ml"]["estimate"] if "ml" in results.fits else {}
     panels = [
         _density_panel(name, draws, fit.priors[name], ml.get(name))
         for name, draws in list(fit.posterior_draws.items())[:_MOST_PANELS]

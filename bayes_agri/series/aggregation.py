@@ -9,17 +9,16 @@ import pandas as pd
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.series.calendars import days_covered
 from bayes_agri.series.coverage import PERIODS, coverage_of, expected_counts, periods_of
-from bayes_agri.series.missing_codes import is_likely_code, likely_code_doubts
+from bayes_agri.series.missing_codes import is_likely_code, likely_code_warnings
 from bayes_agri.series.names import is_code, require_column
 from bayes_agri.series.readings import follows_no_calendar
 from bayes_agri.series.remarks import remarks_on, spelling_in, with_remarks
 from bayes_agri.series.repeats import mixed_labels, refuse_repeats, refuse_several_blocks
 from bayes_agri.series.spelling import spelled
 from bayes_agri.series.table import numbers, series_columns
-from bayes_agri.series.typos import likely_typos, typo_doubt
+from bayes_agri.series.typos import MOST_TYPOS, likely_typos, typo_warning
 
 _SUMMARIES = ("mean", "sum", "min", "max", "median", "first", "last")
-_MOST_TYPOS = 3
 
 
 class Aggregation(NamedTuple):
@@ -59,13 +58,13 @@ def _hidden_faults(table: pd.DataFrame, name: str, remarks: Mapping[str, Any]) -
     # Daily rain is spiky, so a reading that no slip explains must dwarf all others.
     slips = [
         typo
-        for typo in typos[:_MOST_TYPOS]
+        for typo in typos[:MOST_TYPOS]
         if typo.meant is not None
         or abs(values[typo.place]) > 5 * np.nanmax(np.abs(np.delete(values, typo.place)))
     ]
     times = spelled(table.index[[typo.place for typo in slips]], spelling_in(remarks))
-    return likely_code_doubts({name: values}, remarks) + [
-        typo_doubt(name, values[place], time, expected, meant)
+    return likely_code_warnings({name: values}, remarks) + [
+        typo_warning(name, values[place], time, expected, meant)
         for (place, expected, meant), time in zip(slips, times, strict=True)
     ]
 
@@ -90,7 +89,7 @@ def aggregated(table: pd.DataFrame, rule: Aggregation) -> pd.DataFrame:
     periods = periods_of(table.index, rule.period)
     gathered = values.set_axis(periods).groupby(level=0).agg({x: rule.summary_of(x) for x in names})
     days, remarks = pd.Series(days_covered(table.index)[0], periods), remarks_on(table, names)
-    notes, doubts = {}, {}
+    notes, warnings = {}, {}
     for name in names:
         coverage = coverage_of(
             days[values[name].notna().to_numpy()],
@@ -106,7 +105,7 @@ def aggregated(table: pd.DataFrame, rule: Aggregation) -> pd.DataFrame:
         notes[name] = " ".join(
             filter(None, [remarks.get("column_notes", {}).get(name), what, coverage.note])
         )
-        doubts[name] = [*_hidden_faults(values, name, remarks), *coverage.doubts]
+        warnings[name] = [*_hidden_faults(values, name, remarks), *coverage.warnings]
     index = pd.Index(gathered.index.year, np.int64) if rule.period == "year" else gathered.index
     gathered = gathered.set_axis(index.rename(table.index.name))
     gathered.attrs = remarks
@@ -115,7 +114,7 @@ def aggregated(table: pd.DataFrame, rule: Aggregation) -> pd.DataFrame:
         "or fit each with --by."
         for name in mixed_labels(table, names)
     ]
-    doubts = {name: own for name, own in doubts.items() if own}
+    warnings = {name: own for name, own in warnings.items() if own}
     return with_remarks(
-        gathered, spelling=None, column_notes=notes, column_doubts=doubts, doubts=mixed
+        gathered, spelling=None, column_notes=notes, column_doubts=warnings, doubts=mixed
     )

@@ -37,7 +37,7 @@ def carried_runs(values: np.ndarray) -> list[tuple[int, int]]:
     return [(int(times[a]), int(times[b - 1])) for a, b in runs]
 
 
-def carried_doubts(
+def carried_warnings(
     name: str, values: np.ndarray, labels: Sequence[str], may_cut: bool = True
 ) -> list[str]:
     if not (runs := carried_runs(values)):

@@ -28,7 +28,7 @@ class Coverage(NamedTuple):
 
     is_kept: pd.Series
     note: str
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def periods_of(index: pd.Index, period: str) -> pd.PeriodIndex:
@@ -88,12 +88,12 @@ def _of_uneven(days: pd.Series, name: str, period: str, summary: str, is_strict:
         f"Incomplete {period}s, left missing: {(~is_kept).sum()}."
     )
     is_partial = is_kept & (has_hole | is_thin)
-    doubt = (
+    warning = (
         f"The readings of '{name}' cover only a part of "
         f"{listed(counts.index[is_partial], 5)}, where their {summary} may not "
         f"stand for the {period}. If the series follows the seasons, remove those rows."
     )
-    return Coverage(pd.Series(is_kept, counts.index), note, (doubt,) if is_partial.any() else ())
+    return Coverage(pd.Series(is_kept, counts.index), note, (warning,) if is_partial.any() else ())
 
 
 def coverage_of(

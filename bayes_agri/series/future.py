@@ -62,20 +62,26 @@ def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[
     return known
 
 
-def future_of(readings: Readings, horizon: int | None, plan: Any = None) -> Future:
-    """The next `horizon` times. With None, as far as the regressors are known, or the usual way."""
+def steps_known(readings: Readings, plan: Any) -> int:
+    """How many steps ahead some regressor is known, or else for how many none is needed."""
+    known = _planned_values(readings, plan, None)
+    most = max(map(len, known.values()), default=0)
+    reach = readings.timeline.part(readings.span.stop, most).labels
+    covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
+    return max(covered, default=min(readings.delays.values(), default=0))
+
+
+def future_of(
+    readings: Readings, horizon: int, plan: Any = None, counts_rows: bool = False
+) -> Future:
+    """The next `horizon` times. `counts_rows` says that the horizon was taken from the plan."""
     end = readings.span.stop
     if plan is not None and not readings.regressors:
         raise InputError(
             "Future values were given, but the model has no regressors to use them. "
             "Add one with --x (ba.Regression in Python)."
         )
-    known = _planned_values(readings, plan if horizon != 0 else None, horizon)
-    if horizon is None:
-        reach = readings.timeline.part(end, max(map(len, known.values()), default=0)).labels
-        covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
-        horizon = max(covered, default=min(readings.delays.values(), default=0))
-        horizon = horizon or readings.timeline.usual_horizon
+    known = _planned_values(readings, plan if horizon else None, None if counts_rows else horizon)
     limits.HORIZON.check(horizon, "The forecast")
     timeline = readings.timeline.part(end, horizon)
     regressors = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}

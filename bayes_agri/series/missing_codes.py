@@ -67,7 +67,9 @@ def is_likely_code(values: np.ndarray) -> np.ndarray:
     return np.isin(values, list(likely_codes(values)))
 
 
-def likely_code_doubts(columns: Mapping[str, np.ndarray], remarks: Mapping[str, Any]) -> list[str]:
+def likely_code_warnings(
+    columns: Mapping[str, np.ndarray], remarks: Mapping[str, Any]
+) -> list[str]:
     """A zero is not doubted where the publisher's legend says that it is one."""
     return [
         f"'{name}' holds {_written(code)} in {count} of its rows, far from its other values. If "

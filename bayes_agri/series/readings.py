@@ -12,14 +12,14 @@ from bayes_agri.errors import InputError, listed
 from bayes_agri.series.calendars import calendar_of
 from bayes_agri.series.harvest_months import in_months
 from bayes_agri.series.labels import FORMS
-from bayes_agri.series.missing_codes import likely_code_doubts
+from bayes_agri.series.missing_codes import likely_code_warnings
 from bayes_agri.series.names import require_column
 from bayes_agri.series.remarks import (
     Remarked,
-    doubts_in,
     gap_notes,
     remarks_on,
     spelling_in,
+    warnings_in,
 )
 from bayes_agri.series.repeats import mixed_labels, refuse_repeats, refuse_several_blocks
 from bayes_agri.series.spelling import spelled
@@ -62,15 +62,15 @@ class Readings(Remarked):
         return slice(int(positions[0]), int(positions[-1]) + 1)
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         numeric = {name: x for name, x in self.columns.items() if name not in self.categories}
         return [
-            *doubts_in(self.remarks),
-            *likely_code_doubts(numeric, self.remarks),
-            *self._gap_doubts(),
+            *warnings_in(self.remarks),
+            *likely_code_warnings(numeric, self.remarks),
+            *self._gap_warnings(),
         ]
 
-    def _gap_doubts(self) -> list[str]:
+    def _gap_warnings(self) -> list[str]:
         times = np.flatnonzero(self.observed)
         gaps = int(np.ptp(times)) + 1 - len(times)
         if gaps <= len(times):

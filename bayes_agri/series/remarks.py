@@ -17,6 +17,7 @@ from bayes_agri.series.names import find_name, folded
 from bayes_agri.series.spelling import Spelling
 
 _COUNTS = ("missing", "estimated", "flags", "zeros")
+# Saved fits hold these keys, in which warnings are called "doubts".
 _BY_COLUMN = ("units", *_COUNTS, "column_notes", "column_doubts")
 _WHOLE_TABLE = ("spelling", "date_order", "notes", "doubts", "recorded_months")
 UNIT_NAMES = ("unit", "units", "unit of measure", "uom", "unidad", "unité")
@@ -47,7 +48,7 @@ class Marked(float):
 
 
 def with_remarks(table: pd.DataFrame, **remarks: Any) -> pd.DataFrame:
-    """Notes and doubts are added to those that are there, and so are entries for columns."""
+    """Notes and warnings are added to those that are there, and so are entries for columns."""
     table, known = table.copy(deep=False), dict(table.attrs)
     for key, entry in remarks.items():
         if key in ("notes", "doubts"):
@@ -166,9 +167,9 @@ def gap_notes(remarks: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def doubts_in(remarks: Mapping[str, Any]) -> list[str]:
+def warnings_in(remarks: Mapping[str, Any]) -> list[str]:
     by_column = remarks.get("column_doubts", {}).values()
-    return [*remarks.get("doubts", ()), *(doubt for own in by_column for doubt in own)]
+    return [*remarks.get("doubts", ()), *(warning for own in by_column for warning in own)]
 
 
 class Remarked:

@@ -47,11 +47,11 @@ def on_time(frame: pd.DataFrame, time: str) -> pd.DataFrame:
 def on_found_time(frame: pd.DataFrame, time: str) -> pd.DataFrame:
     """As `on_time`, for a time that the user did not name."""
     if rivals := rival_times(frame, time):
-        doubt = (
+        warning = (
             f"Took '{time}' as the time, since its values look like years, though "
             f"{listed(rivals)} could be too. Name it with --time, or in Python make it the index."
         )
-        frame = with_remarks(frame, doubts=[doubt])
+        frame = with_remarks(frame, doubts=[warning])
     return on_time(frame, time)
 
 

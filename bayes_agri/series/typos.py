@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+MOST_TYPOS = 3  # that one column is warned of
 _FEWEST = 8  # readings
 _SIDE = 3  # the neighbours on each side that a reading is judged by
 # In units of the largest ordinary deviation, which is about 1.7 standard deviations.
@@ -157,7 +158,7 @@ def likely_typos(values: np.ndarray, period: int = 1) -> list[Typo]:
     return typos + _lone_typos(rest, period)
 
 
-def unit_doubts(
+def unit_warnings(
     name: str, values: np.ndarray, labels: Sequence[str], is_explained: Callable[[int], bool]
 ) -> list[str]:
     """Of longer stretches. Where there are many, they are the series' own way."""
@@ -172,7 +173,7 @@ def unit_doubts(
     ]
 
 
-def typo_doubt(name: str, value: float, time: str, expected: float, meant: float | None) -> str:
+def typo_warning(name: str, value: float, time: str, expected: float, meant: float | None) -> str:
     guess = "" if meant is None else f" for {meant:.10g}"
     return (
         f"'{name}' is {value:.10g} at {time}, where the readings round it suggest about "

@@ -17,7 +17,7 @@ from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.structural import checks
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Component, Planned, Setting, StateComponent
+from bayes_agri.structural.components.base import Component, Planned, Scales, StateComponent
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Regressors, Term
@@ -29,9 +29,9 @@ from bayes_agri.structural.latents import Irregular, Shrinkage, shrinkage_for
 from bayes_agri.structural.measurement import Measurement
 from bayes_agri.structural.ratios import IRREGULAR, Ties
 from bayes_agri.structural.room import with_room
+from bayes_agri.structural.shock_scale import NoiseGrowth, growth_parameter
 from bayes_agri.structural.short_form import ShortForm, short_form
 from bayes_agri.structural.standardiser import Standardiser
-from bayes_agri.structural.swell import Swell, growth_parameter
 from bayes_agri.structural.tune_in import tune_in_density
 from bayes_agri.structural.weights import Weights
 
@@ -91,7 +91,7 @@ def _short_form(density: StructuralDensity, parts: Sequence[StateComponent]) -> 
         start_effects(density.blocks, len(readings)),
         block_diagonal(block.selection for block in density.blocks),
         math.lcm(*(part.repeats_after for part in parts)),
-        density.swell is not None,
+        density.shock_scale is not None,
     )
 
 
@@ -130,13 +130,13 @@ def _diffuse_states(blocks: Sequence[Block]) -> int:
 
 class _Scaled(NamedTuple):
     standardiser: Standardiser
-    setting: Setting
+    scales: Scales
     values: np.ndarray  # the series on the model's scale, less fixed effects; NaN outside the basis
     indicators: dict[str, np.ndarray]  # likewise
 
     @property
     def series_sd(self) -> float:
-        return float(np.nanstd(self.values)) / self.setting.spread
+        return float(np.nanstd(self.values)) / self.scales.spread
 
 
 def _scaled(
@@ -168,37 +168,37 @@ def _scaled(
     residuals = residuals_of(values, [part.block(tag) for part, tag in parts], weights, readings)
     spreads = spreads_of(values, residuals, of_kind(components, Trend)[0], period)
     pace = max(period, readings.timeline.calendar.per_year)
-    setting = Setting(*spreads, pace, basis - start, options.grows)
+    scales = Scales(*spreads, pace, basis - start, options.grows)
     others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
     standardiser = Standardiser(
         scale,
         start,
         centres=np.array([np.nanmean(x) for x in (values, *others.values())]),
-        units=np.array([setting.spread, *map(np.nanstd, others.values())]),
+        units=np.array([scales.spread, *map(np.nanstd, others.values())]),
         weights=weights,
         noise_period=noise_period(options, period, readings),
     )
-    return _Scaled(standardiser, setting, values, others)
+    return _Scaled(standardiser, scales, values, others)
 
 
 def _parameters(
     components: Sequence[Component], options: NoiseOptions, readings: Readings, scaled: _Scaled
 ) -> list[Planned]:
     """The irregular noises come first."""
-    standardiser, setting, values, others = scaled
+    standardiser, scales, values, others = scaled
     weights, seasons = standardiser.weights, readings.timeline.seasons(standardiser.noise_period)[0]
-    planned = irregular_parameters(options, seasons, setting)
+    planned = irregular_parameters(options, seasons, scales)
     for part, tag in _tagged(components):
-        planned += part.parameters(tag, setting)
+        planned += part.parameters(tag, scales)
     for lags in of_kind(components, Lags):
         planned += lags.parameters()
     for indicators in of_kind(components, Indicators):
-        planned += indicators.parameters(readings.name, values, others, setting)
+        planned += indicators.parameters(readings.name, values, others, scales)
     # A weight with a prior of its own needs no readings to be estimated.
     free = sum(plan.parameter.fixed is None and plan.ratio is None for plan in planned)
     free += len(weights.moving)
-    planned += [growth_parameter(options.growth, setting)] if options.grows else []
-    planned += weights.parameters(setting, f"{standardiser.scale.name} {readings.name}".strip())
+    planned += [growth_parameter(options.growth, scales)] if options.grows else []
+    planned += weights.parameters(scales, f"{standardiser.scale.name} {readings.name}".strip())
     _require_consistent(planned)
     _require_enough(components, weights.terms, readings, standardiser.start, free)
     return planned
@@ -222,9 +222,9 @@ def _shrinkage(scaled: _Scaled) -> Shrinkage | None:
     return shrinkage_for(shrunk[0].slot.expected, len(shrunk), count, scaled.series_sd)
 
 
-def _swell(scaled: _Scaled) -> Swell:
+def _swell(scaled: _Scaled) -> NoiseGrowth:
     first, last = np.flatnonzero(~np.isnan(scaled.values))[[0, -1]] - scaled.standardiser.start
-    return Swell(float(first + last) / 2, 1 / scaled.setting.steps_a_year)
+    return NoiseGrowth(float(first + last) / 2, 1 / scaled.scales.steps_a_year)
 
 
 def _tied_formula(plan: Planned, factor: float) -> Formula:
@@ -267,15 +267,15 @@ def assemble(
         blocks=(*blocks, *weights.moving_blocks()),
         columns=columns,
         irregular=Irregular(standardiser.seasons(readings), noises, options.heavy_tailed),
-        weight_prior=weights.prior(scaled.setting.spread),
-        unit=scaled.setting.spread,
+        weight_prior=weights.prior(scaled.scales.spread),
+        unit=scaled.scales.spread,
         log_jacobian=0.0,
         explicit_weights=tuple(f"weight[{term.name}]" for term in weights.explicit),
         shrinkage=_shrinkage(scaled),
         past=_past(components, readings, scaled),
         measurement=measurement,
         ties=ties,
-        swell=_swell(scaled) if options.grows else None,
+        shock_scale=_swell(scaled) if options.grows else None,
     )
 
     def finished(density: StructuralDensity) -> StructuralDensity:

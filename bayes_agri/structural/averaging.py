@@ -12,19 +12,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_agri.inference.density import CHOICE, Latent, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.fitted import fit_mode
-from bayes_agri.inference.imagined import Imagined
 from bayes_agri.inference.nuts import Sampler, sample
+from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.kalman.system import WeightPrior
 from bayes_agri.kalman.transition import Dense
 from bayes_agri.progress import Progress
-from bayes_agri.sections import Finding, Section, Table
-from bayes_agri.structural.components.trend import CANDIDATES, Trend
+from bayes_agri.structural.components.trend import CANDIDATES
 from bayes_agri.structural.density import Built, StructuralDensity
 from bayes_agri.structural.layout import Values
 from bayes_agri.structural.problem import StructuralProblem
@@ -47,7 +45,7 @@ class AveragedDensity(StructuralDensity):
     @property
     def latents(self) -> tuple[Latent, ...]:
         others = StructuralDensity.latents.fget(self)  # type: ignore[attr-defined]
-        return (Latent(KIND, "an average over trends", 1, link=CHOICE), *others)
+        return (Latent(KIND, "an average over trends", 1, transform=CHOICE), *others)
 
     def build(self, values: Values) -> Built:
         slopes = jnp.where(values[KIND][0] == CANDIDATES.index("level"), 0.0, 1.0)
@@ -75,7 +73,7 @@ def lowest_aic(problems: Mapping[str, StructuralProblem]) -> str:
     """Kinds need different numbers of readings to start, so the times that all foresee count."""
     modes = [fit_mode(problem).estimate for problem in problems.values()]
     pairs = zip(problems.values(), modes, strict=True)
-    scores = np.vstack([problem.one_step(mode.draws).log_scores() for problem, mode in pairs])
+    scores = np.vstack([problem.one_step(mode.draws).log_density for problem, mode in pairs])
     merits = scores[:, ~np.isnan(scores).any(0)].sum(1) - [mode.values.size for mode in modes]
     return max(zip([x.converged for x in modes], merits, problems, strict=True))[2]
 
@@ -84,7 +82,8 @@ def lowest_aic(problems: Mapping[str, StructuralProblem]) -> str:
 class AveragedProblem(StructuralProblem):
     kinds: tuple[StructuralDensity, ...]  # of the candidates
 
-    carried_over = None  # type: ignore[assignment]  # new readings change the record, so it is refitted
+    def carry_over(self, estimate: Estimate) -> None:
+        """New readings change each kind's record, so the average is fitted again."""
 
     def _kind_by_kind(self, settings: Sampler, seed: int, progress: Progress) -> list[Estimate]:
         """Each kind's posterior under the same priors, with its draws in this model's columns."""
@@ -101,10 +100,10 @@ class AveragedProblem(StructuralProblem):
 
     def _record(self, estimate: Estimate) -> np.ndarray:
         """Each time's log score one step ahead, less what fitting the parameters to it gained."""
-        scores = self.one_step(estimate.thinned(_SCORED_DRAWS)).log_scores()
+        scores = self.one_step(estimate.thinned(_SCORED_DRAWS)).log_density
         return logsumexp(scores, axis=0) - np.log(len(scores)) - scores.var(0)
 
-    def posterior(self, settings: Sampler, seed: int, progress: Progress) -> Estimate:
+    def posterior(self, settings: Sampler, seed: int, progress: Progress) -> tuple[Estimate, None]:
         each, rng = self._kind_by_kind(settings, seed, progress), random_stream(seed, "trends")
         records = np.array([self._record(estimate) for estimate in each])
         weights = record_weights(records[:, ~np.isnan(records).any(0)], rng)
@@ -112,7 +111,7 @@ class AveragedProblem(StructuralProblem):
         kinds = np.searchsorted(np.cumsum(weights)[:-1], (rng.permutation(count) + 0.5) / count)
         picks = (kinds.reshape(settings.chains, -1), *np.ogrid[: settings.chains, : settings.draws])
         used = {CANDIDATES[kind]: each[kind] for kind in np.unique(kinds)}
-        return replace(
+        mixed = replace(
             each[-1],
             values=np.array([x.values for x in each])[picks],
             sample_stats={
@@ -125,28 +124,13 @@ class AveragedProblem(StructuralProblem):
             ),
             attempts=max(x.attempts for x in used.values()),
         )
+        return mixed, None
 
-    def imagine(self, prior: Estimate) -> Imagined:
+    def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         values, free = prior.values.copy(), free_parameters(self.density)
         values[..., len(free)] = kinds = np.arange(values.shape[1]) % len(CANDIDATES)
         for place, density in enumerate(self.kinds):
             values[:, kinds == place, : len(free)] *= [
                 p.name in column_names(density) for p in free
             ]
-        return super().imagine(replace(prior, values=values))
-
-    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
-        kinds = estimate.draws[:, len(free_parameters(self.density))].astype(int)
-        weights = np.bincount(kinds, minlength=len(CANDIDATES)) / len(kinds)
-        shown: dict[str, Any] = {
-            "Trend": [f"{kind}: {Trend(kind).in_words()}" for kind in CANDIDATES],
-            "Weight": [f"{weight:.0%}" for weight in weights],
-        }
-        caption = (
-            "A trend's weight comes from how well it foresaw each reading from the earlier ones. "
-            "Every result is an average with these weights, in which a noise that a trend lacks "
-            "counts as zero."
-        )
-        section = Section("Which trend?", [Table(caption, pd.DataFrame(shown))])
-        table = pd.DataFrame({"trend": CANDIDATES, "weight": weights})
-        return [Finding(section, {"trend_weights": table}), *super().findings(estimate, level)]
+        return super().simulate_prior(replace(prior, values=values))

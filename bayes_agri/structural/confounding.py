@@ -10,19 +10,19 @@ _CLEAR = 3.0  # standard errors
 _FEWEST_CHANGES = 8
 
 
-def moving_weight_doubts(weights: Weights, readings: Readings) -> list[str]:
+def moving_weight_warnings(weights: Weights, readings: Readings) -> list[str]:
     """With x = mean + deviation, weight[t] x is a second level, weight[t] mean, and little else."""
-    doubts = []
+    warnings = []
     for term in weights.moving:
         values = term.values(readings)[readings.observed]
         mean, sd = np.nanmean(values), np.nanstd(values)
         if not term.standardised and term.slot != 0.0 and abs(mean) > _OFF_CENTRE * sd:
-            doubts.append(
+            warnings.append(
                 f"'{term.name}' stays near {mean:.3g}, so its moving weight also moves the level, "
                 "and cannot be told from the trend. Use --standardise (standardise=True), unless "
                 "that is meant."
             )
-    return doubts
+    return warnings
 
 
 def _trends_alone(one: np.ndarray, other: np.ndarray) -> bool:
@@ -39,9 +39,9 @@ def _trends_alone(one: np.ndarray, other: np.ndarray) -> bool:
     return bool(levels[0, 1] / levels[0, 0] / (changes[0, 1] / changes[0, 0]) < 0.5)
 
 
-def indicator_doubts(series: np.ndarray, readings: Readings) -> list[str]:
+def indicator_warnings(series: np.ndarray, readings: Readings) -> list[str]:
     """`series` is on the model's scale."""
-    doubts = []
+    warnings = []
     for name, values in readings.indicators.items():
         both = ~np.isnan(series + values)
         own, other = series[both], values[both]
@@ -53,9 +53,9 @@ def indicator_doubts(series: np.ndarray, readings: Readings) -> list[str]:
             fault = f"has a trend that '{readings.name}' lacks"
         else:
             continue
-        doubts.append(
+        warnings.append(
             f"The indicator '{name}' {fault}, though their changes go together. An indicator must "
             f"follow both, so loading[{name}] is misleading. Make it a regressor instead: --x "
             f"{name} (ba.Regression in Python), with its future values or --horizon 0."
         )
-    return doubts
+    return warnings

@@ -20,8 +20,8 @@ from bayes_agri.structural.latents import Irregular, Shrinkage
 from bayes_agri.structural.layout import Linear, Values, joined, with_irregular_state, with_lags
 from bayes_agri.structural.measurement import Measurement, measured
 from bayes_agri.structural.ratios import Ties
+from bayes_agri.structural.shock_scale import NOISE_GROWTH, NoiseGrowth
 from bayes_agri.structural.short_form import ShortForm
-from bayes_agri.structural.swell import NOISE_GROWTH, Swell
 
 # One variance that overflowed, however far ahead, would make every time's forecast NaN.
 _MOST_LOG_GROWTH = 300.0
@@ -66,7 +66,7 @@ class StructuralDensity:
     past: Past | None
     measurement: Measurement | None
     ties: Ties
-    swell: Swell | None
+    shock_scale: NoiseGrowth | None
     short_form: ShortForm | None = None
     tune_in: "StructuralDensity | None" = None  # of the readings that the likelihood takes as given
 
@@ -127,9 +127,11 @@ class StructuralDensity:
                 .at[:, -1]
                 .add(-self._explained(short.explicit, values))
             )
-        if self.swell:
-            rate = values[NOISE_GROWTH] * self.swell.years_a_step
-            form = steadied(form, rate, self.swell.log_factor(values[NOISE_GROWTH], short.first))
+        if self.shock_scale:
+            rate = values[NOISE_GROWTH] * self.shock_scale.years_a_step
+            form = steadied(
+                form, rate, self.shock_scale.log_factor(values[NOISE_GROWTH], short.first)
+            )
         sds = jnp.array([values[name] for name in names]) / self.unit
         return short._replace(form=form), sds**2
 
@@ -139,12 +141,12 @@ class StructuralDensity:
         regression = Linear(moving, integrated, self._explained(explicit, values))
         layout = joined(self.blocks, values, self.unit, moving, regression)
         levels = self.irregular.levels(values) / self.unit
-        swell = None
-        if self.swell:
-            logs = self.swell.log_factor(values[NOISE_GROWTH], jnp.arange(len(levels)))
-            swell = jnp.exp(jnp.clip(logs, -_MOST_LOG_GROWTH, _MOST_LOG_GROWTH))
-            levels = levels * swell
-            layout = layout._replace(initial_root=layout.initial_root * swell[0])
+        shock_scale = None
+        if self.shock_scale:
+            logs = self.shock_scale.log_factor(values[NOISE_GROWTH], jnp.arange(len(levels)))
+            shock_scale = jnp.exp(jnp.clip(logs, -_MOST_LOG_GROWTH, _MOST_LOG_GROWTH))
+            levels = levels * shock_scale
+            layout = layout._replace(initial_root=layout.initial_root * shock_scale[0])
         if self.irregular_is_state:
             layout = with_irregular_state(layout, levels)
         if self.past:
@@ -167,7 +169,7 @@ class StructuralDensity:
             weight_prior=WeightPrior(
                 jnp.pad(prior.mean, baselines), jnp.pad(prior.inverse_sd, baselines)
             ),
-            swell=swell,
+            shock_scale=shock_scale,
         )
         readings = readings - jnp.stack([row.offset for row in rows], 1)
         return Built(

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.family import Derived
 from bayes_agri.inference.formulas import evaluated
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import Derived
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural import kernels
 from bayes_agri.structural.assembly import Assembly
@@ -32,15 +32,15 @@ def coefficient_distribution(
     return means * factors + offsets, roots * factors[:, None]
 
 
-def _coefficients(assembly: Assembly, estimate: Estimate) -> list[Marginals]:
+def _coefficients(assembly: Assembly, estimate: Estimate) -> list[Mixture]:
     means, roots = coefficient_distribution(assembly, estimate.draws)
     if not estimate.is_posterior:
-        return list(map(Marginals, means.T[..., None], np.linalg.norm(roots, axis=2).T[..., None]))
+        return list(map(Mixture, means.T[..., None], np.linalg.norm(roots, axis=2).T[..., None]))
     draws = means + np.einsum("dij,dj->di", roots, weight_normals(estimate, means.shape[1]))
-    return list(map(Marginals, draws.T[..., None]))
+    return list(map(Mixture, draws.T[..., None]))
 
 
-def weights(assembly: Assembly, estimate: Estimate) -> dict[str, Marginals]:
+def weights(assembly: Assembly, estimate: Estimate) -> dict[str, Mixture]:
     """Every weight that does not move."""
     terms = assembly.standardiser.weights.integrated
     names = [f"weight[{term.name}]" for term in reversed(terms)]
@@ -66,4 +66,4 @@ def derive(assembly: Assembly, readings: Readings, estimate: Estimate) -> list[D
         for t in assembly.standardiser.weights.integrated
     ]
     pairs = zip(described, _coefficients(assembly, estimate), strict=True)
-    return formulas + [Derived(*words, marginals) for words, marginals in pairs]
+    return formulas + [Derived(*words, mixture) for words, mixture in pairs]

@@ -95,7 +95,7 @@ def _seasonality(
                 stats.wald(mean, covariance),
                 "The seasons do not clearly differ. The seasonal could go.",
                 "The seasons clearly differ.",
-            )._replace(doubt=False)
+            )._replace(is_failed=False)
         )
         names, seasons = timeline.seasons(period)
         # The last state holds the effects of the period that ends with it.
@@ -134,7 +134,7 @@ def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
     tests = [
         c for c in checks if not np.isnan(c.test.p_value) and not c.name.startswith("seasonality")
     ]
-    failed = sum(check.doubt for check in tests)
+    failed = sum(check.is_failed for check in tests)
     where = (
         "with each parameter at its posterior median"
         if estimate.is_posterior
@@ -162,7 +162,7 @@ def diagnose(problem: "StructuralProblem", estimate: Estimate, level: float) -> 
         max(problem.assembly.periods),
     )
     role = estimate.role
-    errors, variances = (part[0] for part in problem.one_step(estimate.point))
+    errors, variances, _ = (part[0] for part in problem.one_step(estimate.point))
     known, parameters = errors[~np.isnan(errors)], _shaping_parameters(problem)
     smoothed, box = _smoothed(problem, estimate, errors), box_of(readings.values)
     seasonality, seasons = _seasonality(problem, smoothed)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_agri.inference.batches import affordable
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.imagined import Imagined
+from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.structural.fixed_part import fixed_effects
 from bayes_agri.structural.paths import draw_paths
 from bayes_agri.structural.tune_in import start_up
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bayes_agri.structural.problem import StructuralProblem
 
 
-def imagine(problem: "StructuralProblem", prior: Estimate) -> Imagined:
+def simulate_prior(problem: "StructuralProblem", prior: Estimate) -> PriorPredictive:
     density, standardiser, readings = (
         problem.general,
         problem.assembly.standardiser,
@@ -42,7 +42,7 @@ def imagine(problem: "StructuralProblem", prior: Estimate) -> Imagined:
     drawn, basis = np.where(given[:, 0], values[:, 0], paths)[:, rows], np.linalg.qr(fixed)[0]
     drawn += (values[rows, 0] - drawn) @ basis @ basis.T
     times = standardiser.start + rows
-    return Imagined(
+    return PriorPredictive(
         readings.timeline.steps[times],
         problem.scale.back(drawn * density.unit + standardiser.centres[0]),
         readings.values[times],

@@ -9,7 +9,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.components.base import Planned, Setting
+from bayes_agri.structural.components.base import Planned, Scales
 
 
 class NoiseOptions(NamedTuple):
@@ -34,13 +34,13 @@ def noise_period(options: NoiseOptions, period: int, readings: Readings) -> int:
 
 
 def irregular_parameters(
-    options: NoiseOptions, seasons: Sequence[str], setting: Setting
+    options: NoiseOptions, seasons: Sequence[str], scales: Scales
 ) -> list[Planned]:
     meanings = {"sigma_irregular": "passing noise in each reading"}
     if len(seasons) > 1:
         meanings = {f"sigma_irregular[{s}]": f"passing noise in season {s}" for s in seasons}
     planned = [
-        setting.noise(name, meaning, options.slot, prior_share=2.0)
+        scales.noise(name, meaning, options.slot, prior_share=2.0)
         for name, meaning in meanings.items()
     ]
     if options.heavy_tailed:

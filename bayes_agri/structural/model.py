@@ -8,20 +8,18 @@ from typing import Annotated, Any, ClassVar
 import pandas as pd
 from pydantic import Field, PlainValidator
 
+from bayes_agri import registry
 from bayes_agri.errors import InputError
-from bayes_agri.inference.family import run_density
 from bayes_agri.inference.priors import NoiseSlot, Slot, require_within, without_prior
+from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import build_tagged, spec
 from bayes_agri.series.readings import Readings, regular_readings
 from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT, Scale
 from bayes_agri.series.table import holds_categories, value_column
 from bayes_agri.structural.assembly import Assembly, assemble, of_kind
 from bayes_agri.structural.averaging import AveragedDensity, AveragedProblem, lowest_aic
-from bayes_agri.structural.components.ar import AR
 from bayes_agri.structural.components.base import Component, Sum
-from bayes_agri.structural.components.cycle import Cycle
 from bayes_agri.structural.components.indicators import Indicators
-from bayes_agri.structural.components.interventions import Pulse, Ramp, Step
 from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Horseshoe, Regression
 from bayes_agri.structural.components.seasonal import Seasonal
@@ -30,10 +28,7 @@ from bayes_agri.structural.irregular import NoiseOptions
 from bayes_agri.structural.off_season import in_season, without_off_season
 from bayes_agri.structural.problem import StructuralProblem
 
-COMPONENTS: dict[str, type[Component]] = {
-    kind.TAG["type"]: kind
-    for kind in (Trend, Seasonal, Cycle, AR, Lags, Regression, Pulse, Step, Ramp, Indicators)
-}
+COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
 
 
 def _components(given: object) -> tuple[Component, ...]:
@@ -53,7 +48,7 @@ def _components(given: object) -> tuple[Component, ...]:
 
 
 @spec
-class Structural:
+class Structural(Model):
     """reading = the sum of the components + irregular noise.
 
     `components` is a sum such as `Trend("linear") + Seasonal(4)`; without a `Trend` the level is
@@ -146,9 +141,6 @@ class Structural:
         tune_in = f", after a tune-in of {self.tune_in}" * bool(self.tune_in)
         return f"{parts}, and {noise}{scale}{tune_in}"
 
-    def time_column(self, frame: pd.DataFrame) -> None:
-        return None
-
     def _readings(self, table: pd.DataFrame) -> Readings:
         delays: dict[str, int] = {}
         categorical = []
@@ -229,4 +221,4 @@ class Structural:
         """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
         if self.components[0].is_several:
             raise InputError("Several trends have no one density. Name one, such as 'linear'.")
-        run_density(self, data)
+        super().numpyro_model(data)

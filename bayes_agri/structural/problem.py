@@ -3,33 +3,29 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from bayes_agri import limits
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.batches import affordable, over_draws
 from bayes_agri.inference.density import column_names, named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
-from bayes_agri.inference.family import Derived, Pointwise, Prediction
-from bayes_agri.inference.imagined import Imagined
-from bayes_agri.inference.marginals import Marginals
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.optimise import find_mode
-from bayes_agri.sections import Finding, Section
+from bayes_agri.inference.prior_predictive import PriorPredictive
+from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import LOG, Scale
 from bayes_agri.structural import derived, kernels
 from bayes_agri.structural.assembly import Assembly
-from bayes_agri.structural.confounding import indicator_doubts, moving_weight_doubts
+from bayes_agri.structural.confounding import indicator_warnings, moving_weight_warnings
 from bayes_agri.structural.density import StructuralDensity
-from bayes_agri.structural.diagnosis import diagnose
-from bayes_agri.structural.effects import effects
-from bayes_agri.structural.imagining import imagine
+from bayes_agri.structural.imagining import simulate_prior
 from bayes_agri.structural.paths import draw_paths
-from bayes_agri.structural.sections import component_section
 
 _MOST_PATH_CELLS = 20_000_000
 
@@ -43,11 +39,10 @@ class StructuralProblem(Stepwise):
     basis: int
     notes: tuple[str, ...]
 
-    likelihood_in_words = "The likelihood comes from a Kalman filter with an exact diffuse start."
     takes_pulses = True
 
     @property
-    def density(self) -> StructuralDensity:
+    def density(self) -> StructuralDensity:  # type: ignore[override]
         return self.assembly.density
 
     @property
@@ -55,11 +50,11 @@ class StructuralProblem(Stepwise):
         return max(self.assembly.periods) if max(self.assembly.periods) > 1 else super().period
 
     @property
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:  # type: ignore[override]
         return [
-            *super().doubts,
-            *moving_weight_doubts(self.assembly.standardiser.weights, self.readings),
-            *indicator_doubts(self.scale.forward(self.readings), self.readings),
+            *super().warnings,
+            *moving_weight_warnings(self.assembly.standardiser.weights, self.readings),
+            *indicator_warnings(self.scale.forward(self.readings), self.readings),
         ]
 
     def is_explained(self, place: int) -> bool:
@@ -99,13 +94,18 @@ class StructuralProblem(Stepwise):
             rows += [np.where(place, value, usual) for value in plan.alternatives]
         return np.array(rows)
 
+    def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
+        own = tuple(p.with_prior(priors.get(p.name)) for p in self.density.parameters)
+        density = replace(self.density, parameters=own)
+        return replace(self, assembly=replace(self.assembly, density=density))
+
     def mode(self, method: Method, seed: int) -> Estimate:
         return find_mode(self.density, self.starts(), method, seed)
 
     def derive(self, estimate: Estimate) -> list[Derived]:
         return derived.derive(self.assembly, self.readings, estimate)
 
-    def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Marginals]:
+    def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Mixture]:
         """On the model's scale. A fixed weight's effect counts from the regressor's average.
 
         A posterior's rows are joint paths. A very long series has no room for those, unless they
@@ -159,17 +159,17 @@ class StructuralProblem(Stepwise):
 
         def prediction(row: int, name: str, has_mean: bool) -> Prediction:
             mean, sd = means[:, row] * unit + centre, sds[:, row] * unit
-            marginals = Marginals(mean, sd, self.scale, has_mean)
-            return Prediction(future.timeline, marginals, lambda: self.scale.back(paths()[name]))
+            mixture = Mixture(mean, sd, self.scale, has_mean)
+            return Prediction(future.timeline, mixture, lambda: self.scale.back(paths()[name]))
 
         return prediction(1, "reading", not wild), prediction(
             0, "signal", not (wild and density.past)
         )
 
-    def imagine(self, prior: Estimate) -> Imagined:
-        return imagine(self, prior)
+    def simulate_prior(self, prior: Estimate) -> PriorPredictive:
+        return simulate_prior(self, prior)
 
-    def pointwise(self, estimate: Estimate, components: Mapping[str, Marginals]) -> Pointwise:
+    def pointwise(self, estimate: Estimate, components: Mapping[str, Mixture]) -> Pointwise:
         """Each reading's density, and a draw of it, from p(reading | all others, parameters).
 
         A path that has seen the reading would hug it, which the weights of a leave-one-out check
@@ -201,24 +201,11 @@ class StructuralProblem(Stepwise):
         found = over_draws(kernels.one_step, self.general_for(draws), draws)
         errors, variances = map(self.on_timeline, found)
         counted = np.where(np.arange(errors.shape[1]) < self.assembly.first_counted, np.nan, 1.0)
-        return OneStep(errors * counted, variances * counted * self.density.unit**2)
+        return OneStep.gaussian(errors * counted, variances * counted * self.density.unit**2)
 
-    def carried_over(self, estimate: Estimate) -> np.ndarray:
+    def carry_over(self, estimate: Estimate) -> np.ndarray | None:
         """The draws of a fit to fewer times, with any latents that the new times need."""
         return self._with_scales(estimate, self.density, None)
-
-    def diagnose(self, estimate: Estimate, level: float) -> Finding:
-        return diagnose(self, estimate, level)
-
-    def sections(self, components: pd.DataFrame, estimate: Estimate, level: float) -> list[Section]:
-        return [component_section(self.readings, self.scale, components, estimate, level)]
-
-    def findings(self, estimate: Estimate, level: float) -> list[Finding]:
-        return (
-            [effects(self, estimate, None, level)]
-            if self.assembly.standardiser.weights.terms
-            else []
-        )
 
     def on_timeline(self, values: np.ndarray) -> np.ndarray:
         """From a density's times to the readings', along the second axis."""
@@ -242,10 +229,10 @@ class StructuralProblem(Stepwise):
             estimate, values=draws.reshape(*estimate.values.shape[:2], draws.shape[1])
         )
 
-    def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Marginals:
+    def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Mixture:
         """A standardised output over the modelled times, as one over all times."""
         has_level = name in ("trend", "signal", "latent")
-        standardised = Marginals(
+        standardised = Mixture(
             self.on_timeline(means), None if sds is None else self.on_timeline(sds)
         )
         return standardised.times(

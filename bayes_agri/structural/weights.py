@@ -13,7 +13,7 @@ from bayes_agri.kalman.transition import Diagonal
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.checks import is_constant
-from bayes_agri.structural.components.base import Planned, Setting
+from bayes_agri.structural.components.base import Planned, Scales
 from bayes_agri.structural.components.regression import Horseshoe, Term
 
 
@@ -126,16 +126,16 @@ class Weights:
             for term in self.moving
         ]
 
-    def parameters(self, setting: Setting, series: str) -> list[Planned]:
+    def parameters(self, scales: Scales, series: str) -> list[Planned]:
         planned = [
-            setting.noise(
+            scales.noise(
                 f"sigma_weight[{term.name}]", f"change in the weight of {term.name}, each step",
                 term.slot, prior_share=0.3, typical_share=0.1, per=self.units[term.name],
             )
             for term in self.moving
         ]  # fmt: skip
         for term in self.explicit:
-            unit = setting.spread / self.units[term.name]
+            unit = scales.spread / self.units[term.name]
             meaning = weight_meaning(series, term)
             planned.append(
                 Planned(

@@ -37,15 +37,15 @@ def test_published_p_values_and_fences():
 
 def test_each_test_rejects_about_one_in_twenty_under_its_null():
     samples = np.random.default_rng(0).normal(size=(3000, 200))
-    doubts = {}
+    warnings = {}
     for errors in samples:
-        found = {check.name: check.doubt for check in checks.error_checks(errors, 1, 4)}
+        found = {check.name: check.is_failed for check in checks.error_checks(errors, 1, 4)}
         found["failure"] = stats.failure(errors[:8]).p_value < 0.05
         found["largest"] = stats.largest(errors).p_value < 0.05
         found["wald"] = stats.wald(2 * errors[:3], 4 * np.eye(3)).p_value < 0.05
-        for name, doubt in found.items():
-            doubts.setdefault(name, []).append(doubt)
-    rates = {name: np.mean(flags) for name, flags in doubts.items()}
+        for name, warning in found.items():
+            warnings.setdefault(name, []).append(warning)
+    rates = {name: np.mean(flags) for name, flags in warnings.items()}
     assert rates == pytest.approx(dict.fromkeys(rates, 0.05), abs=0.02)
 
 

@@ -5,12 +5,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_agri as ba
-from bayes_agri.inference.imagined import prior_estimate
+from bayes_agri.inference.prior_predictive import prior_estimate
 
 
-def imagined(fit):
+def simulated(fit):
     fitted = fit._fitted
-    return fitted.problem.imagine(prior_estimate(fitted.problem.density, fitted.prior_draws, 0))
+    return fitted.problem.simulate_prior(
+        prior_estimate(fitted.problem.density, fitted.prior_draws, 0)
+    )
 
 
 def test_variance_parts_of_a_local_level(nile):
@@ -27,12 +29,12 @@ def test_variance_parts_of_a_local_level(nile):
     # Given the noises, the forecast's centre is an exponentially weighted average.
     draws, flow = both.posterior._fitted.posterior_draws, nile["flow"].to_numpy(float)
     noise, shock = draws["sigma_irregular"] ** 2, draws["sigma_level"] ** 2
-    mean, doubt = flow[0], noise + shock
+    mean, warning = flow[0], noise + shock
     for reading in flow[1:]:
-        gain = doubt / (doubt + noise)
-        mean, doubt = mean + gain * (reading - mean), doubt * (1 - gain) + shock
+        gain = warning / (warning + noise)
+        mean, warning = mean + gain * (reading - mean), warning * (1 - gain) + shock
     first = parts["nuts"].iloc[0]
-    assert_allclose(first[1:] * first["variance"], [noise.mean(), doubt.mean(), mean.var()])
+    assert_allclose(first[1:] * first["variance"], [noise.mean(), warning.mean(), mean.var()])
 
 
 def test_variance_parts_of_an_autoregression():
@@ -76,6 +78,6 @@ def test_prior_predictive_series_have_the_priors_spread_about_the_datas_level(ni
     model = ba.Structural(
         ba.Trend("level", level=dist.HalfNormal(30.0)), irregular=dist.HalfNormal(10.0)
     )
-    series = imagined(ba.fit(model, nile)).series
+    series = simulated(ba.fit(model, nile)).series
     assert_allclose(series.mean(1), nile["flow"].mean())
     assert (np.diff(series) ** 2).mean() == pytest.approx(30**2 + 2 * 10**2, rel=0.2)

@@ -4,17 +4,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from bayes_agri.evaluation.score_tables import difference_table, mean_and_reach, score_table
 from bayes_agri.evaluation.scores import scores
 from bayes_agri.evaluation.simple import simple_forecasts, usual_changes
-from bayes_agri.evaluation.standings import difference_table, mean_and_reach, score_table
-from bayes_agri.inference.marginals import Marginals
-from bayes_agri.inference.trials import Strand
+from bayes_agri.inference.folds import History
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.series.scales import LOG, PLAIN
 
 
 def test_a_normal_forecast_has_the_closed_forms():
     actual = np.array([3.0, 9.5, -40.0])
-    found = scores(Marginals(np.full((1, 3), 2.0), np.full((1, 3), 3.0)), actual, 0.8)
+    found = scores(Mixture(np.full((1, 3), 2.0), np.full((1, 3), 3.0)), actual, 0.8)
     z, normal = (actual - 2) / 3, stats.norm(2, 3)
     crps = 3 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
     lower, upper = normal.interval(0.8)
@@ -42,7 +42,7 @@ def test_a_mixture_agrees_with_quadrature(scale, seed):
     below = integrate.quad(lambda x: cdf(x) ** 2 * slope(x), -8, modelled)[0]
     above = integrate.quad(lambda x: (1 - cdf(x)) ** 2 * slope(x), modelled, 10)[0]
     at = np.array([modelled])
-    forecast = Marginals(means[:, None], sds[:, None], scale)
+    forecast = Mixture(means[:, None], sds[:, None], scale)
     found = scores(forecast, scale.back(at), 0.95, at, -np.log(slope(at)))
     assert_allclose(found["crps"], below + above, rtol=2e-3)
     density = stats.norm.pdf(modelled, means, sds).mean() / slope(at)
@@ -50,13 +50,13 @@ def test_a_mixture_agrees_with_quadrature(scale, seed):
 
 
 def test_simple_forecasts_by_hand():
-    strand = Strand(np.array([0, 1, 2, 3, 5]), np.array([1.0, 4, 2, 6, 8]), np.array([6, 7]), 2)
-    found = {name: (x.means[0], x.sds[0] ** 2) for name, x in simple_forecasts([strand]).items()}
+    history = History(np.array([0, 1, 2, 3, 5]), np.array([1.0, 4, 2, 6, 8]), np.array([6, 7]), 2)
+    found = {name: (x.means[0], x.sds[0] ** 2) for name, x in simple_forecasts([history]).items()}
     assert_allclose(found["naive"], [[8, 8], np.array([1, 2]) * (9 + 4 + 16 + 4 / 2) / 4])
     variance = (1.6**2 + 3.4**2 + 2.6**2 + 0.8**2 / 2) / 3
     assert_allclose(found["drift"], [[9.4, 10.8], [variance * 1.2, variance * 2 * 1.4]])
     assert_allclose(found["seasonal_naive"], [[2, 8], [2 * 3, 3]])
-    assert_allclose(usual_changes([strand]), [5 / 3] * 2)
+    assert_allclose(usual_changes([history]), [5 / 3] * 2)
 
 
 @pytest.mark.parametrize("overlap", [1, 3, 5])

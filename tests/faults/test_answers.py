@@ -46,8 +46,8 @@ def test_a_share_forecast_past_its_limit(run):
 
 @pytest.mark.parametrize("curve", ["logistic", "gompertz", "richards"])
 def test_readings_that_still_rise_in_a_line_show_no_plateau(run, curve):
-    (doubt,) = ba.Growth(curve).prepare(ba.read("still_linear.csv", time="age")).doubts
-    assert re.search("no plateau.* asymptote", doubt)
+    (warning,) = ba.Growth(curve).prepare(ba.read("still_linear.csv", time="age")).warnings
+    assert re.search("no plateau.* asymptote", warning)
 
 
 def test_a_moving_weight_far_from_zero(run):
@@ -131,8 +131,8 @@ def test_an_indicator_that_does_not_share_the_trend(own, indicator, words):
             "y": own * YEARS + 2 * swing + noise,
             "ndvi": indicator * YEARS + swing + 0.3 * error,
         }
-        doubts = model.prepare(pd.DataFrame(columns)).doubts
-        warned += any((words or "indicator") in doubt for doubt in doubts)
+        warnings = model.prepare(pd.DataFrame(columns)).warnings
+        warned += any((words or "indicator") in warning for warning in warnings)
     assert warned >= 36 if words else warned <= 1
 
 
@@ -143,13 +143,13 @@ def test_readings_that_level_off_get_no_such_warning():
             0, 0.04, 27
         )
         table = pd.DataFrame({"weight": weights}, pd.Index(days, name="day"))
-        assert ba.Growth(spread="constant").prepare(table).doubts == ()
+        assert ba.Growth(spread="constant").prepare(table).warnings == ()
 
 
 def test_noisy_readings_on_a_line_show_no_plateau():
     days, warned = pd.Index(np.arange(10, 130, 10).repeat(4), name="day"), 0
     for seed in range(20):
         weights = 2 * days * np.random.default_rng(seed).lognormal(0, 0.1, len(days))
-        doubts = ba.Growth().prepare(pd.DataFrame({"weight": weights}, days)).doubts
-        warned += any("no plateau" in doubt for doubt in doubts)
+        warnings = ba.Growth().prepare(pd.DataFrame({"weight": weights}, days)).warnings
+        warned += any("no plateau" in warning for warning in warnings)
     assert warned >= 18

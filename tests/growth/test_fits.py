@@ -187,9 +187,9 @@ def test_an_unused_variety_is_named_and_a_measurement_is_not():
         )
         for k, name in ((1, "A"), (2, "B"))
     )
-    (doubt,) = ba.Growth(y="y").prepare(both.rename_axis("day")).doubts
-    assert "differ in 'variety', which" in doubt
-    assert not ba.Growth(y="y", season="variety").prepare(both.rename_axis("day")).doubts
+    (warning,) = ba.Growth(y="y").prepare(both.rename_axis("day")).warnings
+    assert "differ in 'variety', which" in warning
+    assert not ba.Growth(y="y", season="variety").prepare(both.rename_axis("day")).warnings
 
 
 def test_a_cutoff_sees_nothing_later_and_may_be_on_another_column():

@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from bayes_agri.inference import nuts
+from bayes_agri.inference.convergence import convergence, diagnose_sampler
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.health import check_health
-from bayes_agri.inference.mixing import mixing
 
 DRAWS = np.random.default_rng(0).normal(size=(4, 1000, 1))
 
@@ -19,7 +18,7 @@ def advice(values, divergences=0):
     diverging = np.arange(4000).reshape(4, 1000) < divergences
     estimate = Estimate("nuts", 0, values, False, sample_stats={"diverging": diverging})
     density = SimpleNamespace(parameters=[Parameter("sigma", "", 1.0, 1.0)], latents=())
-    return " ".join(check_health(estimate, density).advice())
+    return " ".join(diagnose_sampler(estimate, density).advice())
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-20])
@@ -39,7 +38,7 @@ def test_each_fault_is_named():
 def test_mixing_equals_arviz(memory, length):
     draws = np.exp(0.1 * lfilter([1], [1, -memory], DRAWS[:, :length, 0])).round(3)
     tail = az.ess(draws, method="tail", prob=(0.05, 0.95))
-    assert_allclose(mixing(draws), [az.rhat(draws), az.ess(draws), tail], rtol=1e-6)
+    assert_allclose(convergence(draws), [az.rhat(draws), az.ess(draws), tail], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_agri as ba
-from bayes_agri.inference import lockstep
-from bayes_agri.inference.common_priors import COMMON
-from bayes_agri.inference.keys import _words, key_from
-from bayes_agri.inference.priors import Prior
+from bayes_agri.inference import batched_chains as batched_chains
+from bayes_agri.inference.priors import COMMON, Prior
+from bayes_agri.inference.prng import _words, key_from
 from bayes_agri.structural.room import room_for
 
 LEVEL = ba.Structural(ba.Trend("level"))
@@ -65,7 +64,7 @@ def test_series_of_about_one_length_share_their_programs(nile, nile_posterior, c
 def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
     """Short chains, as rounding that differs in the last digit grows from step to step."""
     series, lanes, together = [nile[:99], nile * 2], [], threading.Barrier(2, timeout=120)
-    advance = lockstep._advance_together
+    advance = batched_chains._advance_together
 
     def counted(program, device, batch):
         lanes.append(sum(len(x.states) for x in batch))
@@ -76,8 +75,8 @@ def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
         return ba.fit(LEVEL, data, sampler=sampler)._fitted.estimate.values
 
     expected = [draws(data, "threads") for data in series]
-    monkeypatch.setattr(lockstep, "_advance_together", counted)
-    monkeypatch.setattr(lockstep, "_gather", together.wait)
+    monkeypatch.setattr(batched_chains, "_advance_together", counted)
+    monkeypatch.setattr(batched_chains, "_gather", together.wait)
     monkeypatch.setattr("bayes_agri.inference.chains._SECONDS_A_RUN", 1e6)
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(draws, series, ["vmap"] * 2))
@@ -91,7 +90,7 @@ def test_the_sampler_never_calls_back_to_the_host(nile, x64):
 
     density = LEVEL.prepare(nile).density
     layout, shared = packed_tree(
-        (kernel.Target(density, nuts._links(density, 0)[0], 0.9), kernel.Metric(np.eye(2)))
+        (kernel.Target(density, nuts._transforms(density, 0)[0], 0.9), kernel.Metric(np.eye(2)))
     )
     text = str(jax.make_jaxpr(lambda *x: kernel._advance(layout, *x))(shared, np.ones(11)))
     assert "while" in text

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayes_agri as ba
-from bayes_agri.inference import optimise, surface
+from bayes_agri.inference import objective, optimise
 from bayes_agri.inference.descent import descend
 from bayes_agri.series.table import as_table
 
@@ -101,8 +101,8 @@ def test_the_usual_starts_find_what_many_random_ones_do():
 
 
 def test_a_search_that_fails_says_so(nile, monkeypatch):
-    monkeypatch.setattr(surface.Surface, "climb", lambda _, starts: (0.0, 50 * starts[0]))
-    monkeypatch.setattr(optimise, "_settle", lambda _, height, point: point)
+    monkeypatch.setattr(objective.Objective, "climb", lambda _, starts: (0.0, 50 * starts[0]))
+    monkeypatch.setattr(optimise, "_settle", lambda _, loss, point: point)
     fit = ba.fit(ba.Structural(ba.Trend("level")), nile, "ml")
     assert not fit.converged
     assert "did not converge" in fit.warnings[-1]

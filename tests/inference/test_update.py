@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_agri as ba
-from bayes_agri.inference import fitted
+from bayes_agri.inference import protocols
 from examples.simulate_rubber_estate import simulate
 
 LEVEL = ba.Structural(ba.Trend("level"))
@@ -28,7 +28,7 @@ def test_a_posterior_becomes_what_a_refit_would_give(nile, monkeypatch, student_
     prior = dist.HalfNormal(150)
     model = ba.Structural(ba.Trend("level", level=prior), irregular=prior, student_t=student_t)
     fit, refit = ba.fit(model, nile[:44]), ba.fit(model, nile[:50])
-    monkeypatch.setattr(fitted, "sample", None)
+    monkeypatch.setattr(protocols, "sample", None)
     updated = fit.update(nile[44:50])
     for found, expected in (
         (x(updated), x(refit)) for x in (ba.Fit.summary, lambda f: f.forecast(2).table())

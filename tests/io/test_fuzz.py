@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_agri as ba
-from bayes_agri.io.trendspotter.job import read_job
-from bayes_agri.io.trendspotter.parset import read_parset
 from bayes_agri.series.future import future_of
 from bayes_agri.series.readings import regular_readings
 from bayes_agri.series.table import as_table, series_columns
+from bayes_agri.trendspotter.job import read_job
+from bayes_agri.trendspotter.parset import read_parset
 
 ROUNDS = 60
 SCRAPS = [

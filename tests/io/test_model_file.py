@@ -5,9 +5,9 @@ import numpyro.distributions as dist
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.evaluation.schedule import Planning
-from bayes_agri.io import model_file
-from bayes_agri.io.model_file import model_file_text, read_model_file
+from bayes_agri import registry
+from bayes_agri.job import model_file
+from bayes_agri.job.model_file import model_file_text, read_model_file
 from bayes_agri.structural.model import COMPONENTS
 
 FULL = """
@@ -109,10 +109,10 @@ def test_every_key_is_documented():
     sections = (model_file.Data, model_file.Fitting, model_file.Forecasting, model_file.Output)
     for spec in (
         *sections,
-        Planning,
+        *registry.load_all(registry.ANALYSES).values(),
         ba.Horseshoe,
         ba.Sampler,
-        *model_file.FAMILIES.values(),
+        *(registry.load(family.model) for family in registry.FAMILIES.values() if family.command),
         *COMPONENTS.values(),
     ):
         for field in dataclasses.fields(spec):

@@ -95,8 +95,8 @@ def test_among_words_a_code_may_be_a_label(read):
 def test_a_likely_code_is_warned_of(read, cells, code):
     with pytest.warns(ba.FitWarning, match=f"--missing={code} "):
         table = read(text_of(cells, ","))
-    assert f"--missing={code} " in regular_readings(table, "y").doubts[0]
+    assert f"--missing={code} " in regular_readings(table, "y").warnings[0]
 
 
 def test_a_reading_that_only_looks_like_a_code_is_not(read):
-    assert regular_readings(read(text_of([950, 999, 1010, 99], ",")), "y").doubts == []
+    assert regular_readings(read(text_of([950, 999, 1010, 99], ",")), "y").warnings == []

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.io.folder_record import RECORD
-from bayes_agri.io.results_folder import ResultsFolder
+from bayes_agri.job.folder_record import RECORD
+from bayes_agri.job.results_folder import ResultsFolder
 from tests.released.test_releases import unpacked
 
 BY_ML = "forecast farm.csv --y crop --trend level --method ml"

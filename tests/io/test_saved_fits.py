@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.io.model_file import read_model_file
-from bayes_agri.io.saved_fits import load_fit
+from bayes_agri.job.model_file import read_model_file
+from bayes_agri.job.saved_fits import load_fit
 from bayes_agri.schema import describe
 
 FOLDER = Path(__file__).with_name("format_1")

@@ -9,9 +9,14 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 import bayes_agri as ba
+from bayes_agri.analyses.baselines.arima import ArimaDensity, Order, conditional_least_squares
+from bayes_agri.analyses.baselines.kernel import (
+    f_statistics,
+    kernel_fit,
+    left_out_errors,
+    noise_variance,
+)
 from bayes_agri.inference.density import log_density
-from bayes_agri.jumps.kernel import f_statistics, kernel_fit, left_out_errors, noise_variance
-from bayes_agri.structural.arima import ArimaDensity, Order, conditional_least_squares
 
 TIMES = np.arange(60.0)
 NOISE = np.random.default_rng(0).normal(0, 0.3, 60)

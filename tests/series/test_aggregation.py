@@ -50,9 +50,9 @@ def test_composites_and_parts_of_a_calendar(gather, is_kept, rule):
 
 def test_an_edge_that_is_cut_short_is_left_out_or_doubted(gather):
     composites = DAYS[DAYS.day_of_year % 16 == 1]
-    found, expected, doubts = gather(composites[18:-6], "year:mean")
+    found, expected, warnings = gather(composites[18:-6], "year:mean")
     np.testing.assert_allclose(found, [np.nan, *expected.iloc[1:]])
-    assert "only a part of '2006'" in doubts[0]
+    assert "only a part of '2006'" in warnings[0]
     assert gather(composites[:-6], "year:sum")[0].isna().tolist() == [False] * 5 + [True]
 
 
@@ -64,8 +64,8 @@ def test_where_every_year_lacks_a_day_it_has_a_mean_but_no_sum(gather):
 
 def test_samples_of_several_places_are_not_averaged_unsaid(gather):
     times = DAYS[DAYS.day_of_year % 16 == 1]
-    doubts = gather(times, "year:mean", well=np.resize(["east", "west"], len(times)))[2]
-    assert "several values of 'well'" in doubts[0]
+    warnings = gather(times, "year:mean", well=np.resize(["east", "west"], len(times)))[2]
+    assert "several values of 'well'" in warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -78,9 +78,9 @@ def test_samples_of_several_places_are_not_averaged_unsaid(gather):
 )
 def test_a_hole_in_the_middle_of_a_period(gather, is_kept, rule, is_missing):
     is_hole = (DAYS.year == 2003) & DAYS.month.isin([5, 6, 7, 8])
-    found, _, doubts = gather(DAYS[is_kept & ~is_hole], rule)
+    found, _, warnings = gather(DAYS[is_kept & ~is_hole], rule)
     assert found.isna().tolist() == [False, False, is_missing, False, False, False]
-    assert is_missing or "only a part of '2003'" in doubts[0]
+    assert is_missing or "only a part of '2003'" in warnings[0]
 
 
 def test_a_sum_that_lacks_one_dekad_is_missing(gather):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.series.future import future_of
+from bayes_agri.series.future import future_of, steps_known
 from bayes_agri.series.readings import regular_readings
 
 
@@ -15,12 +15,17 @@ def readings(farm):
 def test_values_are_matched_by_name_and_time(readings):
     plan = pd.DataFrame({"other": 0, "rain": [3, 1, 9, 2], "year": [2023, 2021, 2019, 2022]})
     assert future_of(readings, 2, plan).regressors["rain"].tolist() == [1, 2]
-    assert future_of(readings, None, plan).timeline.labels == ["2021", "2022", "2023"]
+    assert future_of(readings, steps_known(readings, plan), plan).timeline.labels == [
+        "2021",
+        "2022",
+        "2023",
+    ]
 
 
 def test_rows_after_the_last_reading_supply_the_future(farm):
     farm.loc[2019:, "crop"] = np.nan
-    future = future_of(regular_readings(farm, "crop", {"rain": 0}), None)
+    readings = regular_readings(farm, "crop", {"rain": 0})
+    future = future_of(readings, steps_known(readings, None))
     assert future.timeline.labels == ["2019", "2020"]
     assert future.regressors["rain"].tolist() == farm.loc[2019:, "rain"].tolist()
 

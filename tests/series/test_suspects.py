@@ -110,9 +110,9 @@ def test_a_slip_is_named_before_it_is_averaged_in(tmp_path):
 def test_a_slip_among_plants(row, factor):
     grapes = ba.datasets.load("grapes")
     grapes.iloc[row] *= factor
-    doubts = ba.Growth(spread="constant").prepare(grapes).doubts
-    named = [doubt for doubt in doubts if "typing error" in doubt]
-    assert [f"day {grapes.index[row]}," in doubt for doubt in named] == [True] * (factor != 1)
+    warnings = ba.Growth(spread="constant").prepare(grapes).warnings
+    named = [warning for warning in warnings if "typing error" in warning]
+    assert [f"day {grapes.index[row]}," in warning for warning in named] == [True] * (factor != 1)
 
 
 def test_a_slip_that_makes_the_plants_seem_to_shrink_is_named():
@@ -127,13 +127,13 @@ def test_every_family_of_series_names_a_slip(model):
     values = yields(0)
     values[11] *= 100
     assert any(
-        "typing error" in doubt for doubt in model.prepare(pd.DataFrame({"y": values})).doubts
+        "typing error" in warning for warning in model.prepare(pd.DataFrame({"y": values})).warnings
     )
 
 
-def doubts_of(values, parts=None):
+def warnings_of(values, parts=None):
     model = ba.Structural() if parts is None else ba.Structural(parts)
-    return " ".join(model.prepare(pd.DataFrame({"y": values})).doubts)
+    return " ".join(model.prepare(pd.DataFrame({"y": values})).warnings)
 
 
 @given(
@@ -154,10 +154,10 @@ def test_a_slip_in_a_very_short_series_or_a_few_years_of_months():
 
 def test_a_change_of_unit_is_named_but_not_a_drought_or_a_step_in_the_model():
     values = yields(0) * np.where(np.arange(30) < 25, 1, 1000)
-    assert re.search("From 25 to 29, 'y' is about .* times larger", doubts_of(values))
-    assert doubts_of(values, ba.Trend() + ba.Step(25)) == ""
+    assert re.search("From 25 to 29, 'y' is about .* times larger", warnings_of(values))
+    assert warnings_of(values, ba.Trend() + ba.Step(25)) == ""
     drought = yields(0) * np.concatenate([np.ones(10), [0.15, 0.4, 0.8], np.ones(17)])
-    assert "another unit" not in doubts_of(drought)
+    assert "another unit" not in warnings_of(drought)
 
 
 @pytest.mark.parametrize("code", [-6999, 4321, -750])
@@ -184,4 +184,4 @@ def test_faults_that_a_whole_days_plants_share(change, words):
     days = np.arange(10, 130, 10).repeat(4)
     weights = 200 / (1 + np.exp(5 - days / 10)) * np.random.default_rng(0).lognormal(0, 0.08, 48)
     table = change(pd.DataFrame({"day": days, "w": weights})).set_index("day")
-    assert words in " ".join(ba.Growth().prepare(table).doubts)
+    assert words in " ".join(ba.Growth().prepare(table).warnings)

@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 import bayes_agri as ba
+from bayes_agri.analyses.trend.classes import trend_class
 from bayes_agri.diagnostics.exploration import gapped_autocorrelations, ranges_and_means
-from bayes_agri.structural.trends.classes import trend_class
 from tests.structural.test_components_by_equations import (
     AHEAD,
     DATA,

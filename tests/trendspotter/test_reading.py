@@ -9,10 +9,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import bayes_agri as ba
-from bayes_agri.io.trendspotter.formats import fields_of
-from bayes_agri.io.trendspotter.job import read_job
-from bayes_agri.io.trendspotter.parset import read_parset
-from bayes_agri.io.trendspotter.text import number
+from bayes_agri.trendspotter.formats import fields_of
+from bayes_agri.trendspotter.job import read_job
+from bayes_agri.trendspotter.parset import read_parset
+from bayes_agri.trendspotter.text import number
 
 
 def job_of(parset):
@@ -152,7 +152,7 @@ def test_a_damaged_file_is_read_or_refused(write_run, name, place, length, text)
 
 def test_an_undeclared_missing_code_is_named(write_run, dust):
     data = dust[:36].assign(dust=dust["dust"][:36].where(dust.index[:36] != 1970, -1))
-    assert "-1 counts as a real value" in job_of(write_run(data=data)).doubts[0]
+    assert "-1 counts as a real value" in job_of(write_run(data=data)).warnings[0]
 
 
 def test_five_yearly_records_keep_their_pace_and_no_reference_is_pinned(write_run):

@@ -13,12 +13,13 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import bayes_agri as ba
-from bayes_agri.api.run import outcome_of
-from bayes_agri.io.trendspotter.computations import computations_file
-from bayes_agri.io.trendspotter.job import read_job
-from bayes_agri.io.trendspotter.parset import read_parset
-from bayes_agri.io.trendspotter.plotting import plotting_file
+from bayes_agri.analyses.trend.analysis import trends_in
+from bayes_agri.job.run import outcome_of
 from bayes_agri.progress import silent
+from bayes_agri.trendspotter.computations import computations_file
+from bayes_agri.trendspotter.job import read_job
+from bayes_agri.trendspotter.parset import read_parset
+from bayes_agri.trendspotter.plotting import plotting_file
 
 PUBLISHED = Path(__file__).with_name("de_bilt")
 WEATHER = {13: "Wind speed\nRain", 17: "1 2 3 4"}
@@ -38,8 +39,12 @@ def carried_out(parset):
     """The plotting table, the computations and the warnings, without the cost of a report."""
     job = read_job(read_parset(parset, None), parset.parent)
     outcome = outcome_of(job.model_file, job.table, silent)
-    computations = computations_file(job, outcome.analysis, outcome.trends, []).decode()
-    return columns(plotting_file(job, outcome.trends["ml"]).decode()), computations, job.doubts
+    computations = computations_file(job, outcome.results, trends_in(outcome.results), []).decode()
+    return (
+        columns(plotting_file(job, trends_in(outcome.results)["ml"]).decode()),
+        computations,
+        job.warnings,
+    )
 
 
 def forecasts(computations):
@@ -47,12 +52,12 @@ def forecasts(computations):
 
 
 def assert_same(table, fit, given="smoothed", **names):
-    analysis = ba.trend_analysis(fit, 0, reference=1996)
-    states = analysis.table("states").query("given == @given").groupby("state")
+    results = ba.trend_analysis(fit, 0, reference=1996)
+    states = results.table("states").query("given == @given").groupby("state")
     for column, state in {"trend": "trend", **names}.items():
         expected = states.get_group(state)[["estimate", "sd"]]
         assert_allclose(table[[column, f"sd{column}"]], expected, rtol=1e-5, atol=1e-7)
-    expected = analysis.table("differences")[["estimate", "sd"]]
+    expected = results.table("differences")[["estimate", "sd"]]
     assert_allclose(table[["mutNN", "SDmutNN"]], expected, rtol=1e-5, atol=1e-7)
 
 
@@ -175,7 +180,7 @@ def test_each_forecast_situation(write_run, dust, situation):
     if situation == 2:
         data.loc[1997:, "dust"] = -1
     items = {2: "3 0 2", 3: "0 0 0", 5: "3", 9: "1 -1", 15: f"3 {situation} {int(situation > 1)}"}
-    _, computations, doubts = carried_out(write_run(items | WEATHER, data))
+    _, computations, warnings = carried_out(write_run(items | WEATHER, data))
     parts = ba.Trend("level") + ba.Regression(["Wind speed", "Rain"], moving=True)
     fit = ba.fit(ba.Structural(parts, tune_in=6), dust[:36], "ml")
     future = dust.iloc[36:, 1:] if situation > 1 else dust.iloc[36:, 1:] * 0 + dust[:36].mean()[1:]
@@ -186,7 +191,7 @@ def test_each_forecast_situation(write_run, dust, situation):
         rtol=1e-5,
     )
     assert_allclose(ahead["measured"], dust["dust"][36:] * (1 if situation == 3 else np.nan))
-    assert any("at its average" in doubt for doubt in doubts) == (situation == 1)
+    assert any("at its average" in warning for warning in warnings) == (situation == 1)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from bayes_agri.growth.coordinates.algebra import drawn, whitener
 from bayes_agri.growth.coordinates.linearised import Linearised, linearised
 from bayes_agri.growth.curves import Curve
 from bayes_agri.growth.density import VARYING, GrowthDensity, Values
-from bayes_agri.growth.rough import Belief, Fitter, Rough, curve_of, to_theta
+from bayes_agri.growth.initial_fit import Fitter, InitialFit, NormalPrior, curve_of, to_theta
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
 
@@ -82,11 +82,15 @@ def _anchors(curve: Curve, times: np.ndarray, weights: np.ndarray, span: float) 
 
 
 def anchored(
-    fitter: Fitter, rough: Rough, belief: Belief, sigma: tuple[str, ...], own: tuple[str, ...]
+    fitter: Fitter,
+    initial_fit: InitialFit,
+    normal_prior: NormalPrior,
+    sigma: tuple[str, ...],
+    own: tuple[str, ...],
 ) -> Anchored:
-    form, *parameters = curve_of(fitter.form, rough.theta[0])
+    form, *parameters = curve_of(fitter.form, initial_fit.theta[0])
     curve = Curve(form, *(float(np.ravel(x)[0]) for x in parameters))
-    anchors = _anchors(curve, fitter.grid.times[0], rough.weights[0], fitter.sizes.span)
+    anchors = _anchors(curve, fitter.grid.times[0], initial_fit.weights[0], fitter.sizes.span)
     early, late = np.log(curve.at(anchors))
     bend = curve.rate * np.ptp(anchors) - _exponent(form, curve.shape) * (late - early)
     point = np.array([late, np.log(late - early), max(bend, 1e-9), curve.shape])
@@ -97,7 +101,7 @@ def anchored(
 
     steps = 1e-5 * np.diag([1.0, 1.0, *point[2:]])
     slopes = np.array([(theta(point + x) - theta(point - x)) / (2 * x.sum()) for x in steps])
-    prior = np.vstack([slopes, belief.centre - rough.theta[0]]) / belief.sd
+    prior = np.vstack([slopes, normal_prior.centre - initial_fit.theta[0]]) / normal_prior.sd
     return Anchored(
-        linearised(fitter, rough, slopes, sigma), anchors, point, prior[:3] @ prior.T, own
+        linearised(fitter, initial_fit, slopes, sigma), anchors, point, prior[:3] @ prior.T, own
     )

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.growth.density import GrowthDensity, Values
+from bayes_agri.growth.initial_fit import Fitter, InitialFit
 from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS
-from bayes_agri.growth.rough import Fitter, Rough
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
 
@@ -54,9 +54,11 @@ class Linearised:
 
 
 def linearised(
-    fitter: Fitter, rough: Rough, change: np.ndarray, names: tuple[str, ...]
+    fitter: Fitter, initial_fit: InitialFit, change: np.ndarray, names: tuple[str, ...]
 ) -> Linearised:
     """`change` (4, 4) holds the slopes of theta in the parameters that are wanted."""
-    slopes = -np.tensordot(change, fitter.slopes(fitter.residuals, rough.theta), 1)
-    size = rough.sigma * np.exp(-np.log(rough.weights[fitter.grid.seen > 0]).mean() / 2)
-    return Linearised(np.vstack([slopes, fitter.residuals(rough.theta)[None]]), float(size), names)
+    slopes = -np.tensordot(change, fitter.slopes(fitter.residuals, initial_fit.theta), 1)
+    size = initial_fit.sigma * np.exp(-np.log(initial_fit.weights[fitter.grid.seen > 0]).mean() / 2)
+    return Linearised(
+        np.vstack([slopes, fitter.residuals(initial_fit.theta)[None]]), float(size), names
+    )

@@ -17,7 +17,7 @@ from bayes_agri.growth.coordinates.algebra import drawn, product, times, whitene
 from bayes_agri.growth.coordinates.linearised import Linearised, linearised
 from bayes_agri.growth.curves import Curve
 from bayes_agri.growth.density import EFFECTS, VARYING, GrowthDensity, Values, between_seasons
-from bayes_agri.growth.rough import Belief, Fitter, Rough, curve_of
+from bayes_agri.growth.initial_fit import Fitter, InitialFit, NormalPrior, curve_of
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
 
@@ -31,7 +31,7 @@ class Pooled:
     theta: Tensor  # (4, seasons), of the rough fit
     pivots: Tensor  # (seasons,); the time at which each one's weight is best known
     tangents: Tensor  # (5, seasons); the log share there, then its slopes in theta
-    belief: Belief
+    normal_prior: NormalPrior
     own: tuple[str, ...] = field(metadata=STATIC)
 
     @property
@@ -40,7 +40,7 @@ class Pooled:
 
     def __call__(self, density: GrowthDensity, values: Values) -> tuple[dict[str, Any], Array]:
         found, log_determinant, products = self.linear(density, values)
-        centre, sd = (part[:3, None] for part in self.belief)
+        centre, sd = (part[:3, None] for part in self.normal_prior)
         log_shape = jnp.log(values.get("shape", 1.0)) + 0 * self.pivots
         away = self.theta - jnp.vstack([centre + 0 * self.pivots, log_shape])
         information, eye = products[:, :3], jnp.eye(3)[..., None]
@@ -82,10 +82,14 @@ class Pooled:
 
 
 def pooled(
-    fitter: Fitter, rough: Rough, belief: Belief, sigma: tuple[str, ...], own: tuple[str, ...]
+    fitter: Fitter,
+    initial_fit: InitialFit,
+    normal_prior: NormalPrior,
+    sigma: tuple[str, ...],
+    own: tuple[str, ...],
 ) -> Pooled:
-    theta, read = rough.theta, fitter.grid.times
-    say = rough.weights * curve_of(fitter.form, theta).at(read) ** 2 + 1e-300
+    theta, read = initial_fit.theta, fitter.grid.times
+    say = initial_fit.weights * curve_of(fitter.form, theta).at(read) ** 2 + 1e-300
     pivots = (say * read).sum(1) / say.sum(1)
 
     def log_share(theta: np.ndarray) -> np.ndarray:
@@ -93,5 +97,10 @@ def pooled(
 
     tangents = np.vstack([log_share(theta), fitter.slopes(log_share, theta)])
     return Pooled(
-        linearised(fitter, rough, np.eye(4), sigma), theta.T, pivots, tangents, belief, own
+        linearised(fitter, initial_fit, np.eye(4), sigma),
+        theta.T,
+        pivots,
+        tangents,
+        normal_prior,
+        own,
     )

@@ -17,7 +17,7 @@ from bayes_agri.inference.priors import Prior, Slots, each, require_within
 from bayes_agri.kalman.transition import Companion
 from bayes_agri.schema import spec
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.components.base import Planned, Scales, StateComponent
 from bayes_agri.structural.ratios import ShockSlot
 
 Order = Annotated[int, Field(ge=1, le=24)]
@@ -107,9 +107,9 @@ class AR(StateComponent):
             inputs=self._names(tag),
         )
 
-    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
+    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
         planned = [
-            setting.noise(f"sigma_ar{tag}", "push to the autoregression, each step", self.noise)
+            scales.noise(f"sigma_ar{tag}", "push to the autoregression, each step", self.noise)
         ]
         for lag, (name, slot) in enumerate(
             zip(self._names(tag), self._partial_slots(), strict=True), 1

@@ -10,6 +10,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import Prior, without_prior
+from bayes_agri.schema import Tagged
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
 from bayes_agri.structural.ratios import Ratio
@@ -24,7 +25,7 @@ class Planned(NamedTuple):
     ratio: float | None = None  # where given, the noise follows the irregular and is no parameter
 
 
-class Setting(NamedTuple):
+class Scales(NamedTuple):
     """What default priors and starting values are scaled to."""
 
     spread: float  # of the series' changes
@@ -47,11 +48,11 @@ class Setting(NamedTuple):
         """A standard deviation. `per` is the size of what its shock is multiplied by."""
         default, size = Prior(family, (prior_share * self.spread / per,)), self.unexplained / per
         own, ratio = (None, slot.ratio) if isinstance(slot, Ratio) else (slot, None)
-        parameter = Parameter.of(name, meaning, own, default, typical_share * size)
+        parameter = Parameter.sd(name, meaning, own, default, typical_share * size)
         return Planned(parameter, dominant=max(2 * typical_share, 0.5) * size, ratio=ratio)
 
 
-class Component:
+class Component(Tagged):
     """Components add up with `+`."""
 
     TAG: ClassVar[Mapping[str, str]]
@@ -94,7 +95,7 @@ class StateComponent(Component):
     def block(self, tag: str) -> Block:
         raise NotImplementedError
 
-    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
+    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
         raise NotImplementedError
 
     def formulas(self, tag: str) -> list[Formula]:

@@ -14,7 +14,7 @@ from bayes_agri.inference.priors import Prior, Slot, require_within
 from bayes_agri.kalman.transition import Rotations
 from bayes_agri.schema import spec
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.components.base import Planned, Scales, StateComponent
 from bayes_agri.structural.ratios import ShockSlot
 
 _TRIED_PERIODS = 8
@@ -60,9 +60,9 @@ class Cycle(StateComponent):
             inputs=(f"period_cycle{tag}", f"damping_cycle{tag}"),
         )
 
-    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
-        shortest = max(2.5, 1.5 * setting.steps_a_year)
-        longest = max(setting.length / 2, 2 * shortest)
+    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
+        shortest = max(2.5, 1.5 * scales.steps_a_year)
+        longest = max(scales.length / 2, 2 * shortest)
         tried = np.geomspace(shortest, longest, _TRIED_PERIODS)
         # Two cycles that began alike would stay alike.
         start = tried[(3 * int(tag[1:] or 1)) % _TRIED_PERIODS]
@@ -74,7 +74,7 @@ class Cycle(StateComponent):
             f"damping_cycle{tag}", "share of the cycle that lasts a step", self.damping,
             Prior("Uniform", (0.5, 0.99)), 0.85, 0.1, (0.01, 0.9999),
         )  # fmt: skip
-        noise = setting.noise(
+        noise = scales.noise(
             f"sigma_cycle{tag}", "push to the cycle, each step", self.noise, typical_share=0.3
         )
         return [noise, Planned(period, alternatives=tried.tolist()), Planned(damping)]

@@ -13,7 +13,7 @@ from bayes_agri.inference.density import REAL, Parameter
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import NoiseSlot, Prior, Slots, each, require_within
 from bayes_agri.schema import spec
-from bayes_agri.structural.components.base import Component, Planned, Setting
+from bayes_agri.structural.components.base import Component, Planned, Scales
 from bayes_agri.structural.components.regression import Columns
 from bayes_agri.structural.spread import spread_of_changes
 
@@ -70,17 +70,17 @@ class Indicators(Component):
         return tuple(f"{stem}[{names[first]}, {names[second]}]" for first, second in pairs)
 
     def parameters(
-        self, series: str, values: np.ndarray, others: Mapping[str, np.ndarray], setting: Setting
+        self, series: str, values: np.ndarray, others: Mapping[str, np.ndarray], scales: Scales
     ) -> list[Planned]:
         error = "measurement error of {}".format
-        planned = [setting.noise(f"sigma_indicator[{series}]", error(series), self.own_noise)]
+        planned = [scales.noise(f"sigma_indicator[{series}]", error(series), self.own_noise)]
         count = len(self.columns)
         slots = zip(
             each(self.loading, count, "loading"), each(self.noise, count, "noise"), strict=True
         )
         for name, (loading, noise) in zip(self.columns, slots, strict=True):
             other = others[name]
-            own = setting._replace(
+            own = scales._replace(
                 spread=float(np.nanstd(other)), unexplained=spread_of_changes(other, 1, False)
             )
             ratio = own.spread / np.nanstd(values)

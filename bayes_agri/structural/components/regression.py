@@ -10,14 +10,14 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.inference.priors import checked_slot, without_prior
-from bayes_agri.schema import build_tagged, one_or_many, spec
+from bayes_agri.schema import Tagged, build_tagged, one_or_many, spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.components.base import Component
 from bayes_agri.structural.ratios import ShockSlot
 
 
 @spec
-class Horseshoe:
+class Horseshoe(Tagged):
     """A prior for many candidate regressors, of which about `expected` matter.
 
     It pulls small weights to zero and leaves large ones nearly alone.

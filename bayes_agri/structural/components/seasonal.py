@@ -12,7 +12,7 @@ from bayes_agri.kalman.transition import BlockDiagonal, Companion, Diagonal, Rot
 from bayes_agri.schema import spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.components.base import Planned, Scales, StateComponent
 from bayes_agri.structural.ratios import ShockSlot
 
 _MOST_STATES = 366
@@ -128,10 +128,10 @@ class Seasonal(StateComponent):
     def differences(self) -> np.ndarray | None:
         return None if self.has_waves else np.ones(self.repeats_after)
 
-    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
+    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
         # Each wave's shocks pile up over a whole period, so each must be smaller.
         share = (self._waves * self.repeats_after / 2) ** -0.5 if self.has_waves else 1.0
-        noise = setting.noise(
+        noise = scales.noise(
             f"sigma_seasonal{tag}", "change in the seasonal pattern, each step", self.noise,
             prior_share=0.3 * share, typical_share=0.2 * share,
         )  # fmt: skip

@@ -14,7 +14,7 @@ from bayes_agri.kalman.transition import Dense
 from bayes_agri.schema import spec
 from bayes_agri.series.readings import Readings
 from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Setting, StateComponent
+from bayes_agri.structural.components.base import Planned, Scales, StateComponent
 from bayes_agri.structural.ratios import ShockSlot
 
 
@@ -155,17 +155,17 @@ class Trend(StateComponent):
             return None
         return np.array([1.0, -2.0, 1.0] if self.has_slope else [1.0, -1.0])
 
-    def parameters(self, tag: str, setting: Setting) -> list[Planned]:
-        pace = setting.steps_a_year
-        level = setting.noise(
+    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
+        pace = scales.steps_a_year
+        level = scales.noise(
             "sigma_level", "lasting change in the level, each step", self.level,
             prior_share=2.0, typical_share=0.5 / pace**0.5,
         )  # fmt: skip
         # The slope's scale was studied for a yearly linear trend. Elsewhere a heavy tail lets
         # clear data overrule it.
-        slope = setting.noise(
+        slope = scales.noise(
             "sigma_slope", "lasting change in the slope, each step", self.slope,
-            prior_share=(0.03 if setting.noise_grows else 0.05) / pace, typical_share=0.05 / pace,
+            prior_share=(0.03 if scales.noise_grows else 0.05) / pace, typical_share=0.05 / pace,
             family="HalfNormal" if self.named().kind == "linear" and pace == 1 else "HalfCauchy",
         )  # fmt: skip
         planned = [{"level": level, "slope": slope}[slot] for slot in self._kind.moving]

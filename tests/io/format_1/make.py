@@ -17,7 +17,7 @@ import pandas as pd
 
 import bayes_agri as ba
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.model_file import Fitting, Forecasting, ModelFile, model_file_text
+from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile, model_file_text
 
 FOLDER = Path(__file__).parent
 FEW = ba.Sampler(chains=2, draws=20, warmup=100)

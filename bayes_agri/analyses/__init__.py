@@ -1,0 +1,1 @@
+"""Analyses of a fit or of its data, a file or a folder each."""

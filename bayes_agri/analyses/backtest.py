@@ -1,0 +1,64 @@
+"""A backtest as part of a run."""
+
+from dataclasses import KW_ONLY, replace
+from typing import Annotated
+
+import pandas as pd
+from pydantic import Field
+
+from bayes_agri import limits
+from bayes_agri.errors import InputError
+from bayes_agri.evaluation.backtest import Fitter, Record, backtest, folds_of, for_backtest
+from bayes_agri.evaluation.results import Results
+from bayes_agri.evaluation.task import Analysis, Task
+from bayes_agri.evaluation.verdict import backtest_finding
+from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.protocols import Model
+from bayes_agri.schema import spec
+
+
+@spec
+class Backtesting(Analysis):
+    """Refit at the last `origins` times, and score forecasts up to `horizon` steps ahead."""
+
+    TABLES = ("backtest", "backtest_differences", "backtest_forecasts")
+
+    _: KW_ONLY
+    origins: Annotated[int, Field(ge=1, le=1000)] | None = None
+    horizon: Annotated[int, Field(ge=1, le=limits.HORIZON.most)] | None = None
+
+    def _horizon(self, task: Task) -> int | None:
+        return self.horizon or task.request.horizon or None
+
+    def check(self, task: Task) -> None:
+        folds_of(task.problem(), self.origins, self._horizon(task))
+
+    def adapt(self, task: Task) -> Task:
+        """A backtest knows its regressors' later values. Without any others, it stands alone."""
+        if task.request.future is None and task.problem().taken_as_known:
+            try:
+                task.problem().target(task.request)
+            except InputError:
+                return replace(task, request=task.request._replace(horizon=0))
+        return task
+
+    def record(self, task: Task) -> Record:
+        """Each origin starts from the model as it was given, and makes every choice anew."""
+
+        def chosen(table: pd.DataFrame) -> Model:
+            model = task.model
+            for analysis in task.analyses.values():
+                model = analysis.choose(model, table)
+            return model
+
+        fitter = Fitter(chosen, task.methods, task.level, task.seed, task.sampler)
+        return backtest(task.problem(), self.origins, self._horizon(task), fitter, task.progress)
+
+    def run(self, task: Task, results: Results) -> Results:
+        all_three: tuple[Method, ...] = ("ml", "map", "nuts")
+        methods = all_three if len(task.methods) > 1 else task.methods
+        record = self.record(
+            replace(task.given, methods=methods, sampler=for_backtest(task.sampler))
+        )
+        finding = replace(backtest_finding(record), warnings=record.warnings, leads=True)
+        return results.adding({task.methods[-1]: finding})

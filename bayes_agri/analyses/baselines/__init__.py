@@ -1,0 +1,1 @@
+"""The classical procedures that a search for jumps is set against."""

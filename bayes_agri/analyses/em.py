@@ -1,0 +1,130 @@
+"""Maximum likelihood by the EM algorithm, step by step."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import InputError
+from bayes_agri.evaluation.task import Analysis, Task
+from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.objective import Objective
+from bayes_agri.runtime import double_precision
+from bayes_agri.schema import spec
+from bayes_agri.sections import Chart, Finding, Line, Panel, Section
+from bayes_agri.structural.density import StructuralDensity
+from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.structural.ratios import IRREGULAR
+
+MOST_ITERATIONS = 3000
+TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class EMResult:
+    trace: pd.DataFrame  # a row an iteration, from the start: loglik, and each free parameter
+    converged: bool
+
+    @property
+    def estimates(self) -> pd.Series:
+        return self.trace.iloc[-1].drop("loglik").rename("estimate")
+
+    @property
+    def loglik(self) -> float:
+        return float(self.trace["loglik"].iloc[-1])
+
+
+def _disturbances(density: StructuralDensity, steps: int) -> Counter[str]:
+    """For each standard deviation that EM can update, how many normal variables share it."""
+    counts = Counter(
+        dict(zip(density.irregular.names, density.irregular.seasons[:steps].sum(0), strict=True))
+    )
+    for block in density.blocks:
+        for name in block.shocks:
+            counts[name] += steps - 1
+        if not block.diffuse:
+            counts[block.shocks[0]] += len(block.design)
+    if density.measurement and not density.measurement.partials:
+        counts.update({f"sigma_indicator[{name}]": steps for name in density.measurement.columns})
+    counts[IRREGULAR] += sum(counts.pop(name) for name in density.ties.names)
+    return counts
+
+
+def _iterate(
+    problem: StructuralProblem, most: int, tolerance: float
+) -> tuple[list[list[float]], bool]:
+    objective, counts = (
+        Objective(problem.density, with_prior=False),
+        _disturbances(problem.density, problem.steps),
+    )
+    shared = np.array(
+        [counts[parameter.name] for parameter in free_parameters(problem.density)], float
+    )
+    updated, point, rows = shared > 0, problem.starts()[0] / objective.units, list[list[float]]()
+    for _ in range(most + 1):
+        loss, gradient = objective(point)
+        rows.append([-loss, *np.where(objective.signed, abs(point), point) * objective.units])
+        if len(rows) > 1 and rows[-1][0] - rows[-2][0] < tolerance:
+            return rows, True
+        # The mean smoothed square of a noise is its variance plus a multiple of its score, so the
+        # expectation step needs nothing but the gradient.
+        point = np.where(
+            updated,
+            point * np.sqrt(np.maximum(1 - point * gradient / np.maximum(shared, 1), 0)),
+            point,
+        )
+        if not updated.all():
+            lower, upper = (
+                np.where(updated, point, bound) for bound in (objective.lower, objective.upper)
+            )
+            point = objective.descents([point], lower, upper).points[0]
+    return rows, False
+
+
+def expectation_maximisation(
+    problem: StructuralProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
+) -> EMResult:
+    """Variances take EM steps, and any other parameter is maximised given them (ECME)."""
+    if problem.density.tune_in:
+        raise InputError("EM climbs the likelihood of all readings. Leave the tune-in out.")
+    with double_precision():
+        rows, converged = _iterate(problem, most, tolerance)
+    names = ["loglik", *(parameter.name for parameter in free_parameters(problem.density))]
+    return EMResult(pd.DataFrame(rows, columns=names).rename_axis("iteration"), converged)
+
+
+def em_finding(result: EMResult) -> Finding:
+    last = len(result.trace) - 1
+    rows = np.unique(np.geomspace(1, last + 1, 100).round().astype(int)) - 1
+    trace = result.trace.iloc[rows]
+    text = f"After {last:,} iterations, EM reached a log-likelihood of {result.loglik:.4f}. "
+    text += (
+        "It then stopped rising."
+        if result.converged
+        else (
+            "It did not converge: it only creeps towards a variance of zero. The ML fit uses "
+            "the score, and is not affected."
+        )
+    )
+    panels = [
+        Panel(name, [Line(np.log10(rows + 1), trace[name].to_numpy(), "mode")]) for name in trace
+    ]
+    chart = Chart(
+        "EM's path. Along the bottom, 1 is the 10th iteration, and 2 the 100th.", panels, 2, 1.6
+    )
+    return Finding(Section("The EM algorithm", [text, chart]), {"em": trace})
+
+
+@spec
+class EM(Analysis):
+    """ML by the EM algorithm too, with its path."""
+
+    FAMILIES = ("structural",)
+    TABLES = ("em",)
+
+    def adapt(self, task: Task) -> Task:
+        task.progress("Running EM", None)
+        problem = cast(StructuralProblem, task.problem(classical=True))
+        return task.adding(em_finding(expectation_maximisation(problem)))

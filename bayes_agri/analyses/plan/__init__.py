@@ -1,0 +1,1 @@
+"""The production plan: yearly totals, targets and scenarios."""

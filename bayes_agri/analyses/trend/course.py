@@ -1,0 +1,100 @@
+"""The course of a fit's states, through the data and on into the future."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.density import named
+from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.structural import kernels
+from bayes_agri.structural.problem import StructuralProblem
+
+_RUNNING_DRAWS = 250
+
+
+class Change(NamedTuple):
+    """From `start` to `end`, a column a pair of times. A posterior's rows are joint draws."""
+
+    start: Mixture
+    end: Mixture
+    difference: Mixture
+    steps: np.ndarray
+
+    def at(self, columns: np.ndarray) -> "Change":
+        start, end, difference, steps = self
+        return Change(start.at(columns), end.at(columns), difference.at(columns), steps[columns])
+
+
+@dataclass(frozen=True)
+class Course:
+    """All on the model's scale."""
+
+    problem: StructuralProblem
+    estimate: Estimate
+
+    @cached_property
+    def smoothed(self) -> dict[str, Mixture]:
+        return self.problem.components(self.estimate, joint=True)
+
+    @cached_property
+    def running(self) -> dict[str, dict[str, Mixture]]:
+        """Each state given readings before each time ("predicted") and up to it ("filtered")."""
+        draws = self.estimate.thinned(_RUNNING_DRAWS)
+        moments = over_draws(kernels.running_states, self.problem.general, draws)
+        unknown = 0 * self.smoothed["signal"].means[0]
+        return {
+            given: {
+                name: self.problem.in_user_units(name, means[:, row], sds[:, row]).times(
+                    1.0, unknown if name == "signal" else 0.0
+                )
+                for name, (means, sds) in moments.items()
+            }
+            for row, given in enumerate(("predicted", "filtered"))
+        }
+
+    @cached_property
+    def errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The standardised one-step errors, and their variances."""
+        standardised, variance, _ = self.problem.one_step(self.estimate.point)
+        return standardised[0], variance[0]
+
+    @cached_property
+    def degrees(self) -> int:
+        """Of freedom: the readings less the tune-in and the start-up steps."""
+        return int((~np.isnan(self.errors[0])).sum())
+
+    @cached_property
+    def is_noiseless(self) -> bool:
+        """Whether the fit leaves the readings no noise of their own, as ML may."""
+        density = self.problem.general
+        values = named(density, self.estimate.draws)
+        return not (
+            density.measurement or any(np.any(values[name]) for name in density.irregular.names)
+        )
+
+    def towards(self, name: str, reference: int) -> Change:
+        """From each time to the one at position `reference`."""
+        times = np.arange(len(self.problem.readings.timeline))
+        return self._change(name, times, np.full_like(times, reference), reference, 0)
+
+    def increments(self, name: str) -> Change:
+        """To each time from the one before."""
+        times = np.arange(len(self.problem.readings.timeline))
+        return self._change(name, np.maximum(times - 1, 0), times, len(times) - 1, 1)
+
+    def _change(
+        self, name: str, starts: np.ndarray, ends: np.ndarray, reference: int, kind: int
+    ) -> Change:
+        start, end = self.smoothed[name].at(starts), self.smoothed[name].at(ends)
+        if self.estimate.is_posterior:
+            unknown = np.where(kind & (ends == starts), np.nan, 0.0)
+            difference = Mixture(end.means - start.means + unknown)
+        else:
+            shared = (self.problem.general, reference - self.problem.assembly.standardiser.start)
+            moments = over_draws(kernels.state_changes, shared, self.estimate.draws)[name][kind]
+            difference = self.problem.in_user_units("change", *moments)
+        return Change(start, end, difference, ends - starts)

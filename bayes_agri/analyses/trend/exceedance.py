@@ -1,0 +1,62 @@
+"""The chance that a reading passes a threshold at each time, and its return period."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, roots_hermitenorm, stdtr
+
+from bayes_agri.analyses.trend.course import Course
+from bayes_agri.analyses.trend.significance import reach
+from bayes_agri.inference.density import named
+from bayes_agri.structural.shock_scale import NOISE_GROWTH
+
+_NODES = 15
+_TINY = 1e-150
+
+
+def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 0.0) -> np.ndarray:
+    """That the passing noise, plus a normal of `signal_sd`, stays within `margin` (draws, n)."""
+    problem, density = course.problem, course.problem.general
+    ones = np.ones((len(course.estimate.draws), 1))
+    values: dict[str, Any] = named(density, course.estimate.draws[:, None])
+    levels = np.hstack([values[name] * ones for name in density.irregular.names])
+    levels = levels @ density.irregular.seasons.T
+    if shock_scale := density.shock_scale:
+        levels *= np.exp(shock_scale.log_factor(values[NOISE_GROWTH], np.arange(levels.shape[1])))
+    noise = np.maximum(problem.on_timeline(levels), _TINY)
+    normal = np.hypot(values.get(f"sigma_indicator[{problem.readings.name}]", 0.0), signal_sd)
+    if not density.irregular.heavy_tailed:
+        return ndtr(margin / np.hypot(noise, normal))
+    nodes, weights = roots_hermitenorm(_NODES if normal.any() else 1)
+    tails = [stdtr(values["df"], (margin + node * normal) / noise) for node in nodes]
+    return np.average(tails, 0, weights)
+
+
+def exceedance(course: Course, threshold: float, below: bool, level: float) -> dict[str, Any]:
+    """`chance` allows for the doubt about the signal, which the interval shows."""
+    problem, signal = course.problem, course.smoothed["signal"]
+    limit = problem.scale.forward(replace(problem.readings, values=np.array([threshold])))
+    margin = (signal.means - limit) * (-1 if below else 1)
+    if signal.sds is None:
+        drawn = _chance(course, margin)
+        chance, (lower, upper) = (
+            drawn.mean(0),
+            np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], 0),
+        )
+    else:
+        step = reach(course.degrees, level) * signal.sds
+        chance = _chance(course, margin, signal.sds)[0]
+        lower, upper = _chance(course, margin - step)[0], _chance(course, margin + step)[0]
+    if course.is_noiseless:  # the signal is the reading itself, so every chance would be 0 or 1
+        chance, lower, upper = np.where(problem.readings.observed, np.nan, [chance, lower, upper])
+    with np.errstate(divide="ignore", over="ignore"):
+        periods = {"": 1 / chance, "_lower": 1 / upper, "_upper": 1 / lower}
+    found = {
+        "threshold": threshold,
+        "below": below,
+        "chance": chance,
+        "lower": lower,
+        "upper": upper,
+    }
+    return found | {f"return_period{end}": values for end, values in periods.items()}

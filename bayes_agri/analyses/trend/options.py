@@ -1,0 +1,46 @@
+"""What a trend analysis is asked for, checked against the data before anything is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from pydantic import Field, FiniteFloat
+
+from bayes_agri.errors import InputError
+from bayes_agri.schema import spec
+from bayes_agri.series.labels import TimeLabel
+from bayes_agri.structural.problem import StructuralProblem
+
+
+@spec
+class TrendOptions:
+    _: KW_ONLY
+    reference: TimeLabel | None = None  # that differences run to; the last reading's time
+    between: Sequence[tuple[TimeLabel, TimeLabel]] | None = None
+    threshold: FiniteFloat | None = None
+    below: bool = False
+    steps_a_year: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None  # for rates
+
+    def __post_init__(self) -> None:
+        if self.below and self.threshold is None:
+            raise InputError("'below' is for a threshold. Give one with --threshold.")
+
+    def require_suited(self, problem: StructuralProblem) -> None:
+        for time in [self.reference, *(time for pair in self.between or () for time in pair)]:
+            if time is not None:
+                position_of(problem, time)
+        if self.threshold is not None and self.threshold <= 0 and problem.scale.name:
+            raise InputError(
+                f"The threshold is {self.threshold:g}, but a model on the {problem.scale.name} "
+                "scale needs one above zero. Give it in the readings' own units."
+            )
+
+
+def position_of(problem: StructuralProblem, time: object) -> int:
+    timeline, start = problem.readings.timeline, problem.assembly.standardiser.start
+    position = timeline.position(time, "time asked for")
+    if position < start:
+        raise InputError(
+            f"The model starts at {timeline.labels[start]}, so it has no trend at {time}."
+        )
+    return position

@@ -1,0 +1,201 @@
+"""The forecasts of an evenly spaced series, by one or more fits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.forecasts import plausibility
+from bayes_agri.forecasts.fan import fan_panel
+from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.inference.estimate import METHOD_NAMES, SHORT_NAMES, Method
+from bayes_agri.inference.protocols import Prediction
+from bayes_agri.sections import Chart, Section, Table
+from bayes_agri.series.future import Future, extended
+from bayes_agri.series.readings import Readings
+
+
+def _cell(value: float | str) -> str:
+    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
+
+
+@dataclass(frozen=True)
+class StepForecast:
+    fits: Mapping[Method, Any]
+    future: Future
+    level: float
+
+    @property
+    def method(self) -> Method:
+        return list(self.fits)[-1]
+
+    @property
+    def readings(self) -> Readings:
+        return self.fits[self.method].problem.readings
+
+    @cached_property
+    def predictions(self) -> dict[Method, tuple[Prediction, Prediction]]:
+        fits = self.fits.items() if len(self.future.timeline) else ()
+        found = {method: fit.problem.predict(fit.estimate, self.future) for method, fit in fits}
+        for reading, _ in found.values():
+            plausibility.require_finite(reading, self.level)
+        return found
+
+    @cached_property
+    def forecasts(self) -> dict[Method, pd.DataFrame]:
+        return {method: pair[0].table(self.level) for method, pair in self.predictions.items()}
+
+    @property
+    def title(self) -> str:
+        return _title(self)
+
+    @property
+    def answer(self) -> list[str]:
+        return _answer(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.forecasts:
+            return []
+        return [
+            *plausibility.regressor_warnings(self.readings, self.future),
+            *plausibility.season_warnings(self.readings, self.future),
+            *(x for table in self.forecasts.values() for x in self._limit_warnings(table)),
+        ]
+
+    def _limit_warnings(self, table: pd.DataFrame) -> list[str]:
+        return plausibility.limit_warnings(self.readings, table)
+
+    @property
+    def tables(self) -> dict[str, dict[Method, pd.DataFrame]]:
+        return {}
+
+    def chart(self, of_signal: bool = False) -> Chart:
+        shown = {method: pair[of_signal] for method, pair in self.predictions.items()}
+        converged = all(fit.estimate.converged for fit in self.fits.values())
+        caption = "The latest readings and the forecast. Darker bands hold the likelier values."
+        if len(shown) > 1:
+            caption += f" Dashed lines mark ML's {percent(self.level)} interval."
+        return Chart(caption, [fan_panel(self.readings, shown, self.level, converged)], 1, 4.0)
+
+    def section(self, in_full: bool) -> Section:
+        caption = (
+            "An interval is for a new reading. The signal is what lies beneath that reading's "
+            "passing noise, so its interval is narrower."
+        )
+        items, readings = [Table(caption, _forecast_table(self, in_full))], self.readings
+        if readings.regressors:
+            ahead = extended(readings, self.future).table()[readings.span.stop :]
+            cells = ahead[list(readings.regressors)].astype(object).map(_cell)
+            cells.insert(0, "Time", self.future.timeline.labels, allow_duplicates=True)
+            items.append(Table("The future values that the forecast rests on.", cells))
+        return Section("The forecast", items)
+
+
+def centre_column(forecast: pd.DataFrame) -> str:
+    """A skewed forecast is better told by its median, and has one."""
+    return "median" if "median" in forecast else "mean"
+
+
+def _precision(forecast: pd.DataFrame) -> float:
+    """One rounding for a whole table, so that its columns line up."""
+    step = float((forecast["upper"] - forecast["lower"]).min() / 4)
+    # A skewed interval's lower end is far nearer its centre than the upper one is.
+    return min(step, forecast["lower"].min() or step) if "median" in forecast else step
+
+
+def _title(report: StepForecast) -> str:
+    name, ahead = report.readings.title, report.future.timeline.labels
+    if ahead:
+        return f"Forecast of {name}, {' to '.join(dict.fromkeys([ahead[0], ahead[-1]]))}"
+    labels = report.readings.timeline.labels
+    return f"Analysis of {name}, {labels[0]} to {labels[-1]}"
+
+
+def _against_ml(report: StepForecast) -> str:
+    ml, posterior = report.forecasts["ml"], report.forecasts["nuts"]
+    ratio = float(np.mean((ml["upper"] - ml["lower"]) / (posterior["upper"] - posterior["lower"])))
+    step = _precision(posterior)
+    first = ml.iloc[0]
+    sentence = (
+        f"For {report.future.timeline.labels[0]}, the classical method, maximum likelihood (ML), "
+        f"gives {rounded(first[centre_column(ml)], step)} "
+        f"({between(first['lower'], first['upper'], step)}). "
+    )
+    if not abs(ratio - 1) >= 0.03:
+        return sentence + "Its intervals are about as wide as the posterior's."
+    if ratio > 1:
+        return (
+            sentence + f"Its intervals are {ratio - 1:.0%} wider than the posterior's, on average."
+        )
+    return sentence + (
+        f"Its intervals are {1 - ratio:.0%} narrower on average. ML takes its estimates of the "
+        "noise as exact, while the posterior allows for their being uncertain."
+        + " ML's model is simpler, too."
+        * bool(report.fits["nuts"].problem.model.counterpart())
+    )
+
+
+def _answer(report: StepForecast) -> list[str]:
+    """Paragraphs, the most important first."""
+    readings, method = report.readings, report.method
+    if not report.forecasts:
+        return [
+            f"The {readings.count} readings of {readings.name} are described by "
+            f"{report.fits[report.method].problem.model.in_words()}. No forecast was asked for."
+        ]
+    forecast, labels = report.forecasts[method], report.future.timeline.labels
+    step, centre, last = _precision(forecast), centre_column(forecast), readings.span.stop - 1
+    first, final = forecast.iloc[0], forecast.iloc[-1]
+    chance = (
+        f"a {percent(report.level)} chance of lying"
+        if method == "nuts"
+        else (f"a {percent(report.level)} interval, by {METHOD_NAMES[method]},")
+    )
+    lead = (
+        f"For {labels[0]}, expect {readings.title} to be about {rounded(first[centre], step)}, "
+        f"with {chance} between {rounded(first['lower'], step)} and "
+        f"{rounded(first['upper'], step)}."
+    )
+    if len(labels) > 1:
+        lead += (
+            f" For {labels[-1]}, expect about {rounded(final[centre], step)} "
+            f"({between(final['lower'], final['upper'], step)})."
+        )
+    lead += (
+        f" The last reading, for {readings.timeline.labels[last]}, "
+        f"was {rounded(readings.values[last], min(step, 100.0))}."
+    )
+    if readings.regressors:
+        lead += f" This takes the future values of {', '.join(readings.regressors)} as given."
+    return [lead, _against_ml(report)] if report.fits.keys() >= {"ml", "nuts"} else [lead]
+
+
+def _forecast_table(report: StepForecast, with_signal: bool) -> pd.DataFrame:
+    leading, level = report.method, percent(report.level)
+    step = _precision(report.forecasts[leading])
+
+    def intervals(table: pd.DataFrame) -> list[str]:
+        return [
+            between(lower, upper, step) for lower, upper in table[["lower", "upper"]].to_numpy()
+        ]
+
+    columns = {"Time": report.future.timeline.labels}
+    for method, forecast in reversed(report.forecasts.items()):
+        name = SHORT_NAMES[method]
+        for centre in ("median", "mean"):
+            if (
+                centre in forecast
+                and forecast[centre].notna().any()
+                and (method == leading or centre == centre_column(forecast))
+            ):
+                columns[f"{name} {centre}"] = [rounded(value, step) for value in forecast[centre]]
+        columns[f"{name} {level} interval"] = intervals(forecast)
+        if with_signal and method == leading:
+            columns[f"Signal's {level} interval"] = intervals(
+                report.predictions[method][1].table(report.level)
+            )
+    return pd.DataFrame(columns)

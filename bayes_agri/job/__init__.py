@@ -1,0 +1,1 @@
+"""A model file, and all that carrying one out takes: inputs, the run, saved fits and results."""

@@ -1,0 +1,72 @@
+"""Carries out a model file. Every command ends here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayes_agri.evaluation.results import Results
+from bayes_agri.evaluation.task import Task, carry_out
+from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Request
+from bayes_agri.job.inputs import future_table
+from bayes_agri.job.model_file import ModelFile
+from bayes_agri.progress import Progress
+from bayes_agri.series.future import Future
+
+Futures = Mapping[str, pd.DataFrame | None]  # by their files' paths
+
+
+@dataclass(frozen=True)
+class Outcome:
+    task: Task
+    results: Results
+    notes: list[str]
+    written: Sequence[Path] = ()  # outside the usual results
+
+
+def future_paths(job: ModelFile) -> list[str]:
+    """The future file, and those that the analyses name."""
+    others = [path for analysis in job.asked.values() for path in analysis.paths()]
+    return [*filter(None, [job.forecast.future]), *others]
+
+
+def horizon_of(results: Results) -> int | None:
+    return len(results.target.timeline) if isinstance(results.target, Future) else None
+
+
+def _notes(results: Results, time: str | None) -> list[str]:
+    readings = results.readings
+    timing = f"the times from '{time}'" if time else "the rows as its times"
+    notes = [f"Took the series from column '{readings.name}', and {timing}."]
+    notes += results.notes
+    if (gaps := np.isnan(readings.values)).any():
+        first = readings.timeline.labels[int(gaps.argmax())]
+        notes.append(f"Times without a reading stay as gaps: {gaps.sum()}, the first at {first}.")
+    return notes
+
+
+def outcome_of(
+    job: ModelFile,
+    table: pd.DataFrame,
+    progress: Progress,
+    futures: Futures | None = None,
+    priors: Mapping[str, Prior] | None = None,
+) -> Outcome:
+    """Given `futures`, no file is read. `priors` take the place of the model's own."""
+    if futures is None:
+        futures = {x: future_table(x, job.data, table.index.name) for x in future_paths(job)}
+    wanted = job.forecast
+    request = Request(
+        wanted.horizon, futures.get(wanted.future or ""), wanted.at, wanted.season, wanted.plants
+    )
+    task = Task(
+        job.model, table, job.methods, request, wanted.level, job.fit.seed, job.sampler, progress,
+        job.asked, futures, priors or {},
+    )  # fmt: skip
+    results = carry_out(task)
+    if horizon_of(results) != 0:
+        progress("Forecasting", None)
+    return Outcome(task, results, _notes(results, table.index.name))

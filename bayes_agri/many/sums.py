@@ -1,0 +1,191 @@
+"""The total over series whose errors move together.
+
+Each series keeps its own forecast distribution. A Student-t copula joins them, with the
+correlation of their past one-step errors, and with as many degrees of freedom as there are times
+to estimate that from. Where the sum's own latest errors were larger than that implies, it is
+widened to match.
+"""
+
+import functools
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri, stdtrit
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.evaluation.results import Results
+from bayes_agri.forecasts.stepwise import Stepwise
+from bayes_agri.inference.estimate import Method, random_stream
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.many.dependence import FEWEST_TIMES, Dependence
+from bayes_agri.series.labels import labels_of
+
+_SHARES = ndtr(np.linspace(-4, 4, 65))  # at which a forecast's quantiles are kept
+_DRAWS = 12_000
+_ERROR_DRAWS = 250
+_LATEST = 120  # of the times, whose readings and errors are kept
+_AN_AGGREGATE = re.compile(r"(?<![a-z])(total|world)(?![a-z])", re.IGNORECASE)
+
+NOTHING_TO_ADD = "A sum needs forecasts of evenly spaced series, with a horizon of 1 or more."
+
+Term = Mapping[str, Any]  # what `term_of` gives
+
+
+@functools.lru_cache(1)
+def _even_normals(seed: int) -> np.ndarray:
+    return ndtri((random_stream(seed, "quantiles").permutation(_DRAWS) + 0.5) / _DRAWS)
+
+
+def _quantiles(mixture: Mixture, seed: int) -> np.ndarray:
+    """(times, shares). Evenly spread normals stand in for a search for each quantile."""
+    values = mixture.means.T
+    if mixture.sds is not None:
+        rows = np.arange(_DRAWS) % len(mixture.means)
+        values = values.take(rows, 1) + mixture.sds.T.take(rows, 1) * _even_normals(seed)
+    count = values.shape[1]
+    places = np.clip(np.rint(_SHARES * count - 0.5).astype(int), 0, count - 1)
+    return mixture.scale.back(np.sort(values)[:, places])
+
+
+def term_of(results: Results) -> Term | None:
+    """What a sum needs of one series. Only forecasts of evenly spaced series add up."""
+    if not (results.forecasts and isinstance(results.leading.problem, Stepwise)):
+        return None
+
+    def latest(values: np.ndarray) -> dict[str, float]:
+        labels = labels_of(results.readings.timeline.index)
+        return {labels[t]: float(values[t]) for t in np.flatnonzero(np.isfinite(values))[-_LATEST:]}
+
+    fits = {}
+    for method, (forecast, _) in results.forecast_report.predictions.items():
+        problem, estimate = results.fits[method].problem, results.fits[method].estimate
+        errors = cast(Stepwise, problem).one_step(estimate.thinned(_ERROR_DRAWS)).standardised
+        fits[method] = {
+            "converged": estimate.converged,
+            "errors": latest(errors.mean(0)),
+            "quantiles": _quantiles(forecast.mixture, estimate.seed).tolist(),
+            **results.forecasts[method][["mean", "sd"]].to_dict("list"),
+        }
+    return {
+        "times": labels_of(forecast.timeline.index),  # in one spelling, to be matched by
+        "labels": forecast.timeline.labels,
+        "readings": latest(results.readings.values),
+        "skewed": bool(forecast.mixture.scale.name),
+        "fits": fits,
+    }
+
+
+class Sum(NamedTuple):
+    table: pd.DataFrame  # a row for each method and time
+    names: list[str]  # of the series in it
+    readings: pd.Series  # its own past, where every one of them has a reading
+    correlation: float  # the average over pairs, by the leading method
+    warnings: list[str]
+
+
+def _common_times(terms: Mapping[str, Term]) -> tuple[list[str], list[str]]:
+    """The most series whose forecasts share a time, and all the times that they share."""
+    reach = Counter(time for term in terms.values() for time in term["times"])
+    starts = Counter(term["times"][0] for term in terms.values())
+    first = max(sorted(starts), key=lambda time: (reach[time], starts[time]))
+    names = [name for name, term in terms.items() if first in term["times"]]
+    shared = Counter(time for name in names for time in terms[name]["times"])
+    return names, [time for time in terms[names[0]]["times"] if shared[time] == len(names)]
+
+
+def _of_method(
+    terms: Sequence[Term],
+    weights: np.ndarray,
+    method: Method,
+    times: list[str],
+    level: float,
+    seed: int,
+) -> tuple[pd.DataFrame, Dependence]:
+    fits = [term["fits"][method] for term in terms]
+    dependence = Dependence.of([fit["errors"] for fit in fits])
+    loadings, own, df = dependence.loadings, dependence.own, max(dependence.shared, FEWEST_TIMES)
+    rng = random_stream(seed, "sum")
+    common, stretch = rng.standard_normal((_DRAWS, len(loadings))), rng.chisquare(df, _DRAWS) / df
+    (joint, apart), (mean, sd) = np.zeros((2, len(times), _DRAWS)), np.zeros((2, len(times)))
+    spreads = np.zeros(len(terms))
+    grid, normal_grid = stdtrit(df, _SHARES), ndtri(_SHARES)
+    for place, (term, fit) in enumerate(zip(terms, fits, strict=True)):
+        normals, rows = rng.standard_normal(_DRAWS), [term["times"].index(time) for time in times]
+        scores = (common @ loadings[:, place] + own[place] * normals) / np.sqrt(stretch)
+        quantiles = weights[place] * np.array(fit["quantiles"])[rows]
+        joint += [np.interp(scores, grid, row) for row in quantiles]
+        apart += [np.interp(normals, normal_grid, row) for row in quantiles]
+        spreads[place] = np.diff(np.interp([-1.0, 1.0], normal_grid, quantiles[0]))[0] / 2
+        mean += weights[place] * np.array(fit["mean"])[rows]
+        sd += 0 * np.array(fit["sd"])[rows]  # where a series has none, nor has the sum
+    is_skewed, widening = any(term["skewed"] for term in terms), dependence.widening(spreads)
+    centre = np.median(joint, axis=1, keepdims=True)
+    if is_skewed and centre.min() > 0 and weights.min() >= 0:  # what cannot be negative stays so
+        joint = centre * (np.maximum(joint, 0) / centre) ** widening
+    else:
+        joint = centre + widening * (joint - centre)
+    ends = [(1 - level) / 2, (1 + level) / 2]
+    labels = dict(zip(terms[0]["times"], terms[0]["labels"], strict=True))
+    table = pd.DataFrame({"method": method, "time": [labels[t] for t in times], "mean": mean})
+    if is_skewed:
+        table["median"] = centre[:, 0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        table["sd"] = sd + joint.std(1)
+        table[["lower", "upper"]] = np.quantile(joint, ends, axis=1).T
+        table[["independent_lower", "independent_upper"]] = np.quantile(apart, ends, axis=1).T
+    converged = all(fit["converged"] for fit in fits)
+    return table.assign(widened=widening, series=len(terms), converged=converged), dependence
+
+
+def require_one_unit(units: Mapping[str, str | None]) -> None:
+    """`units` are by series."""
+    examples = {(unit or "no stated unit").casefold(): name for name, unit in units.items()}
+    if len(examples) > 1:
+        told = [f"'{name}' is in {units[name] or 'no stated unit'}" for name in examples.values()]
+        raise InputError(
+            f"Series in mixed units have no sum: {', and '.join(told[:3])}. Keep the rows of one "
+            "unit, as with --where."
+        )
+
+
+def sum_of(
+    terms: Mapping[str, Term | None], weights: Mapping[str, float] | None, level: float, seed: int
+) -> Sum:
+    """A series that failed has no term."""
+    known = {name: term for name, term in terms.items() if term}
+    if not known:
+        raise InputError(NOTHING_TO_ADD)
+    names, times = _common_times(known)
+    chosen = [known[name] for name in names]
+    if weights is not None and (lacking := [name for name in names if name not in weights]):
+        raise InputError(f"The sum has no weight for {listed(lacking)}. Give one, or 0 for none.")
+    factors = np.array([weights[name] if weights else 1.0 for name in names])
+    tables, (*_, leading) = zip(
+        *(_of_method(chosen, factors, m, times, level, seed) for m in chosen[0]["fits"]),
+        strict=True,
+    )
+    warnings = []
+    if failed := [name for name in terms if name not in known]:
+        warnings.append(f"The sum leaves out {listed(failed)}, which could not be fitted.")
+    if others := [name for name in known if name not in names]:
+        warnings.append(
+            f"The sum leaves out {listed(others)}, with no forecast for {times[0]}. A longer "
+            "horizon takes in a series that ended early."
+        )
+    if len(names) > 1 and leading.shared < FEWEST_TIMES:
+        warnings.append(
+            f"The series share one-step errors at only {leading.shared} times, too few to tell "
+            "their correlation. Take the sum's interval as rough."
+        )
+    if aggregates := [name for name in names if _AN_AGGREGATE.search(name)]:
+        warnings.append(
+            f"The sum takes in {listed(aggregates)}. If that is a total already, remove its rows, "
+            "or its parts count twice."
+        )
+    past = pd.DataFrame([term["readings"] for term in chosen]).T.loc[list(chosen[0]["readings"])]
+    table = pd.concat(tables, ignore_index=True)
+    return Sum(table, names, past @ factors, leading.average_correlation, warnings)

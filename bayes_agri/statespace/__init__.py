@@ -1,0 +1,1 @@
+"""Linear state-space models: the public system, components, observations and likelihoods."""
