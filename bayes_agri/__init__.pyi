@@ -30,6 +30,12 @@ from .growth.model import Growth as Growth
 from .inference.nuts import Sampler as Sampler
 from .io.tables import read as read
 from .jumps.model import Jumps as Jumps
+from .statespace.component import Component as Component
+from .statespace.custom import StateSpace as StateSpace
+from .statespace.horseshoe import Horseshoe as Horseshoe
+from .statespace.likelihoods.kalman import log_likelihood as log_likelihood
+from .statespace.parameters import Ratio as Ratio
+from .statespace.system import System as System
 from .structural.components.ar import AR as AR
 from .structural.components.cycle import Cycle as Cycle
 from .structural.components.indicators import Indicators as Indicators
@@ -37,10 +43,8 @@ from .structural.components.interventions import Pulse as Pulse
 from .structural.components.interventions import Ramp as Ramp
 from .structural.components.interventions import Step as Step
 from .structural.components.lags import Lags as Lags
-from .structural.components.regression import Horseshoe as Horseshoe
 from .structural.components.regression import Regression as Regression
 from .structural.components.seasonal import Seasonal as Seasonal
 from .structural.components.trend import Trend as Trend
 from .structural.model import Structural as Structural
-from .structural.ratios import Ratio as Ratio
 from .version import __version__ as __version__

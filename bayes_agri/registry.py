@@ -31,6 +31,7 @@ FAMILIES = {
     ),
     "growth": Family("growth.model:Growth", "growth.report:GrowthReport", "cli.growth:STEPS"),
     "autoreg": Family("autoreg.model:Autoreg", "autoreg.report:AutoregReport", "cli.autoreg:STEPS"),
+    "statespace": Family("statespace.custom:StateSpace", "statespace.report:StateSpaceReport"),
 }
 
 # By the `type` of a model file's [[model.components]].

@@ -117,14 +117,19 @@ def describe(value: Any) -> Any:
     if isinstance(value, Described):
         return value.described()
     if dataclasses.is_dataclass(value):
-        entries = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
-        kept = {
-            key: describe(entry)
-            for key, entry in entries.items()
-            if entry is not None and entry is not False
-        }
-        tag: dict[str, Any] = dict(value.TAG) if isinstance(value, Tagged) else {}
-        return tag | {key: entry for key, entry in kept.items() if entry != {}}
+        return describe_fields(value)
     if isinstance(value, tuple | list):
         return [describe(entry) for entry in value]
     return value
+
+
+def describe_fields(value: Any) -> dict[str, Any]:
+    """A spec's tag and fields, without those that are None, False or empty."""
+    entries = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
+    kept = {
+        key: describe(entry)
+        for key, entry in entries.items()
+        if entry is not None and entry is not False
+    }
+    tag: dict[str, Any] = dict(value.TAG) if isinstance(value, Tagged) else {}
+    return tag | {key: entry for key, entry in kept.items() if entry != {}}

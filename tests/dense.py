@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import block_diag
 
-from bayes_agri.kalman.system import System, WeightPrior
+from bayes_agri.kalman.matrices import Matrices, WeightPrior
 from bayes_agri.kalman.transition import BlockDiagonal, Companion, Dense
 
 
@@ -75,7 +75,7 @@ def random_system(seed, readings_a_step, noiseless=False):
     )
     regressors = rng.normal(size=(*shape, 3))
     regressors[..., 0] = (np.arange(steps) >= steps - 5)[:, None]
-    system = System(
+    system = Matrices(
         design=rng.normal(size=(*shape, 6)),
         noise_sd=np.zeros(shape) if noiseless else rng.uniform(0.3, 1.5, shape),
         transition=BlockDiagonal(blocks),

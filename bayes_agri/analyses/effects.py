@@ -31,9 +31,9 @@ from bayes_agri.sections import (
     Section,
     Table,
 )
-from bayes_agri.structural.components.regression import Term
-from bayes_agri.structural.derived import coefficient_distribution
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.derived import coefficient_distribution
+from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.regression import Term, weight_name
 
 _USUAL_PERIODS = 12
 _TITLES = {"impulse": "one unit for one step", "multiplier": "one unit from then on"}
@@ -43,10 +43,10 @@ Weight = tuple[
 ]  # for each draw, its mean, and its row of a covariance's root
 
 
-def _uncertain_draws(problem: StructuralProblem, estimate: Estimate) -> np.ndarray:
+def _uncertain_draws(problem: StateSpaceProblem, estimate: Estimate) -> np.ndarray:
     """The posterior's draws. At a mode: itself, then normal draws of lags and weights."""
     density = problem.density
-    wanted = (*(density.past.names if density.past else ()), *density.explicit_weights)
+    wanted = (*(density.lags), *map(weight_name, problem.assembly.weights.explicit))
     if estimate.is_posterior:
         return estimate.draws
     varied = np.flatnonzero(
@@ -64,16 +64,16 @@ def _uncertain_draws(problem: StructuralProblem, estimate: Estimate) -> np.ndarr
 
 
 def _weights(
-    problem: StructuralProblem, estimate: Estimate, draws: np.ndarray
+    problem: StateSpaceProblem, estimate: Estimate, draws: np.ndarray
 ) -> dict[str, Weight]:
     """A moving weight counts at its value at the last reading."""
-    terms, values = problem.assembly.standardiser.weights, named(problem.density, draws)
+    terms, values = problem.assembly.weights, named(problem.density, draws)
     means, roots = coefficient_distribution(problem.assembly, draws)
     roots = np.pad(roots, ((0, 0), (0, 0), (0, len(terms.moving))))
     ones, nothing = np.ones(len(draws)), np.zeros((len(draws), roots.shape[2]))
     found = {
         t.name: (means[:, i], roots[:, i])
-        for i, t in enumerate(terms.integrated, len(problem.readings.indicators))
+        for i, t in enumerate(terms.integrated, means.shape[1] - len(terms.integrated))
     }
     found |= {t.name: (values[f"weight[{t.name}]"] * ones, nothing) for t in terms.explicit}
     paths, last = (
@@ -175,15 +175,17 @@ def _in_words(table: pd.DataFrame, level: float, is_dynamic: bool) -> pd.DataFra
 
 def effects(fit: Fitted, periods: int | None, level: float) -> Finding:
     """Without `periods`, a model whose effects are all immediate gets no chart."""
-    problem, estimate = cast(StructuralProblem, fit.problem), fit.estimate
-    terms, past = problem.assembly.standardiser.weights.terms, problem.density.past
+    problem, estimate = cast(StateSpaceProblem, fit.problem), fit.estimate
+    terms, past = problem.assembly.weights.terms, problem.density.lags
     if not terms:
         raise InputError("The model has no regressors, so there are no effects to show.")
     longest, draws = max(term.lag for term in terms), _uncertain_draws(problem, estimate)
     is_dynamic, values = bool(past or longest), named(problem.density, draws)
-    steps = (longest + _USUAL_PERIODS * bool(past) + bool(longest)) if periods is None else periods
-    lags = np.zeros((len(draws), len(past.names) if past else 0))
-    for column, name in enumerate(past.names if past else ()):
+    steps = (
+        (longest + (_USUAL_PERIODS if past else 0) + bool(longest)) if periods is None else periods
+    )
+    lags = np.zeros((len(draws), len(past)))
+    for column, name in enumerate(past):
         lags[:, column] = values[name]
     response, weights = impulse_response(lags, steps), _weights(problem, estimate, draws)
     causes: dict[str, list[Term]] = {}
@@ -256,5 +258,5 @@ class Effects(Analysis):
     periods: Annotated[int, Field(ge=0, le=limits.HORIZON.most)] | None = None
 
     def finding(self, fit: Fitted, results: Results) -> Finding | None:
-        has_regressors = cast(StructuralProblem, fit.problem).assembly.standardiser.weights.terms
+        has_regressors = cast(StateSpaceProblem, fit.problem).assembly.weights.terms
         return effects(fit, self.periods, results.level) if has_regressors else None

@@ -14,9 +14,9 @@ from bayes_agri.inference.objective import Objective
 from bayes_agri.runtime import double_precision
 from bayes_agri.schema import spec
 from bayes_agri.sections import Chart, Finding, Line, Panel, Section
-from bayes_agri.structural.density import StructuralDensity
-from bayes_agri.structural.problem import StructuralProblem
-from bayes_agri.structural.ratios import IRREGULAR
+from bayes_agri.statespace.density import StateSpaceDensity
+from bayes_agri.statespace.parameters import IRREGULAR
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 MOST_ITERATIONS = 3000
 TOLERANCE = 1e-10
@@ -36,24 +36,17 @@ class EMResult:
         return float(self.trace["loglik"].iloc[-1])
 
 
-def _disturbances(density: StructuralDensity, steps: int) -> Counter[str]:
+def _disturbances(density: StateSpaceDensity, steps: int) -> Counter[str]:
     """For each standard deviation that EM can update, how many normal variables share it."""
-    counts = Counter(
-        dict(zip(density.irregular.names, density.irregular.seasons[:steps].sum(0), strict=True))
-    )
-    for block in density.blocks:
-        for name in block.shocks:
-            counts[name] += steps - 1
-        if not block.diffuse:
-            counts[block.shocks[0]] += len(block.design)
-    if density.measurement and not density.measurement.partials:
-        counts.update({f"sigma_indicator[{name}]": steps for name in density.measurement.columns})
+    counts = Counter[str]()
+    for stage in density.stages:
+        counts.update(stage.disturbances(density.data, steps))
     counts[IRREGULAR] += sum(counts.pop(name) for name in density.ties.names)
     return counts
 
 
 def _iterate(
-    problem: StructuralProblem, most: int, tolerance: float
+    problem: StateSpaceProblem, most: int, tolerance: float
 ) -> tuple[list[list[float]], bool]:
     objective, counts = (
         Objective(problem.density, with_prior=False),
@@ -84,7 +77,7 @@ def _iterate(
 
 
 def expectation_maximisation(
-    problem: StructuralProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
+    problem: StateSpaceProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
 ) -> EMResult:
     """Variances take EM steps, and any other parameter is maximised given them (ECME)."""
     if problem.density.tune_in:
@@ -126,5 +119,5 @@ class EM(Analysis):
 
     def adapt(self, task: Task) -> Task:
         task.progress("Running EM", None)
-        problem = cast(StructuralProblem, task.problem(classical=True))
+        problem = cast(StateSpaceProblem, task.problem(classical=True))
         return task.adding(em_finding(expectation_maximisation(problem)))

@@ -20,15 +20,15 @@ from bayes_agri.inference.protocols import Model, Request
 from bayes_agri.progress import Progress, silent
 from bayes_agri.schema import spec
 from bayes_agri.sections import Finding, Section, Table
-from bayes_agri.structural.assembly import of_kind
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.derived import coefficient_distribution
+from bayes_agri.statespace.parameters import is_fixed
+from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.regression import Regressors, weight_name
 from bayes_agri.structural.components.ar import AR
-from bayes_agri.structural.components.base import Component
 from bayes_agri.structural.components.lags import Lags
-from bayes_agri.structural.components.regression import Regressors
-from bayes_agri.structural.derived import coefficient_distribution
+from bayes_agri.structural.equations import of_kind
 from bayes_agri.structural.model import Structural
-from bayes_agri.structural.problem import StructuralProblem
-from bayes_agri.structural.ratios import is_fixed
 
 _LEAST_HIGHEST_ORDER = 2
 _MARKS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
@@ -43,7 +43,7 @@ class Selection:
 @dataclass(frozen=True)
 class _Candidate:
     model: Structural
-    problem: StructuralProblem
+    problem: StateSpaceProblem
     estimate: Estimate
 
     @cached_property
@@ -65,16 +65,15 @@ class _Candidate:
     def weights(self) -> tuple[np.ndarray, np.ndarray]:
         """The integrated weights' means and the root of their covariance."""
         means, roots = coefficient_distribution(self.problem.assembly, self.estimate.draws)
-        baselines = len(self.problem.readings.indicators)
-        return means[0, baselines:], roots[0, baselines:]
+        return means[0], roots[0]
 
     def p_value(self, part: Regressors) -> float:
         """Of all the part's weights together; NaN where they are not plain estimates."""
         terms = part.terms(self.problem.readings)
         if any(term.slot is not None or term.moving for term in terms):
             return np.nan
-        names = [term.name for term in self.problem.assembly.standardiser.weights.integrated]
-        rows = [names.index(term.name) for term in terms]
+        names = [coefficient.name for coefficient in self.problem.assembly.coefficients]
+        rows = [names.index(weight_name(term)) for term in terms]
         mean, root = (array[rows] for array in self.weights)
         sds = np.linalg.norm(root, axis=1)
         return wald(mean / sds, root @ root.T / np.outer(sds, sds)).p_value
@@ -83,7 +82,7 @@ class _Candidate:
 def _swapped(model: Structural, old: Component | None, new: Sequence[Component]) -> Structural:
     """`model` with `new` in place of `old`, or added where there is no `old`."""
     parts = [x for part in model.components for x in (new if part is old else [part])]
-    return replace(model, components=parts + list(new) * (old is None))
+    return replace(model, components=[*parts, *new] if old is None else parts)
 
 
 class _Search:
@@ -101,7 +100,7 @@ class _Search:
     ) -> None:
         entries = {
             "stage": stage,
-            "option": option + " (at the end of its range)" * candidate.on_edge,
+            "option": f"{option} (at the end of its range)" if candidate.on_edge else option,
             "chosen": chosen,
             "converged": candidate.estimate.converged,
         }

@@ -26,8 +26,8 @@ from bayes_agri.inference.fitted import Fitted
 from bayes_agri.job.model_file import Fitting, Forecasting
 from bayes_agri.progress import showing
 from bayes_agri.series.table import as_table
+from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.structural.model import Structural
-from bayes_agri.structural.problem import StructuralProblem
 
 
 def fitted_of(fit: Fit) -> Fitted:
@@ -44,9 +44,9 @@ def _structural(model: object) -> Structural:
     return model
 
 
-def _structural_problem(fit: Fit, analysis: str) -> StructuralProblem:
+def _structural_problem(fit: Fit, analysis: str) -> StateSpaceProblem:
     problem = fitted_of(fit).problem
-    if not isinstance(problem, StructuralProblem) or not isinstance(problem.model, Structural):
+    if not isinstance(problem, StateSpaceProblem) or not isinstance(problem.model, Structural):
         raise InputError(f"ba.{analysis} needs a fit of a ba.Structural model.")
     return problem
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_agri import markup
 from bayes_agri.api.output import Picklable, marked, plot
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.evaluation.results import Results
@@ -40,6 +41,14 @@ class Findings(Picklable):
         if not charts:
             raise InputError("There is nothing to plot here. See table().")
         return [plot(chart, self._converged) for chart in charts]
+
+    def _repr_html_(self) -> str:
+        section, warnings = self._finding.section, self._finding.warnings
+        return markup.for_notebook(
+            section.title,
+            section.items,
+            warnings if self._converged else [NOT_CONVERGED, *warnings],
+        )
 
     def __repr__(self) -> str:
         return section_text(self._finding.section) + (

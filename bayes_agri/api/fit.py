@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri import markup
 from bayes_agri.api.findings import Findings, including
 from bayes_agri.api.output import (
     Picklable,
@@ -19,12 +20,15 @@ from bayes_agri.api.output import (
 )
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
-from bayes_agri.inference.estimate import NOT_CONVERGED, Estimate
+from bayes_agri.formatting import percent, rounded
+from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, Estimate
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.protocols import Prediction, Request
 from bayes_agri.inference.reports import ForecastReport, report_for
 from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
+from bayes_agri.report import wording
+from bayes_agri.sections import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +36,11 @@ if TYPE_CHECKING:
 
 def _text(table: pd.DataFrame, warnings: Iterable[str]) -> str:
     return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in warnings)])
+
+
+def _estimates(results: Results) -> Table:
+    caption = f"The estimates. {wording.left_out(results)}".strip()
+    return Table(caption, wording.parameter_table(results))
 
 
 class Forecast(Picklable):
@@ -69,6 +78,19 @@ class Forecast(Picklable):
     def plot(self) -> "Figure":
         """The readings, and the forecast with its bands."""
         return plot(self._report.chart(self._of_signal))
+
+    def _repr_html_(self) -> str:
+        report, warnings = self._report, [] if self._estimate.converged else [NOT_CONVERGED]
+        if self._of_signal:
+            table = self._shown.table(self._level)
+            shown = table.map(lambda x: rounded(x, (table["upper"] - table["lower"]).min() / 4))
+            shown.insert(0, "time", self._shown.timeline.labels)
+            caption = (
+                f"Without a reading's passing noise. The interval holds {percent(self._level)}."
+            )
+            return markup.for_notebook("The signal's forecast", [Table(caption, shown)], warnings)
+        items = [*report.answer, *report.section(False).items]
+        return markup.for_notebook(report.title, items, [*warnings, *report.warnings])
 
     def __repr__(self) -> str:
         warnings = [] if self._estimate.converged else [NOT_CONVERGED]
@@ -185,6 +207,16 @@ class Fit(Picklable):
         ).forecast_report
         return forecast_report.predictions.get(self._fitted.estimate.method)
 
+    def _repr_html_(self) -> str:
+        readings, estimate = self._fitted.problem.readings, self._fitted.estimate
+        results = Results({estimate.method: self._fitted}, None, 0.95)
+        words = f"{readings.in_words()} The model has {self.model.in_words()}."
+        return markup.for_notebook(
+            f"{readings.title}, by {METHOD_NAMES[estimate.method]}",
+            [words, _estimates(results)],
+            self.warnings if self.converged else [NOT_CONVERGED, *self.warnings],
+        )
+
     def __repr__(self) -> str:
         name = self._fitted.problem.readings.name
         heading = f"{name} by {self.method.upper()}: {self.model.in_words()}"
@@ -239,6 +271,14 @@ class Comparison(Picklable):
             raise InputError(
                 "This comparison has no forecast. Compare with a horizon of 1 or more."
             )
+
+    def _repr_html_(self) -> str:
+        results, report = self._results, self._results.forecast_report
+        forecast = report.section(False).items if results.forecasts else []
+        warnings = self.warnings if results.converged else [NOT_CONVERGED, *self.warnings]
+        return markup.for_notebook(
+            report.title, [*report.answer, *forecast, _estimates(results)], warnings
+        )
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {warning}" for warning in self.warnings]

@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from bayes_agri.series.scales import PLAIN, Scale
 
 # Back from a log, one draw in the tail can make up most of an average over many.
 _MANY, _MOST_OF_MEAN, _MOST_OF_VARIANCE = 400, 0.02, 0.25
+# In usual spreads from the centre: close together there, and reaching far into a heavy tail.
+_NODES = np.sinh(np.linspace(-5.0, 5.0, 51))
+_TINY = 1e-150
 _CLOSE, _MOST_STEPS = 1e-10, 100  # in finding a quantile
 
 
@@ -57,6 +60,37 @@ class Mixture:
     def _found(self) -> dict[tuple[float, ...], np.ndarray]:
         """Tables, charts and checks all ask for the same quantiles."""
         return {}
+
+    def _standardised(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, sds = np.broadcast_arrays(self.means, np.maximum(self.sds, _TINY))  # type: ignore[arg-type]
+        return (values - means) / sds, sds
+
+    def cdf(self, values: np.ndarray) -> np.ndarray:
+        """Of one value for each column, on the model's scale."""
+        return ndtr(self._standardised(values)[0]).mean(0)
+
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        """Of one value for each column, on the model's scale."""
+        z, sds = self._standardised(values)
+        return logsumexp(-z * z / 2 - np.log(sds * np.sqrt(2 * np.pi) * len(z)), axis=0)
+
+    def quantile_curves(self, shares: np.ndarray) -> np.ndarray:
+        """(n, shares), for very many shares. Against normal scores, a normal's quantiles lie on a
+        line, and a mixture's on a gentle curve that a few exact points give."""
+        centres = np.median(self.means, axis=0)
+        sds = np.median(self._standardised(centres)[1], axis=0)
+        nodes = (
+            centres + np.hypot(sds, np.median(np.abs(self.means - centres), 0)) * _NODES[:, None]
+        )
+        scores = ndtri(np.clip([self.cdf(row) for row in nodes], 1e-15, 1 - 1e-15))
+        wanted = ndtri(shares)
+        return self.scale.back(
+            np.array([np.interp(wanted, *x) for x in zip(scores.T, nodes.T, strict=True)])
+        )
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """One value for each row and column, in the user's units."""
+        return self.scale.back(rng.normal(self.means, 0.0 if self.sds is None else self.sds))
 
     def interval(self, level: float) -> np.ndarray:
         return self.quantiles((1 - level) / 2, (1 + level) / 2)

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 from pydantic import PlainValidator
+from scipy import special
 
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.runtime import double_precision
@@ -65,6 +66,28 @@ _LISTED: dict[str, tuple[tuple[str, ...], tuple[float, float] | None]] = {
     "TruncatedNormal": (("loc", "scale", "low", "high"), None),
     "Uniform": (("low", "high"), None),
 }
+_QUANTILES: dict[str, Callable[..., np.ndarray]] = {
+    "Beta": lambda p, a, b: special.betaincinv(a, b, p),
+    "Cauchy": lambda p, loc, scale: loc + scale * np.tan(np.pi * (p - 0.5)),
+    "Laplace": lambda p, loc, scale: loc - scale * np.sign(p - 0.5) * np.log1p(-2 * abs(p - 0.5)),
+    "LogUniform": lambda p, low, high: low * (high / low) ** p,
+    "StudentT": lambda p, df, loc, scale: loc + scale * special.stdtrit(df, p),
+    "Exponential": lambda p, rate: -np.log1p(-p) / rate,
+    "Gamma": lambda p, shape, rate: special.gammaincinv(shape, p) / rate,
+    "HalfCauchy": lambda p, scale: scale * np.tan(np.pi * p / 2),
+    "HalfNormal": lambda p, scale: scale * special.ndtri((1 + p) / 2),
+    "InverseGamma": lambda p, shape, rate: rate / special.gammainccinv(shape, p),
+    "LogNormal": lambda p, loc, scale: np.exp(loc + scale * special.ndtri(p)),
+    "Normal": lambda p, loc, scale: loc + scale * special.ndtri(p),
+    "TruncatedNormal": lambda p, loc, scale, low, high: (
+        loc
+        + scale
+        * special.ndtri(
+            (1 - p) * special.ndtr((low - loc) / scale) + p * special.ndtr((high - loc) / scale)
+        )
+    ),
+    "Uniform": lambda p, low, high: low + p * (high - low),
+}
 _LEVEL_AT_ZERO = ("Exponential", "HalfCauchy", "HalfNormal")
 
 
@@ -100,6 +123,12 @@ class Prior(Described):
             return COMMON[self.name].draw(rng, count, *self.arguments)
         with double_precision():
             return np.asarray(_draw(self, rng.integers(2**32, size=2, dtype=np.uint32), count))
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """Exact for a listed prior, and otherwise from draws."""
+        if self.unlisted is None:
+            return _QUANTILES[self.name](shares, *self.arguments)
+        return np.quantile(self.draw(np.random.default_rng(0), 4000), shares)
 
     def pdf(self, values: np.ndarray) -> np.ndarray:
         lower, upper = self.bounds
@@ -258,4 +287,6 @@ def prior_in_words(prior: object) -> str:
     """Of a prior, a fixed number, or None for a flat prior."""
     if prior is None:
         return "flat"
+    if isinstance(prior, tuple):
+        return "; ".join(prior_in_words(x) if x is not None else "default" for x in prior)
     return f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)

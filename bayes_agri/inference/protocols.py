@@ -1,10 +1,12 @@
 """What a family of models supplies. Nothing else in the shared layers knows a family."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from bayes_agri.inference.nuts import Sampler, sample
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior, prior_in_words
 from bayes_agri.progress import Progress
-from bayes_agri.runtime import require_usable_jax
+from bayes_agri.runtime import double_precision, require_usable_jax
 from bayes_agri.schema import Tagged
 from bayes_agri.sections import Equations, Item, Table
 from bayes_agri.series.scales import Scale
@@ -306,3 +308,15 @@ def require_64_bits() -> None:
             "The model needs 64-bit numbers. Call numpyro.enable_x64() first, "
             "or run inside `with jax.enable_x64(True):`."
         )
+
+
+@contextmanager
+def in_64_bits(is_traced: bool) -> Iterator[None]:
+    """For a function that users may call inside their own JAX code. Known values are worked out
+    in 64 bits whatever JAX's setting is, and traced ones must be in 64 bits already."""
+    if is_traced:
+        require_64_bits()
+        yield
+    else:
+        with double_precision(), jax.ensure_compile_time_eval():
+            yield

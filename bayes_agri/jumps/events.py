@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.jumps.density import (
+from bayes_agri.jumps.equations import (
     KINDS,
     SHOCKS,
     JumpsDensity,

@@ -1,7 +1,7 @@
 """The jump-location model as a user states it, and its priors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, fields, replace
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,13 +11,14 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from bayes_agri.errors import InputError
 from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Model
-from bayes_agri.jumps.density import KINDS, JumpsDensity
+from bayes_agri.jumps.equations import KINDS, JumpsDensity, Shocks, in_latex
 from bayes_agri.jumps.noiseless import require_noise_between_jumps
 from bayes_agri.jumps.problem import JumpsProblem
 from bayes_agri.schema import build_tagged, one_or_many, spec
-from bayes_agri.structural.components.base import Component, Sum
+from bayes_agri.sections import Equations
+from bayes_agri.statespace.component import Component, Sum
+from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.structural.model import Structural
-from bayes_agri.structural.problem import StructuralProblem
 
 _USUAL_SIZE, _SIZES = 3.0, np.array([1.0, 1 / 8, 1.0])  # in robust spreads, and for each kind
 # Readings before and from each kind. With fewer, a jump could not be told from an outlier.
@@ -31,11 +32,11 @@ def _structural(given: object) -> Structural:
     return build_tagged({"structural": Structural}, "family", entries, "[model.base]")
 
 
-def robust_spread(problem: StructuralProblem) -> float:
+def robust_spread(problem: StateSpaceProblem) -> float:
     """Of the changes, by their median deviation, so that a jump does not set its own scale."""
     values, lag = (
         problem.scale.forward(problem.readings)[: problem.basis],
-        max(problem.assembly.periods),
+        problem.assembly.period,
     )
     changes = values[lag:] - values[:-lag]
     changes = changes[~np.isnan(changes)]
@@ -44,7 +45,7 @@ def robust_spread(problem: StructuralProblem) -> float:
     return float(max(1.4826 * deviation, usual / 2)) if np.isfinite(deviation) else usual
 
 
-def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
+def _with_priors(problem: StateSpaceProblem, spread: float) -> tuple[Any, ...]:
     """The default priors, scaled to the robust spread, and tighter, as shocks do some work."""
     model, trend = problem.model, problem.model.components[0]
     slots = {
@@ -68,9 +69,32 @@ def _with_priors(problem: StructuralProblem, spread: float) -> tuple[Any, ...]:
 class Jumps(Model):
     """A structural model with up to `most` shocks at unknown times.
 
-    `base` is that model, or its components. A shock is of one of the `kinds`: a lasting jump in
-    "level", a change of "slope", or an "outlier". `y` names the series' column. `size` is
-    the prior standard deviation of a level jump or an outlier, and eight times a slope change's.
+        y[t] = the structural model + Σ_k size[k] h[k](t - time[k])
+
+    h is a step for a jump in level, a ramp for a change of slope, and a pulse for an outlier. The
+    posterior gives the chance of each kind at every time: see `jump_analysis`. ML puts each jump
+    at its best-fitting time.
+
+    Parameters
+    ----------
+    base : Structural, or its components
+    y : str
+        The series' column, where there are several.
+    kinds : str or list of str
+        Of "level", "slope" and "outlier".
+    most : int
+        The most shocks of all kinds together.
+    size : number
+        The prior standard deviation of a level jump or an outlier, and eight times that of a
+        change of slope. Left out, it is three times the series' usual change.
+    profiled : bool
+        Give each size a flat prior, as ML does.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Jumps(ba.Trend("level"), most=1), ba.datasets.load("nile"), "ml")
+    >>> ba.jump_analysis(fit).table()["time"].tolist()
+    ['1899']
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "jumps"}
@@ -93,10 +117,6 @@ class Jumps(Model):
         if self.base.components[0].is_several:
             raise InputError("A search for jumps needs one kind of trend, such as 'linear'.")
 
-    @property
-    def tune_in(self) -> None:
-        return None
-
     def classical(self) -> "Jumps":
         return replace(self, base=self.base.classical(), profiled=True)
 
@@ -106,6 +126,25 @@ class Jumps(Model):
 
     def in_words(self) -> str:
         return f"{self.base.in_words()}, with up to {self.most} jumps or outliers"
+
+    def stated(self) -> dict[str, Any]:
+        return self.base.stated()
+
+    def equations(self) -> Equations:
+        base = self.structural().equations()
+        rows = [
+            x._replace(latex=x.latex.replace(r"+ \varepsilon_t", r"+ J_t + \varepsilon_t"))
+            for x in base.rows
+        ]
+        total, *shapes = in_latex()
+        own = [shape for kind, shape in zip(KINDS, shapes, strict=True) if kind in self.kinds]
+        size = f"{self.size:g}" if self.size else "three times the usual change in the series"
+        caption = (
+            f" There are up to {self.most} shocks, at unknown times. Before the data, each time is "
+            "as likely as another, and no shock at all is as likely as a first one of each kind. "
+            f"s is {size}, and an eighth of that for a slope. ML gives the sizes no prior."
+        )
+        return Equations(base.caption + caption, [*rows, total, *own])
 
     def structural(self) -> Structural:
         """The trend is named, so that growing noise does not stand in for a late jump."""
@@ -137,24 +176,24 @@ class Jumps(Model):
         return np.log((1 - all_empty) / (kinds * all_empty))
 
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> JumpsProblem:
-        """Check the data against the model, and bind the two. `fit` calls this."""
         base = self.structural().prepare(table, basis)
         if basis is None:  # a saved fit opens, whatever its data
             require_noise_between_jumps(base, self.most)
         spread = robust_spread(base)
-        shared = {field.name: getattr(base.density, field.name) for field in fields(base.density)}
-        shared |= {"parameters": _with_priors(base, spread), "short_form": None}
         # ML must leave readings enough for its other parameters.
         spare = base.readings.count - base.assembly.diffuse - len(base.density.parameters) - 2
-        chances = self._chances(~np.isnan(base.density.columns.readings[:, 0]))
         sizes = _SIZES * (self.size or _USUAL_SIZE * spread)
-        density = JumpsDensity(
-            **shared,
-            chances=chances,
-            log_calm=self._log_calm(chances),
-            inverse_sd=(not self.profiled) * base.density.unit / sizes,
-            slots=min(self.most, max(spare // 2, 1)) if self.profiled else self.most,
+        shocks = Shocks(
+            np.zeros(len(KINDS)) if self.profiled else base.density.unit / sizes,
+            min(self.most, max(spare // 2, 1)) if self.profiled else self.most,
         )
+        blocks, others = base.density.blocks, base.density.summands[len(base.density.blocks) :]
+        shared = replace(
+            base.density.with_summands(*blocks, shocks, *others),
+            parameters=_with_priors(base, spread),
+        )
+        chances = self._chances(~np.isnan(base.density.data.y[:, 0]))
+        density = JumpsDensity(**vars(shared), chances=chances, log_calm=self._log_calm(chances))
         model = replace(self, base=base.model, y=None)
         assembly = replace(base.assembly, density=density)
         return JumpsProblem(model, base.readings, base.scale, assembly, base.basis, base.notes)

@@ -7,7 +7,7 @@ and a sampler would chase that limit for many minutes.
 import numpy as np
 
 from bayes_agri.errors import InputError, listed
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 # What an outlier, a jump in level and a change of slope add to the second differences.
 _SIGNATURES = ([1.0, -2.0, 1.0], [1.0, -1.0], [1.0])
@@ -31,10 +31,10 @@ def _shocks(bends: np.ndarray, tolerance: float, most: int) -> list[int] | None:
     return None
 
 
-def require_noise_between_jumps(problem: StructuralProblem, most: int) -> None:
+def require_noise_between_jumps(problem: StateSpaceProblem, most: int) -> None:
     if isinstance(problem.model.irregular, float) and problem.model.irregular > 0:
         return
-    values, period = problem.scale.forward(problem.readings), max(problem.assembly.periods)
+    values, period = problem.scale.forward(problem.readings), problem.assembly.period
     tolerance = _ROUNDING * min(
         np.nanmax(values) - np.nanmin(values), 3 * np.nanmedian(np.abs(values))
     )

@@ -9,15 +9,15 @@ import numpy as np
 from bayes_agri.inference.density import choice_columns
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.prior_predictive import PriorPredictive
-from bayes_agri.jumps.density import JumpsDensity
+from bayes_agri.jumps.equations import JumpsDensity
 from bayes_agri.jumps.events import Events, posterior_events, profiled_events
 from bayes_agri.jumps.profile import profiled
 from bayes_agri.series.timeline import Timeline
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 
 @dataclass(frozen=True)
-class JumpsProblem(StructuralProblem):
+class JumpsProblem(StateSpaceProblem):
     takes_pulses = False  # it looks for outliers itself
 
     def carry_over(self, estimate: Estimate) -> None:
@@ -29,7 +29,7 @@ class JumpsProblem(StructuralProblem):
 
     @property
     def modelled(self) -> Timeline:
-        return self.readings.timeline.part(self.assembly.standardiser.start, self.steps)
+        return self.readings.timeline.part(self.start, self.steps)
 
     def mode(self, method: Method, seed: int) -> Estimate:
         return profiled(self.density, self.starts(), seed)

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.optimise import find_mode
-from bayes_agri.jumps.density import JumpsDensity, scan_once, shock_sizes, unpacked
+from bayes_agri.jumps.equations import JumpsDensity, scan_once, shock_sizes, unpacked
 
 SIGNIFICANT = 0.05
 _TRIED = 4  # of the best shocks at each starting value, refitted in full

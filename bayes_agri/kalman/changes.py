@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import product
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.matrices import Matrices
 from bayes_agri.kalman.smoother import backward_information, mixed_scores
-from bayes_agri.kalman.system import System
 
 # What is left of a variance that is truly zero, as a share of the largest one in the filter.
 _ROUNDING = 1e-13
@@ -26,7 +26,7 @@ class Change(NamedTuple):
 
 
 def smoothed_changes(
-    system: System, readings: Array, loadings: Array, reference: Array
+    system: Matrices, readings: Array, loadings: Array, reference: Array
 ) -> tuple[Change, Change]:
     """For each sum (m, o) of the states: its value at step `reference` less that at each step, and
     its value at each step less that at the one before, which at the first step is NaN."""

@@ -17,7 +17,7 @@ from bayes_agri.kalman import toeplitz
 from bayes_agri.kalman.algebra import Tensor, cholesky_factor, log_sum, product
 from bayes_agri.kalman.coefficients import Coefficients, directions, integrate, prior_change
 from bayes_agri.kalman.differenced import Differenced, autocovariances
-from bayes_agri.kalman.system import WeightPrior
+from bayes_agri.kalman.matrices import WeightPrior
 
 _LEAST_KEPT = 1e-6  # of a column's sum of squares, once the columns before it have had their part
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayes_agri.kalman.algebra import product, triangular_factor, triangular_inverse
-from bayes_agri.kalman.system import WeightPrior
+from bayes_agri.kalman.matrices import WeightPrior
 
 
 class Coefficients(NamedTuple):

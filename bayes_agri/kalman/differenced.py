@@ -14,7 +14,7 @@ from jax import Array
 from bayes_agri.kalman import toeplitz
 from bayes_agri.kalman.algebra import Tensor, product
 from bayes_agri.kalman.coefficients import Coefficients, directions, integrate, prior_change
-from bayes_agri.kalman.system import WeightPrior
+from bayes_agri.kalman.matrices import WeightPrior
 
 _BLOCK = 8
 

@@ -7,8 +7,8 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import Tensor, product
 from bayes_agri.kalman.filter import Filtered, filter_columns, start_root
+from bayes_agri.kalman.matrices import Matrices
 from bayes_agri.kalman.smoother import backward_scores
-from bayes_agri.kalman.system import System
 
 
 class Normals(NamedTuple):
@@ -20,7 +20,7 @@ class Normals(NamedTuple):
     noise: Tensor  # (n, p)
 
 
-def _propagate(system: System, pushes: Array) -> Array:
+def _propagate(system: Matrices, pushes: Array) -> Array:
     """States (n, m) from what is added at each step; the first push is the first state."""
 
     def step(carried: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -30,12 +30,14 @@ def _propagate(system: System, pushes: Array) -> Array:
     return lax.scan(step, jnp.zeros_like(pushes[0]), (system.times, pushes))[1]
 
 
-def draw_states(system: System, filtered: Filtered, normals: Normals) -> Array:
+def draw_states(system: Matrices, filtered: Filtered, normals: Normals) -> Array:
     """One draw (n, m + k) of the states followed by the fixed weights, given all readings."""
     coefficients = filtered.coefficients.draw(normals.coefficients)
     delta, weights = jnp.split(coefficients, [system.diffuse.shape[1]])
     root, shocks = start_root(system), system.selection * system.shock_sd
-    shock_scale = 1.0 if system.shock_scale is None else system.shock_scale[:, None]
+    shock_scale = (
+        1.0 if system.shock_scale is None else system.shock_scale.reshape(len(system.design), -1)
+    )
 
     def states_from(start: Array, steps: Array) -> Array:
         return _propagate(system, product(shock_scale * steps, shocks.T).at[0].set(start))

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import product
 from bayes_agri.kalman.coefficients import Coefficients, directions, integrate
-from bayes_agri.kalman.system import System
+from bayes_agri.kalman.matrices import Matrices
 
 _WIDEST_START = 100.0  # times the noise in mid-series
 
@@ -41,30 +41,37 @@ class Filtered(NamedTuple):
         return directions(self.coefficients)
 
 
-def start_root(system: System) -> Array:
+def start_root(system: Matrices) -> Array:
     """A root of the first state's covariance, given the coefficients.
 
     Normal noise added to a flat prior leaves it flat, so widening the diffuse directions changes
     no result, whatever the width. It keeps the first one-step variances positive when the
     readings have no noise. A width of the noise's own size loses the fewest digits.
     """
-    width = jnp.sqrt((system.noise_sd**2).mean() + (system.shock_sd**2).sum())
-    if (
-        system.shock_scale is not None
-    ):  # noise that has grown for centuries would swamp the readings
-        steady = ((system.noise_sd / system.shock_scale[:, None]) ** 2).mean() + (
-            system.shock_sd**2
-        ).sum()
+    shock_variance = system.shock_sd**2
+    if system.shock_scale is not None and system.shock_scale.ndim == 2:
+        shock_variance *= (system.shock_scale**2).mean(0)
+    width = jnp.sqrt((system.noise_sd**2).mean() + shock_variance.sum())
+    if (scale := system.shock_scale) is not None and scale.ndim == 1:
+        # Noise that has grown for centuries would swamp the readings.
+        steady = ((system.noise_sd / scale[:, None]) ** 2).mean() + (system.shock_sd**2).sum()
         width = jnp.minimum(width, _WIDEST_START * jnp.sqrt(steady))
     width = lax.stop_gradient(jnp.where(width > 0, width, 1.0))
     return jnp.hstack([system.initial_root, width * system.diffuse])
 
 
-def filter_gains(system: System, observed: Array) -> Gains:
+def filter_gains(system: Matrices, observed: Array) -> Gains:
     shocks = system.selection * system.shock_sd
     shock_covariance = product(shocks, shocks.T)
     advance = system.transition.apply
-    shock_scale = None if system.shock_scale is None else jnp.roll(system.shock_scale, -1)
+    scale = None if system.shock_scale is None else jnp.roll(system.shock_scale, -1, 0)
+
+    def added(time: Array) -> Array:
+        if scale is None:
+            return shock_covariance
+        if scale.ndim == 1:
+            return shock_covariance * scale[time] ** 2
+        return product(shocks * scale[time] ** 2, shocks.T)
 
     def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, Gains]:
         covariance, readings, time = before, [], inputs[0]
@@ -75,10 +82,7 @@ def filter_gains(system: System, observed: Array) -> Gains:
             covariance = covariance - shared[:, None] * shared * precision
             readings.append((shared * precision, precision, variance))
         gain, precision, variance = map(jnp.stack, zip(*readings, strict=True))
-        after = advance(advance(covariance, time).T, time)
-        after += (
-            shock_covariance if shock_scale is None else shock_covariance * shock_scale[time] ** 2
-        )
+        after = advance(advance(covariance, time).T, time) + added(time)
         return after, Gains(gain, precision, variance, before)
 
     root = start_root(system)
@@ -87,7 +91,7 @@ def filter_gains(system: System, observed: Array) -> Gains:
 
 
 def filter_columns(
-    system: System, gains: Gains, start: Array, columns: Array
+    system: Matrices, gains: Gains, start: Array, columns: Array
 ) -> tuple[Array, Array]:
     """One-step errors and state means for `columns` (n, p, c), from the means `start` (m, c)."""
 
@@ -101,7 +105,7 @@ def filter_columns(
     return lax.scan(step, start, (system.times, system.design, gains.gain, columns))[1]
 
 
-def kalman_filter(system: System, readings: Array) -> Filtered:
+def kalman_filter(system: Matrices, readings: Array) -> Filtered:
     """Filter `readings` (n, p). The log-likelihood is Durbin and Koopman's diffuse one."""
     observed = ~jnp.isnan(readings)
     states, diffuse = system.diffuse.shape

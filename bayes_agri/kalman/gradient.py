@@ -8,16 +8,16 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.matrices import Matrices
 from bayes_agri.kalman.smoother import backward_information, mixed_scores
-from bayes_agri.kalman.system import System
 
 
-def _filtered_log_likelihood(system: System, readings: Array) -> Array:
+def _filtered_log_likelihood(system: Matrices, readings: Array) -> Array:
     return kalman_filter(system, readings).log_likelihood
 
 
 @jax.custom_jvp
-def log_likelihood(system: System, readings: Array) -> Array:
+def log_likelihood(system: Matrices, readings: Array) -> Array:
     """The diffuse log-likelihood, differentiable in every entry of the system and the readings."""
     return _filtered_log_likelihood(system, readings)
 
@@ -30,7 +30,7 @@ def _filled(tangent: Any) -> Array:
     return jnp.zeros(tangent.shape, tangent.dtype) if _is_zero(tangent) else tangent
 
 
-def _derivative(primals: tuple[System, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+def _derivative(primals: tuple[Matrices, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
     system, readings = primals
     others = tangents[0]._replace(noise_sd=None, shock_sd=None)
     moved, moved_readings = jax.tree.map(_filled, tangents)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayes_agri.kalman.filter import Filtered, kalman_filter
-from bayes_agri.kalman.system import System, WeightPrior
+from bayes_agri.kalman.matrices import Matrices, WeightPrior
 
 # A row brings in a new coefficient if it holds more of its column than this share.
 _NEW = 1e-8
@@ -54,7 +54,7 @@ def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Arr
     return errors, shrink, jnp.concatenate([factors, last[None]])
 
 
-def one_step_errors(system: System, readings: Array) -> tuple[Array, Array]:
+def one_step_errors(system: Matrices, readings: Array) -> tuple[Array, Array]:
     """Standardised errors (n, p) and their variances.
 
     Both are NaN at a gap, and at a start-up step: one that is the first to tell of a coefficient.
@@ -66,7 +66,7 @@ def one_step_errors(system: System, readings: Array) -> tuple[Array, Array]:
     return errors.reshape(readings.shape) * blank, blank / precision
 
 
-def running_moments(system: System, readings: Array, loadings: Array) -> tuple[Array, Array]:
+def running_moments(system: Matrices, readings: Array, loadings: Array) -> tuple[Array, Array]:
     """Means and variances (2, n, o) of sums (n, o, m + k) of the states and the fixed weights.
 
     First given the readings before each step, then given that step's too. NaN until the readings

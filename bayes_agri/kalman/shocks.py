@@ -4,11 +4,13 @@ from jax import Array
 
 from bayes_agri.kalman.algebra import product
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.matrices import Matrices
 from bayes_agri.kalman.smoother import backward_information, backward_scores
-from bayes_agri.kalman.system import System
 
 
-def shock_scores(system: System, readings: Array, directions: Array) -> tuple[Array, Array, Array]:
+def shock_scores(
+    system: Matrices, readings: Array, directions: Array
+) -> tuple[Array, Array, Array]:
     """The log-likelihood; and scores and informations (n, k) for pushes (m, k) to the state.
 
     A push of size d at one step adds d * score - d² * information / 2 to the log-likelihood.

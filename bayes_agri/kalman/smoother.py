@@ -1,6 +1,5 @@
 """Backward passes: what all the readings say about each state, and about each other."""
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +7,7 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import product
 from bayes_agri.kalman.filter import Filtered, Gains, kalman_filter
-from bayes_agri.kalman.system import System
+from bayes_agri.kalman.matrices import Matrices
 
 # A reading is needed to identify a coefficient if it keeps less of its precision than this.
 _INDISPENSABLE = 1e-9
@@ -21,7 +20,7 @@ class Smoothed(NamedTuple):
     covariance: Array  # (n, m + k, m + k)
 
 
-def backward_scores(system: System, gains: Gains, errors: Array) -> tuple[Array, Array]:
+def backward_scores(system: Matrices, gains: Gains, errors: Array) -> tuple[Array, Array]:
     """Durbin and Koopman's u (n, p, c) and r (n, m, c), for one-step errors (n, p, c).
 
     r[t] is the derivative of the log-likelihood in the mean of state t, before its readings.
@@ -39,7 +38,7 @@ def backward_scores(system: System, gains: Gains, errors: Array) -> tuple[Array,
     return lax.scan(step, last, inputs, reverse=True)[1]
 
 
-def backward_information(system: System, gains: Gains) -> tuple[Array, Array, Array]:
+def backward_information(system: Matrices, gains: Gains) -> tuple[Array, Array, Array]:
     """The variances of u and r given the coefficients, D (n, p) and N (n, m, m), and the sum of
     N over the steps that a shock enters, which spares the gradient from storing N."""
     retreat = system.transition.apply_transposed
@@ -62,12 +61,12 @@ def backward_information(system: System, gains: Gains) -> tuple[Array, Array, Ar
     return readings, states, total
 
 
-def mixed_scores(system: System, filtered: Filtered) -> tuple[Array, Array]:
+def mixed_scores(system: Matrices, filtered: Filtered) -> tuple[Array, Array]:
     """u and r for each direction of doubt about the coefficients, and last at their estimate."""
     return backward_scores(system, filtered.gains, filtered.errors @ filtered.mixer())
 
 
-def smooth(system: System, readings: Array) -> Smoothed:
+def smooth(system: Matrices, readings: Array) -> Smoothed:
     filtered = kalman_filter(system, readings)
     before, mixer = filtered.gains.covariance, filtered.mixer()
     _, scores = mixed_scores(system, filtered)
@@ -82,7 +81,7 @@ def smooth(system: System, readings: Array) -> Smoothed:
     return Smoothed(columns[..., -1], given + uncertain @ uncertain.swapaxes(1, 2))
 
 
-def deletion_residuals(system: System, readings: Array) -> tuple[Array, Array]:
+def deletion_residuals(system: Matrices, readings: Array) -> tuple[Array, Array]:
     """Each reading less its mean given all the others, u / D, and its spread, 1 / √D; (n, p).
 
     After de Jong (1989). NaN at a gap, and where the others cannot predict the reading because it
@@ -96,13 +95,7 @@ def deletion_residuals(system: System, readings: Array) -> tuple[Array, Array]:
     return scores[..., -1] / precision, 1 / jnp.sqrt(precision)
 
 
-def leave_one_out(system: System, readings: Array) -> Array:
-    """log p(reading | all other readings), (n, p)."""
-    errors, sds = deletion_residuals(system, readings)
-    return -0.5 * (errors / sds) ** 2 - jnp.log(math.sqrt(2 * math.pi) * sds)
-
-
-def auxiliary_residuals(system: System, readings: Array) -> tuple[Array, Array]:
+def auxiliary_residuals(system: Matrices, readings: Array) -> tuple[Array, Array]:
     """Smoothed reading noises (n, p) and shocks (n, g), each over its own standard deviation.
 
     Row t holds the shock that leads into step t. NaN where the readings say nothing of one.

@@ -15,6 +15,10 @@ class Transition(Protocol):
     @property
     def size(self) -> int: ...
 
+    @property
+    def steps(self) -> int | None:
+        """For how many times it holds, if it changes with time."""
+
     def apply(self, columns: Array, step: Any) -> Array:
         """T @ columns, for the move from `step` to the next."""
 
@@ -22,7 +26,7 @@ class Transition(Protocol):
         """T' @ columns."""
 
     def dense(self) -> np.ndarray:
-        """T itself, for checks outside compiled code."""
+        """T itself in NumPy, (m, m) or (steps, m, m), for use outside compiled code."""
 
 
 class Dense(NamedTuple):
@@ -31,6 +35,10 @@ class Dense(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.matrix)
+
+    @property
+    def steps(self) -> None:
+        return None
 
     def apply(self, columns: Array, step: Any) -> Array:
         return product(self.matrix, columns)
@@ -42,6 +50,29 @@ class Dense(NamedTuple):
         return np.asarray(self.matrix)
 
 
+class Varying(NamedTuple):
+    """A matrix of its own for the move from each step."""
+
+    matrices: Tensor  # (n, m, m)
+
+    @property
+    def size(self) -> int:
+        return self.matrices.shape[-1]
+
+    @property
+    def steps(self) -> int:
+        return len(self.matrices)
+
+    def apply(self, columns: Array, step: Any) -> Array:
+        return product(self.matrices[step], columns)
+
+    def apply_transposed(self, columns: Array, step: Any) -> Array:
+        return product(self.matrices[step].T, columns)
+
+    def dense(self) -> np.ndarray:
+        return np.asarray(self.matrices)
+
+
 class Companion(NamedTuple):
     """The first state becomes a weighted sum of all, and the others move down one place."""
 
@@ -50,6 +81,10 @@ class Companion(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.first_row)
+
+    @property
+    def steps(self) -> None:
+        return None
 
     def apply(self, columns: Array, step: Any) -> Array:
         return jnp.concatenate([product(self.first_row, columns)[None], columns[:-1]])
@@ -68,6 +103,10 @@ class Diagonal(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.entries)
+
+    @property
+    def steps(self) -> None:
+        return None
 
     def apply(self, columns: Array, step: Any) -> Array:
         return self.entries[:, None] * columns
@@ -88,6 +127,10 @@ class Rotations(NamedTuple):
     @property
     def size(self) -> int:
         return 2 * len(self.cosines)
+
+    @property
+    def steps(self) -> None:
+        return None
 
     def apply(self, columns: Array, step: Any) -> Array:
         first, second = jnp.split(columns, 2)
@@ -112,6 +155,10 @@ class Feedback(NamedTuple):
     def size(self) -> int:
         return self.rows.shape[1]
 
+    @property
+    def steps(self) -> int:
+        return len(self.rows)
+
     def apply(self, columns: Array, step: Any) -> Array:
         inner, past = jnp.split(columns, [self.inner.size])
         newest = product(self.rows[step], columns)[None]
@@ -123,15 +170,30 @@ class Feedback(NamedTuple):
         return jnp.concatenate(moved) + self.rows[step][:, None] * past[0]
 
     def dense(self) -> np.ndarray:
-        raise TypeError("A feedback transition changes with time, so it is no single matrix.")
+        inner, matrices = self.inner.size, np.tile(np.eye(self.size, k=-1), (self.steps, 1, 1))
+        matrices[:, :inner, :inner], matrices[:, inner] = self.inner.dense(), self.rows
+        return matrices
 
 
 class BlockDiagonal(NamedTuple):
     blocks: tuple[Transition, ...]
 
+    @staticmethod
+    def of(*parts: Transition) -> Transition:
+        """Without nesting, or blocks that have no state."""
+        each = [
+            x for own in parts for x in (own.blocks if isinstance(own, BlockDiagonal) else [own])
+        ]
+        blocks = tuple(block for block in each if block.size) or parts[:1]
+        return blocks[0] if len(blocks) == 1 else BlockDiagonal(blocks)
+
     @property
     def size(self) -> int:
         return sum(block.size for block in self.blocks)
+
+    @property
+    def steps(self) -> int | None:
+        return next(filter(None, (block.steps for block in self.blocks)), None)
 
     def apply(self, columns: Array, step: Any) -> Array:
         return jnp.concatenate([block.apply(rows, step) for block, rows in self._split(columns)])
@@ -142,7 +204,11 @@ class BlockDiagonal(NamedTuple):
         )
 
     def dense(self) -> np.ndarray:
-        return block_diagonal(block.dense() for block in self.blocks)
+        matrices = [block.dense() for block in self.blocks]
+        if (steps := self.steps) is None:
+            return block_diagonal(matrices)
+        each = [np.broadcast_to(x, (steps, *x.shape[-2:])) for x in matrices]
+        return np.array([block_diagonal(own) for own in zip(*each, strict=True)])
 
     def _split(self, columns: Array) -> list[tuple[Transition, Array]]:
         parts, start = [], 0
@@ -150,3 +216,25 @@ class BlockDiagonal(NamedTuple):
             parts.append((block, columns[start : start + block.size]))
             start += block.size
         return parts
+
+
+TRANSITIONS = (Dense, Varying, Companion, Diagonal, Rotations, Feedback, BlockDiagonal)
+
+
+def powers(design: np.ndarray, transition: Transition, length: int) -> np.ndarray:
+    """The effect (length, m) of the first state on each reading: Z[t] T[t-1] … T[0], in NumPy."""
+    power = transition.dense()
+    if design.ndim == 1 and power.ndim == 2:
+        effects = design[None]
+        while len(effects) < length:
+            effects, power = np.vstack([effects, effects @ power]), power @ power
+        return effects[:length]
+    size = transition.size
+    rows, matrices = (
+        np.broadcast_to(design, (length, size)),
+        np.broadcast_to(power, (length, size, size)),
+    )
+    effects, so_far = np.empty((length, size)), np.eye(size)
+    for step in range(length):
+        effects[step], so_far = rows[step] @ so_far, matrices[step] @ so_far
+    return effects

@@ -36,16 +36,28 @@ def _parameters(results: Results) -> Section:
         else ""
     )
     items.append(Table(f"The estimates.{at_zero} {wording.left_out(results)}".strip(), table))
+    return Section("The parameters", items)
+
+
+def _model(results: Results) -> Section:
+    """All that a paper's methods section needs to state it."""
+    fit = results.leading
     quantities: list[Parameter | Derived] = [*fit.problem.density.parameters, *fit.derived]
     meanings = {
         "Parameter": [q.name for q in quantities],
         "Meaning": [q.meaning for q in quantities],
     }
+    caption = "What each parameter means."
     if fit.estimate.method != "ml":
         meanings["Prior"] = [prior_in_words(prior) for prior in fit.priors.values()]
-    shown = pd.DataFrame(meanings)[: wording.MOST_PARAMETERS]
-    items.append(Table("What each parameter means.", shown, is_text=True))
-    return Section("The parameters", items)
+        caption = (
+            "The parameters and their priors, which are independent. A prior's arguments are "
+            "NumPyro's, so a normal's second is its standard deviation."
+        )
+    shown = Table(caption, pd.DataFrame(meanings)[: wording.MOST_PARAMETERS], is_text=True)
+    model = fit.problem.model
+    words = f"The model has {model.in_words()}."
+    return Section("The model", [words, model.equations(), shown])
 
 
 def _sampler_section(fit: Fitted) -> Section:
@@ -87,7 +99,7 @@ def _sampler_section(fit: Fitted) -> Section:
 
 def _methods(results: Results, notes: Sequence[str]) -> Section:
     problem = results.leading.problem
-    data = f"{problem.readings.in_words()} The model has {problem.model.in_words()}."
+    data = problem.readings.in_words()
     ways = [
         f"The posterior was drawn by the No-U-Turn sampler, with seed {fit.estimate.seed}."
         if fit.estimate.is_posterior
@@ -123,5 +135,6 @@ def sections(results: Results, notes: Sequence[str]) -> list[Section]:
         results.diagnosis.section,
         *(finding.section for finding in results.procedures),
         *([_sampler_section(fit)] if fit.estimate.sample_stats else []),
+        _model(results),
         _methods(results, notes),
     ]

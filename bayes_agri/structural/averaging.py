@@ -19,13 +19,13 @@ from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.fitted import fit_mode
 from bayes_agri.inference.nuts import Sampler, sample
 from bayes_agri.inference.prior_predictive import PriorPredictive
-from bayes_agri.kalman.system import WeightPrior
 from bayes_agri.kalman.transition import Dense
 from bayes_agri.progress import Progress
+from bayes_agri.statespace.density import StateSpaceDensity
+from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.stage import Data, Stage, Values
+from bayes_agri.statespace.system import System
 from bayes_agri.structural.components.trend import CANDIDATES
-from bayes_agri.structural.density import Built, StructuralDensity
-from bayes_agri.structural.layout import Values
-from bayes_agri.structural.problem import StructuralProblem
 
 KIND = "trend_kind"
 _SCORED_DRAWS = 500
@@ -34,32 +34,30 @@ _RESAMPLES = 1000
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class AveragedDensity(StructuralDensity):
-    @classmethod
-    def of(cls, linear: StructuralDensity) -> "AveragedDensity":
-        return cls(**vars(replace(linear, short_form=None)))
+class TrendSwitch(Stage):
+    """Follows a linear trend, and switches its slope off in the draws of a plain level."""
 
-    def sampled(self) -> dict[str, Any]:
-        return super().sampled() | {KIND: numpyro.param(KIND, jnp.zeros(1))}
-
-    @property
-    def latents(self) -> tuple[Latent, ...]:
-        others = StructuralDensity.latents.fget(self)  # type: ignore[attr-defined]
-        return (Latent(KIND, "an average over trends", 1, transform=CHOICE), *others)
-
-    def build(self, values: Values) -> Built:
+    def apply(self, total: System, values: Values, data: Data) -> System:
         slopes = jnp.where(values[KIND][0] == CANDIDATES.index("level"), 0.0, 1.0)
-        trend = replace(self.blocks[0], transition=Dense(jnp.array([[1.0, slopes], [0.0, slopes]])))
-        built = StructuralDensity.build(replace(self, blocks=(trend, *self.blocks[1:])), values)
-        # A first slope that reaches no reading needs a proper prior, which changes nothing else.
-        prior, others = built.system.weight_prior, built.system.diffuse.shape[1] - 1
-        inverse_sd = jnp.pad(prior.inverse_sd, (others, 0)).at[0].set(1 - slopes)
-        prior = WeightPrior(jnp.pad(prior.mean, (others, 0)), inverse_sd)
-        slope = built.outputs["slope"]
-        return built._replace(
-            system=built.system._replace(weight_prior=prior),
-            outputs=built.outputs | {"slope": slope._replace(states=slopes * slope.states)},
+        slope = total.outputs["slope"]
+        return total.replace(
+            total.outputs | {"slope": slope._replace(states=slopes * slope.states)},
+            operator=Dense(jnp.array([[1.0, slopes], [0.0, slopes]])),
+            # A first slope that reaches no reading needs a proper prior, which alters nothing else.
+            initial=total.initial._replace(inverse_sd=jnp.array([0.0, 1 - slopes])),
         )
+
+    def latents(self, steps: int) -> tuple[Latent, ...]:
+        return (Latent(KIND, "an average over trends", 1, transform=CHOICE),)
+
+    def sample(self, values: Values, steps: int) -> dict[str, Any]:
+        return {KIND: numpyro.param(KIND, jnp.zeros(1))}
+
+
+def averaged(linear: StateSpaceDensity) -> StateSpaceDensity:
+    """The density that holds every kind, from that of the linear trend."""
+    trend, *others = linear.summands
+    return linear.with_summands(trend, TrendSwitch(), *others)
 
 
 def record_weights(log_scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -69,7 +67,7 @@ def record_weights(log_scores: np.ndarray, rng: np.random.Generator) -> np.ndarr
     return softmax(counted / counted.mean(1, keepdims=True) @ log_scores.T, axis=1).mean(0)
 
 
-def lowest_aic(problems: Mapping[str, StructuralProblem]) -> str:
+def lowest_aic(problems: Mapping[str, StateSpaceProblem]) -> str:
     """Kinds need different numbers of readings to start, so the times that all foresee count."""
     modes = [fit_mode(problem).estimate for problem in problems.values()]
     pairs = zip(problems.values(), modes, strict=True)
@@ -79,8 +77,8 @@ def lowest_aic(problems: Mapping[str, StructuralProblem]) -> str:
 
 
 @dataclass(frozen=True)
-class AveragedProblem(StructuralProblem):
-    kinds: tuple[StructuralDensity, ...]  # of the candidates
+class AveragedProblem(StateSpaceProblem):
+    kinds: tuple[StateSpaceDensity, ...]  # of the candidates
 
     def carry_over(self, estimate: Estimate) -> None:
         """New readings change each kind's record, so the average is fitted again."""

@@ -5,30 +5,40 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, fields, replace
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator
 
 from bayes_agri import registry
 from bayes_agri.errors import InputError
 from bayes_agri.inference.priors import NoiseSlot, Slot, require_within, without_prior
-from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import build_tagged, spec
-from bayes_agri.series.readings import Readings, regular_readings
-from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT, Scale
-from bayes_agri.series.table import holds_categories, value_column
-from bayes_agri.structural.assembly import Assembly, assemble, of_kind
-from bayes_agri.structural.averaging import AveragedDensity, AveragedProblem, lowest_aic
-from bayes_agri.structural.components.base import Component, Sum
+from bayes_agri.sections import Equations
+from bayes_agri.series.readings import Readings
+from bayes_agri.statespace.assembly import Assembly, assemble, flat_effects, measure
+from bayes_agri.statespace.block import blocks_of
+from bayes_agri.statespace.component import Component, Sum
+from bayes_agri.statespace.horseshoe import Horseshoe
+from bayes_agri.statespace.model import StateSpaceModel, readings_for
+from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.structural.averaging import AveragedProblem, averaged, lowest_aic
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
-from bayes_agri.structural.components.regression import Horseshoe, Regression
+from bayes_agri.structural.components.regression import Regression
 from bayes_agri.structural.components.seasonal import Seasonal
-from bayes_agri.structural.components.trend import CANDIDATES, Trend
-from bayes_agri.structural.irregular import NoiseOptions
+from bayes_agri.structural.components.trend import CANDIDATES, OwnTrend, Trend
+from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind, recipe_for, with_states
 from bayes_agri.structural.off_season import in_season, without_off_season
-from bayes_agri.structural.problem import StructuralProblem
 
 COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
+
+
+def _component(given: object) -> Component:
+    if isinstance(given, type) and issubclass(given, Component):
+        raise InputError(f"{given.__name__} is a class. Make one of it: {given.__name__}().")
+    if isinstance(given, Component):
+        return given
+    return build_tagged(COMPONENTS, "type", given, "[[model.components]]")
 
 
 def _components(given: object) -> tuple[Component, ...]:
@@ -39,7 +49,7 @@ def _components(given: object) -> tuple[Component, ...]:
             'The components must be a sum such as Trend("linear") + Seasonal(4), or in a model '
             f"file a list of [[model.components]], and not {given!r}."
         )
-    parts = [build_tagged(COMPONENTS, "type", part, "[[model.components]]") for part in given]
+    parts = [_component(part) for part in given]
     for kind in COMPONENTS.values():
         if not kind.REPEATS and len(of_kind(parts, kind)) > 1:
             raise InputError(f"A model takes one {kind.__name__}. Remove the others.")
@@ -47,20 +57,56 @@ def _components(given: object) -> tuple[Component, ...]:
     return (*trends, *(part for part in parts if not isinstance(part, Trend)))
 
 
+def _with_one_level(parts: tuple[Component, ...], readings: Readings) -> tuple[Component, ...]:
+    """Without the constant level, if a user's component has a diffuse level of its own."""
+    own = [part for part in with_states(parts) if part.is_own and not part.columns]
+    if not own or parts[0] != Trend("none"):
+        return parts
+    effects = np.hstack([flat_effects(block, readings) for block in blocks_of(own)])
+    if not (effects.size and np.isfinite(effects).all()):
+        return parts
+    constant = effects @ np.linalg.lstsq(effects, np.ones(len(effects)))[0]
+    return (OwnTrend("none"), *parts[1:]) if np.allclose(constant, 1.0) else parts
+
+
 @spec
-class Structural(Model):
-    """reading = the sum of the components + irregular noise.
+class Structural(StateSpaceModel):
+    """A series as the sum of its components and an irregular noise (Harvey 1989).
 
-    `components` is a sum such as `Trend("linear") + Seasonal(4)`; without a `Trend` the level is
-    constant. `y` names the series' column, where there are several. `irregular` is the noise's
-    standard deviation: a number fixes it, and a distribution is its prior. `noise_by_season` gives
-    each season its own. With `student_t` the noise has heavy tails, of `df` degrees of freedom
-    (4 unless given). With `log` or `sqrt` the model is of the series' logarithm or square root, and
-    forecasts come back on the original scale. The first `tune_in` times start the filter, but their
-    errors are left out of the likelihood.
+        y[t] = trend[t] + seasonal[t] + cycle[t] + ar[t] + Σ_j weight[j] x[j, t] + irregular[t]
 
-    With `growing_noise`, every noise changes by the share `noise_growth` each year. The posterior
-    of a yearly series has that unasked if the model is just `Trend()` or `Trend("auto")`.
+    Each component's docstring has its equations, and `equations` gives those of one model.
+    Any parameter takes a NumPyro distribution as its prior, in the data's units, or a number to
+    fix it. Left out, its prior is scaled to the data.
+
+    Parameters
+    ----------
+    components : Component, or a sum or list of them
+        Such as `Trend("linear") + Seasonal(4)`. Without a `Trend` the level is constant, unless a
+        component of your own has one. Left out, they are `Trend() + Seasonal()`.
+    y : str
+        The series' column, where there are several.
+    irregular : distribution or number
+        The standard deviation of the irregular noise.
+    log, sqrt : bool
+        Model the series' logarithm or square root. Forecasts come back on the original scale.
+    noise_by_season : bool
+        Give each season an irregular noise of its own.
+    student_t : bool
+        Give that noise heavy tails, of `df` degrees of freedom: 4 unless given.
+    tune_in : int
+        How many first times start the filter, with their errors left out of the likelihood.
+    growing_noise : bool
+        Let every noise change by the share `noise_growth` each year. The posterior of a yearly
+        series has that unasked if the model is just `Trend()` or `Trend("auto")`; name the trend,
+        as in `Trend("linear")`, to go without.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("drift", level=dist.HalfNormal(100)))
+    >>> fit = ba.fit(model, ba.datasets.load("india_wheat"), "map")
+    >>> fit.forecast(3).table().shape
+    (3, 4)
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "structural"}
@@ -79,8 +125,7 @@ class Structural(Model):
     noise_growth: Slot = None
 
     def __post_init__(self) -> None:
-        if self.log and self.sqrt:
-            raise InputError("A model takes either the log or the square root. Choose one.")
+        self._scale()
         if self.df is not None and not self.student_t:
             raise InputError("'df' is for Student-t readings. Set 'student_t' too.")
         if self.tune_in and self.student_t:
@@ -126,40 +171,48 @@ class Structural(Model):
 
     def counterpart(self) -> str:
         """How ML's model differs from this one, other than by ignoring priors."""
-        swaps = ["Gaussian readings in place of Student-t ones"] * self.student_t
-        swaps += ["unshrunk weights in place of the horseshoe"] * len(self._horseshoes())
-        swaps += ["noise that does not grow"] * (self.grows and not self.classical().grows)
-        swaps += ["one trend in place of the average"] * (self.components[0].kind == "auto")
-        return f"ML fits the classical counterpart, with {' and '.join(swaps)}." if swaps else ""
+        found = {
+            "Gaussian readings in place of Student-t ones": self.student_t,
+            "unshrunk weights in place of the horseshoe": self._horseshoes(),
+            "noise that does not grow": self.grows and not self.classical().grows,
+            "one trend in place of the average": self.components[0].kind == "auto",
+        }
+        swaps = " and ".join(words for words, applies in found.items() if applies)
+        return f"ML fits the classical counterpart, with {swaps}." if swaps else ""
 
     def in_words(self) -> str:
-        parts = ", ".join(part.in_words() for part in self.components)
-        noise = f"{'Student-t' if self.student_t else 'irregular'} noise"
-        noise += " that differs by season" * self.noise_by_season
-        noise += ", where every noise may grow with time" * self.grows
-        scale = ", on the log scale" * self.log + ", on the square-root scale" * self.sqrt
-        tune_in = f", after a tune-in of {self.tune_in}" * bool(self.tune_in)
-        return f"{parts}, and {noise}{scale}{tune_in}"
+        parts = ", ".join(filter(None, (part.in_words() for part in self.components)))
+        words = f"{parts}, and {'Student-t' if self.student_t else 'irregular'} noise"
+        if self.noise_by_season:
+            words += " that differs by season"
+        if self.grows:
+            words += ", where every noise may grow with time"
+        words += self._scale_in_words()
+        return f"{words}, after a tune-in of {self.tune_in}" if self.tune_in else words
 
-    def _readings(self, table: pd.DataFrame) -> Readings:
-        delays: dict[str, int] = {}
-        categorical = []
-        for part in of_kind(self.components, Regression):
-            for name in part.columns:
-                delays[name] = min(*part.lag, delays.get(name, max(part.lag)))
-                categorical += [name] * (part.categorical or holds_categories(table, name))
-        indicators = [
-            name for part in of_kind(self.components, Indicators) for name in part.columns
-        ]
-        name = value_column(table, [*delays, *indicators]) if self.y is None else self.y
-        return regular_readings(table, name, delays, categorical, indicators)
+    def stated(self) -> dict[str, Any]:
+        own = {"irregular": self.irregular, "df": self.df, "noise_growth": self.noise_growth}
+        found = {name: slot for name, slot in own.items() if slot is not None}
+        return found | {x: slot for part in self.components for x, slot in part.stated().items()}
 
-    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StructuralProblem:
-        """Check the data against the model, and bind the two. `fit` calls this."""
-        readings = without_off_season(self._readings(table), self.components)
+    def _noise(self) -> NoiseOptions:
+        return NoiseOptions(
+            self.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0,
+            self.grows, self.noise_growth,
+        )  # fmt: skip
+
+    def equations(self) -> Equations:
+        found = in_latex(self.components, self._noise(), self._scale().name)
+        if not self.components[0].is_several:
+            return found
+        kinds = " The kinds of trend are this one, and this without its slope or one of its noises."
+        return replace(found, caption=found.caption + kinds)
+
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
+        readings = without_off_season(readings_for(self.components, table, self.y), self.components)
         resolved = [part.resolve(readings) for part in self.components]
         notes = [note for _, note in resolved if note]
-        parts = tuple(part for part, _ in resolved if part)
+        parts = _with_one_level(tuple(part for part, _ in resolved if part), readings)
         grows = readings.timeline.calendar.per_year == 1 and self._is_left_open(parts)
         grows = grows or self.growing_noise
         model = replace(self, y=readings.name, components=parts, growing_noise=grows)
@@ -174,51 +227,44 @@ class Structural(Model):
             notes.append(
                 "Fixed sigma_irregular at zero, as correlated measurement errors absorb it."
             )
-        scale = LOG if self.log else SQUARE_ROOT if self.sqrt else PLAIN
-        return model._bound(readings, scale, basis or readings.span.stop, notes)
+        return model._bound(readings, basis or readings.span.stop, notes)
 
     def _with_trend(self, kind: str) -> "Structural":
         trend, *others = self.components
         return replace(self, components=(trend.as_kind(kind), *others))
 
     def _assembled(
-        self,
-        readings: Readings,
-        scale: Scale,
-        basis: int,
-        like: tuple[Component, ...] | None = None,
+        self, readings: Readings, basis: int, like: tuple[Component, ...] | None = None
     ) -> Assembly:
-        noise = NoiseOptions(
-            self.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0,
-            self.grows, self.noise_growth,
-        )  # fmt: skip
-        parts = in_season(self.components, readings)
-        return assemble(parts, noise, readings, scale, basis, like and in_season(like, readings))
+        """Priors and units are scaled to the first `basis` times, so an update leaves them alone.
 
-    def _bound(
-        self, readings: Readings, scale: Scale, basis: int, notes: list[str]
-    ) -> StructuralProblem:
+        The units are those of the model `like`, if one is given.
+        """
+        recipe = recipe_for(in_season(self.components, readings), self._noise(), readings)
+        scaled = recipe_for(in_season(like, readings), self._noise(), readings) if like else recipe
+        return assemble(recipe, *measure(scaled, readings, self._scale(), basis))
+
+    def _bound(self, readings: Readings, basis: int, notes: list[str]) -> StateSpaceProblem:
         if (kind := self.components[0].kind) == "best":
             plain = self.classical()
-            tried = {x: plain._with_trend(x)._bound(readings, scale, basis, []) for x in CANDIDATES}
+            tried = {x: plain._with_trend(x)._bound(readings, basis, []) for x in CANDIDATES}
             best = lowest_aic(tried)
             note = f"By ML, the trend '{best}' has the lowest AIC."
-            return self._with_trend(best)._bound(readings, scale, basis, [*notes, note])
-        assembly = self._assembled(readings, scale, basis)
+            return self._with_trend(best)._bound(readings, basis, [*notes, note])
+        assembly = self._assembled(readings, basis)
         if readings.observed[: (start := assembly.standardiser.start)].any():
             notes.append(
                 f"The model starts at {readings.timeline.labels[start]}, as it needs earlier "
                 "values for its lags."
             )
+        notes += assembly.notes
         if kind != "auto":
-            return StructuralProblem(self, readings, scale, assembly, basis, tuple(notes))
+            return StateSpaceProblem(self, readings, self._scale(), assembly, basis, tuple(notes))
         models = map(self._with_trend, CANDIDATES)
-        kinds = tuple(x._assembled(readings, scale, basis, self.components).density for x in models)
-        assembly = replace(assembly, density=AveragedDensity.of(assembly.density))
-        return AveragedProblem(self, readings, scale, assembly, basis, tuple(notes), kinds)
+        kinds = tuple(x._assembled(readings, basis, self.components).density for x in models)
+        assembly = replace(assembly, density=averaged(assembly.density))
+        return AveragedProblem(self, readings, self._scale(), assembly, basis, tuple(notes), kinds)
 
-    def numpyro_model(self, data: Any) -> None:
-        """The NumPyro model that every fit uses, for your own kernel or SVI: pass it the data."""
+    def _require_one_density(self) -> None:
         if self.components[0].is_several:
             raise InputError("Several trends have no one density. Name one, such as 'linear'.")
-        super().numpyro_model(data)

@@ -10,10 +10,10 @@ from dataclasses import replace
 from bayes_agri.errors import InputError
 from bayes_agri.series.harvest_months import months_in_words, unrecorded_months
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.assembly import of_kind
-from bayes_agri.structural.components.base import Component
+from bayes_agri.statespace.component import Component
 from bayes_agri.structural.components.regression import Regression
 from bayes_agri.structural.components.seasonal import Seasonal
+from bayes_agri.structural.equations import of_kind
 
 
 def without_off_season(readings: Readings, components: Sequence[Component]) -> Readings:

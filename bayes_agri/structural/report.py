@@ -1,20 +1,15 @@
 """What is said of a structural fit."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_agri.forecasts.report import StepForecast
-from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.inference.reports import Report
 from bayes_agri.sections import Finding, Section, Table
+from bayes_agri.statespace.report import StateSpaceReport
 from bayes_agri.structural.averaging import AveragedProblem
 from bayes_agri.structural.components.trend import CANDIDATES, Trend
-from bayes_agri.structural.diagnosis import diagnose
-from bayes_agri.structural.sections import component_section
 
 
 def _trend_weights(fit: Fitted) -> Finding:
@@ -34,21 +29,6 @@ def _trend_weights(fit: Fitted) -> Finding:
     return Finding(section, {"trend_weights": table})
 
 
-class StructuralReport(Report):
-    likelihood_in_words = "The likelihood comes from a Kalman filter with an exact diffuse start."
-
-    def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> StepForecast:
-        return StepForecast(fits, target, level)
-
-    def diagnose(self, fit: Any, level: float) -> Finding:
-        return diagnose(fit.problem, fit.estimate, level)
-
-    def sections(self, fit: Any, components: pd.DataFrame, level: float) -> list[Section]:
-        return [
-            component_section(
-                fit.problem.readings, fit.problem.scale, components, fit.estimate, level
-            )
-        ]
-
+class StructuralReport(StateSpaceReport):
     def findings(self, fit: Fitted, level: float) -> list[Finding]:
         return [_trend_weights(fit)] if isinstance(fit.problem, AveragedProblem) else []

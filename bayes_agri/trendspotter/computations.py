@@ -11,7 +11,7 @@ from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, Method
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.structural.ratios import IRREGULAR
+from bayes_agri.statespace.parameters import IRREGULAR
 from bayes_agri.trendspotter.job import Job
 from bayes_agri.trendspotter.options import TRENDS, Options
 from bayes_agri.trendspotter.plotting import as_columns, files_used, plotting_table
@@ -62,7 +62,7 @@ def _estimates(trends: Trends, unit: float) -> dict[str, object]:
 
     found: dict[str, object] = {"INNOVATIONS": count}
     found["SIGMA^2 (THE SCALE FACTOR)"] = summary((values[IRREGULAR] / unit) ** 2)
-    for name in (name for block in density.blocks for name in block.shocks):
+    for name in density.shocks:
         with np.errstate(divide="ignore", invalid="ignore"):
             found[f"VARIANCE RATIO Q, {name.removeprefix('sigma_')}"] = summary(
                 (values[name] / values[IRREGULAR]) ** 2

@@ -10,12 +10,12 @@ import pandas as pd
 from bayes_agri.errors import InputError
 from bayes_agri.io.data_section import Data
 from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile
-from bayes_agri.structural.components.base import Component
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.parameters import Ratio
 from bayes_agri.structural.components.regression import Regression
 from bayes_agri.structural.components.seasonal import Seasonal
 from bayes_agri.structural.components.trend import Trend
 from bayes_agri.structural.model import Structural
-from bayes_agri.structural.ratios import Ratio
 from bayes_agri.trendspotter.options import TRENDS, Options, read_options
 from bayes_agri.trendspotter.parset import Parset
 from bayes_agri.trendspotter.records import Records, read_records

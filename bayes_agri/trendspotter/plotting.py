@@ -47,7 +47,7 @@ def plotting_table(job: Job, trends: Trends) -> pd.DataFrame:
         )
     if options.period:
         table["cycle"], table["sdcycle"] = pair(states["seasonal"])
-    weights, products = problem.assembly.standardiser.weights, dict[str, np.ndarray]()
+    weights, products = problem.assembly.weights, dict[str, np.ndarray]()
     for place, term in enumerate(weights.terms, 1):
         weight, sd = pair(states[f"weight[{term.name}]"])
         values = weights.deviations(term, problem.readings)[:count]

@@ -11,7 +11,7 @@ import bayes_agri as ba
 from bayes_agri.inference import batched_chains as batched_chains
 from bayes_agri.inference.priors import COMMON, Prior
 from bayes_agri.inference.prng import _words, key_from
-from bayes_agri.structural.room import room_for
+from bayes_agri.statespace.density import padded_length
 
 LEVEL = ba.Structural(ba.Trend("level"))
 
@@ -48,8 +48,8 @@ def test_common_priors_are_numpyros(name, x64):
 
 
 def test_lengths_are_padded_to_a_few_sizes_with_little_waste():
-    assert {room_for(n) for n in range(1, 65)} == {32, 48, 64}
-    assert all(n <= room_for(n) <= 1.25 * n for n in range(64, 100_000, 7))
+    assert {padded_length(n) for n in range(1, 65)} == {32, 48, 64}
+    assert all(n <= padded_length(n) <= 1.25 * n for n in range(64, 100_000, 7))
 
 
 def test_series_of_about_one_length_share_their_programs(nile, nile_posterior, compilations):

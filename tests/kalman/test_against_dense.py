@@ -8,7 +8,7 @@ from bayes_agri.kalman.draws import Normals, draw_states
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.gradient import log_likelihood
 from bayes_agri.kalman.one_step import one_step_errors
-from bayes_agri.kalman.smoother import leave_one_out, smooth
+from bayes_agri.kalman.smoother import deletion_residuals, smooth
 from tests.dense import Gaussian, random_system
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -17,6 +17,11 @@ PROPER = np.array([False, False, True])
 
 compiled_filter, compiled_smooth = jax.jit(kalman_filter), jax.jit(smooth)
 full_gradient = jax.jit(jax.grad(log_likelihood))
+
+
+def leave_one_out(system, readings):
+    errors, sds = deletion_residuals(system, readings)
+    return jax.scipy.stats.norm.logpdf(errors, 0, sds)
 
 
 def with_noise(system, noise):

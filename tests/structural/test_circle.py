@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import bayes_agri as ba
 from bayes_agri.inference.density import free_parameters, log_density, named
 from bayes_agri.series.table import as_table
+from bayes_agri.statespace.likelihoods import Circular, Differenced, Likelihood
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -33,13 +34,13 @@ def density_of(model, length, gaps=(), x=None):
 
 def assert_all_ways_agree(density, rng):
     parameters = free_parameters(density)
-    by_schur = replace(density, short_form=density.short_form._replace(circle=None))
+    by_schur = replace(density, form=density.form.differenced)
     noises = np.flatnonzero([parameter.is_sd for parameter in parameters])
     for count in range(len(noises)):
         free = np.array([p.unit for p in parameters]) * np.exp(rng.uniform(-2, 1, len(parameters)))
         free[rng.choice(noises, count, replace=False)] = 0
         found = np.hstack(results(density, free))
-        for other in (by_schur, replace(density, short_form=None)):
+        for other in (by_schur, replace(density, form=Likelihood())):
             assert_allclose(found, np.hstack(results(other, free)), rtol=1e-7, atol=1e-7)
 
 
@@ -58,12 +59,12 @@ def test_the_circle_gives_the_same_likelihood_gradient_and_weights_at_any_length
     rng = np.random.default_rng(0)
     for length in range(41, 49):
         density = density_of(ba.Structural(parts, y="y", growing_noise=grows), length, gaps)
-        assert density.short_form.circle is not None
+        assert isinstance(density.form, Circular)
         assert_all_ways_agree(density, rng)
 
 
 def test_nearly_alike_columns_are_left_to_the_recursion():
     model = ba.Structural(ba.Trend("level") + ba.Pulse(20) + ba.Regression("x"), y="y")
     almost_the_pulse = (np.arange(44) == 20) + 1e-5 * np.random.default_rng(0).normal(size=44)
-    assert density_of(model, 44).short_form.circle is not None
-    assert density_of(model, 44, x=almost_the_pulse).short_form.circle is None
+    assert isinstance(density_of(model, 44).form, Circular)
+    assert isinstance(density_of(model, 44, x=almost_the_pulse).form, Differenced)

@@ -3,7 +3,7 @@ import pytest
 
 import bayes_agri as ba
 from bayes_agri.series.table import as_table
-from bayes_agri.structural.spread import spread_of_changes
+from bayes_agri.statespace.scaling import spread_of_changes
 
 
 def priors(components, values):

@@ -11,6 +11,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 import bayes_agri as ba
 from bayes_agri.inference.density import log_density
 from bayes_agri.series.table import as_table
+from bayes_agri.statespace.likelihoods import Circular, Differenced, Likelihood
 
 THEIR_TRENDS = {
     "none": "dconstant",
@@ -73,56 +74,55 @@ def test_every_trend_agrees_with_statsmodels(kind):
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("gaps", [[], [0, 1, 39], [0, 7, 8, 20, 39]], ids=str)
 @pytest.mark.parametrize("weight", [None, dist.Normal(0.5, 0.2)], ids=["flat", "normal"])
-def test_short_form_equals_the_general_filter(gaps, weight):
-    short = model("linear", weight).prepare(as_table(quarterly(gaps))).density
-    assert short.short_form is not None
+def test_the_differenced_form_equals_the_general_filter(gaps, weight):
+    fast = model("linear", weight).prepare(as_table(quarterly(gaps))).density
+    assert isinstance(fast.form, Circular | Differenced)
     rng = np.random.default_rng(0)
     for zeros in [[], [0], [1, 2], [1, 2, 3], [0, 1, 2]]:
         free = np.exp(rng.uniform(-2, 1, 4))
         free[zeros] = 0
-        found = value_and_gradient(short, free)
-        expected = value_and_gradient(replace(short, short_form=None), free)
+        found = value_and_gradient(fast, free)
+        expected = value_and_gradient(replace(fast, form=Likelihood()), free)
         assert_allclose(np.append(*found), np.append(*expected), rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.usefixtures("x64")
-def test_short_form_is_used_only_as_long_as_it_is_accurate():
+def test_the_differenced_form_is_used_only_as_long_as_it_is_accurate():
     y = np.random.default_rng(0).normal(size=1001)
     straight = np.array([1.0, 0.0, 0.0])
-    short = ba.Structural(ba.Trend("linear")).prepare(as_table(y[:1000])).density
-    general = replace(short, short_form=None)
+    fast = ba.Structural(ba.Trend("linear")).prepare(as_table(y[:1000])).density
+    general = replace(fast, form=Likelihood())
     assert (
-        abs(value_and_gradient(short, straight)[0] - value_and_gradient(general, straight)[0])
-        < 1e-6
+        abs(value_and_gradient(fast, straight)[0] - value_and_gradient(general, straight)[0]) < 1e-6
     )
     nearly = np.array([1.0, 1e-3, 1e-5])
-    assert_allclose(*(value_and_gradient(x, nearly)[1] for x in (short, general)), rtol=1e-4)
-    assert short.short_form is not None
-    assert ba.Structural().prepare(as_table(y)).density.short_form is None
+    assert_allclose(*(value_and_gradient(x, nearly)[1] for x in (fast, general)), rtol=1e-4)
+    assert isinstance(fast.form, Circular | Differenced)
+    assert ba.Structural().prepare(as_table(y)).density.form == Likelihood()
 
 
 @pytest.mark.usefixtures("x64")
-def test_short_form_equals_the_general_filter_with_growing_noise_and_shrunk_weights():
+def test_the_differenced_form_equals_the_general_filter_with_growing_noise_and_shrunk_weights():
     parts = ba.Trend("linear") + ba.Seasonal(4) + ba.Regression("x", weight=ba.Horseshoe())
     stated = ba.Structural(
         parts + ba.Regression("step", weight=dist.Laplace(0, 1)), growing_noise=True
     )
-    short = stated.prepare(as_table(quarterly([0, 7, 8, 39]))).density
-    assert short.short_form is not None
+    fast = stated.prepare(as_table(quarterly([0, 7, 8, 39]))).density
+    assert isinstance(fast.form, Circular | Differenced)
     for free in np.random.default_rng(0).uniform(0.05, 0.4, (3, 9)):
-        found = value_and_gradient(short, free)
-        expected = value_and_gradient(replace(short, short_form=None), free)
+        found = value_and_gradient(fast, free)
+        expected = value_and_gradient(replace(fast, form=Likelihood()), free)
         assert_allclose(np.append(*found), np.append(*expected), rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.usefixtures("x64")
-def test_without_a_slope_the_short_form_is_accurate_at_any_length():
+def test_without_a_slope_the_differenced_form_is_accurate_at_any_length():
     y = np.random.default_rng(0).normal(size=100_000)
-    short = ba.Structural(ba.Trend("level")).prepare(as_table(y)).density
-    assert short.short_form is not None
+    fast = ba.Structural(ba.Trend("level")).prepare(as_table(y)).density
+    assert isinstance(fast.form, Circular | Differenced)
     for free in np.array([[1.0, 0.0], [1.0, 1e-4], [1.0, 0.3]]):
         found, expected = (
-            value_and_gradient(x, free) for x in (short, replace(short, short_form=None))
+            value_and_gradient(x, free) for x in (fast, replace(fast, form=Likelihood()))
         )
         assert abs(found[0] - expected[0]) < 1e-5
         assert_allclose(found[1], expected[1], rtol=1e-3)
@@ -130,7 +130,7 @@ def test_without_a_slope_the_short_form_is_accurate_at_any_length():
 
 def test_a_very_long_series_gets_its_bands_from_a_few_draws(nile, nile_posterior, monkeypatch):
     expected = nile_posterior.components().query("component == 'trend'")
-    monkeypatch.setattr("bayes_agri.structural.problem._MOST_PATH_CELLS", 1000)
+    monkeypatch.setattr("bayes_agri.statespace.problem._MOST_PATH_CELLS", 1000)
     fit = ba.fit(nile_posterior.model, nile)
     found = fit.components().query("component == 'trend'")
     assert (abs(found["mean"] - expected["mean"]) < 0.1 * expected["sd"]).all()

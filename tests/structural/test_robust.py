@@ -93,7 +93,7 @@ def test_the_horseshoe_agrees_with_importance_sampling():
     spike = (
         np.abs(rng.standard_cauchy((count, 1)) * rng.standard_cauchy((count, 3))) / 2 / np.sqrt(30)
     )
-    slab = density.shrinkage.slab**2 / rng.gamma(2, 1 / 2, (count, 1))
+    slab = density.summands[-1].shrinkage.slab ** 2 / rng.gamma(2, 1 / 2, (count, 1))
     variances = density.unit**2 / (spike**-2 + 1 / slab)
     precisions, pulls = x.T @ x + np.eye(3) / variances[..., None], x.T @ data["y"].to_numpy()
     means = np.linalg.solve(precisions, pulls[:, None])[..., 0]

@@ -19,8 +19,8 @@ from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import Prior
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.matrices import Matrices, WeightPrior
 from bayes_agri.kalman.one_step import one_step_errors
-from bayes_agri.kalman.system import System, WeightPrior
 from bayes_agri.kalman.transition import Dense
 from bayes_agri.structural.components.ar import coefficients_of, stationary_start
 
@@ -169,7 +169,7 @@ class ArimaDensity:
             Formula("sigma", "", lambda x: x["sigma"]),
         ]
 
-    def system(self, values: Any) -> System:
+    def system(self, values: Any) -> Matrices:
         (p, d, q), steps, sigma = self.order, len(self.readings), values["sigma"] / self.unit
         size = max(p, q + 1)
         moving, root = stationary_start(
@@ -182,7 +182,7 @@ class ArimaDensity:
         eye = np.eye(len(design))
         levels = [design, *eye][:d]
         rows = [*levels, eye[d], jnp.pad(moving.first_row, (d + 1, 0)), *eye[d + 1 : -1]]
-        return System(
+        return Matrices(
             design=jnp.broadcast_to(design, (steps, 1, len(design))),
             noise_sd=jnp.zeros((steps, 1)),
             transition=Dense(jnp.stack(rows)),

@@ -17,7 +17,7 @@ from bayes_agri.formatting import percent
 from bayes_agri.inference.estimate import SHORT_NAMES, Method
 from bayes_agri.schema import spec
 from bayes_agri.sections import Band, Chart, Finding, Line, Mark, Panel, Points, Rule, Section
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 _LONGEST_PERIOD = 10_000
 
@@ -74,7 +74,7 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
         of_table(f"Its increment each {timeline.step_name}", "increments"),
     ]
     charts = [Chart("Where a band leaves out zero, the change is clear.", panels, panel_height=2.4)]
-    if moving := trends.problem.assembly.standardiser.weights.moving:
+    if moving := trends.problem.assembly.weights.moving:
         titles = {"weight": "Weight of {}", "effect": "Weight times {}"}
         panels = [
             of_state(title.format(term.name), f"{kind}[{term.name}]")
@@ -99,7 +99,7 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
             f"conditions to last. It is drawn up to {_LONGEST_PERIOD:,}."
         )
         charts.append(Chart(caption, panels, 2, 2.2))
-    period = max(trends.problem.assembly.periods)
+    period = trends.problem.assembly.period
     return [
         *charts,
         before_modelling(
@@ -137,13 +137,13 @@ class TrendTable(TrendOptions, Analysis):
     )  # fmt: skip
 
     def check(self, task: Task) -> None:
-        self.require_suited(cast(StructuralProblem, task.problem()))
+        self.require_suited(cast(StateSpaceProblem, task.problem()))
 
     def run(self, task: Task, results: Results) -> Results:
         task.progress("Analysing the trend", None)
         trends = {
             method: Trends.of(
-                cast(StructuralProblem, fit.problem), fit.estimate, self, results.target, task.level
+                cast(StateSpaceProblem, fit.problem), fit.estimate, self, results.target, task.level
             )
             for method, fit in results.fits.items()
         }

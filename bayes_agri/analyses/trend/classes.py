@@ -5,7 +5,7 @@ import numpy as np
 from bayes_agri.analyses.trend.course import Change
 from bayes_agri.analyses.trend.significance import reach
 from bayes_agri.series.scales import LOG, Scale
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 _LEVEL = 0.95  # part of the classes' definition, whatever level other intervals have
 _SHARES = (0.5, (1 - _LEVEL) / 2, (1 + _LEVEL) / 2)
@@ -45,11 +45,11 @@ def _normal_ratios(change: Change, scale: Scale, degrees: int) -> np.ndarray:
 
 
 def rates(
-    change: Change, problem: StructuralProblem, per_year: float, degrees: int
+    change: Change, problem: StateSpaceProblem, per_year: float, degrees: int
 ) -> dict[str, np.ndarray]:
     """Empty where a ratio has no meaning: with negative readings or lags, or near zero."""
     years, scale = np.where(change.steps, change.steps, np.nan) / per_year, problem.scale
-    is_level = not (problem.density.past or (problem.readings.values < 0).any())
+    is_level = not (problem.density.lags or (problem.readings.values < 0).any())
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         drawn = change.difference.sds is None
         ratios = _drawn_ratios(change, scale) if drawn else _normal_ratios(change, scale, degrees)

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_agri.inference.batches import over_draws
-from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.structural import kernels
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace import kernels
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 _RUNNING_DRAWS = 250
 
@@ -33,7 +32,7 @@ class Change(NamedTuple):
 class Course:
     """All on the model's scale."""
 
-    problem: StructuralProblem
+    problem: StateSpaceProblem
     estimate: Estimate
 
     @cached_property
@@ -70,11 +69,8 @@ class Course:
     @cached_property
     def is_noiseless(self) -> bool:
         """Whether the fit leaves the readings no noise of their own, as ML may."""
-        density = self.problem.general
-        values = named(density, self.estimate.draws)
-        return not (
-            density.measurement or any(np.any(values[name]) for name in density.irregular.names)
-        )
+        noises = self.problem.passing_noise(self.estimate.point)
+        return not (self.problem.readings.indicators or np.nansum(noises))
 
     def towards(self, name: str, reference: int) -> Change:
         """From each time to the one at position `reference`."""
@@ -94,7 +90,7 @@ class Course:
             unknown = np.where(kind & (ends == starts), np.nan, 0.0)
             difference = Mixture(end.means - start.means + unknown)
         else:
-            shared = (self.problem.general, reference - self.problem.assembly.standardiser.start)
+            shared = (self.problem.general, reference - self.problem.start)
             moments = over_draws(kernels.state_changes, shared, self.estimate.draws)[name][kind]
             difference = self.problem.in_user_units("change", *moments)
         return Change(start, end, difference, ends - starts)

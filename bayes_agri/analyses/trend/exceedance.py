@@ -4,33 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, roots_hermitenorm, stdtr
 
 from bayes_agri.analyses.trend.course import Course
 from bayes_agri.analyses.trend.significance import reach
 from bayes_agri.inference.density import named
-from bayes_agri.structural.shock_scale import NOISE_GROWTH
 
-_NODES = 15
 _TINY = 1e-150
 
 
 def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 0.0) -> np.ndarray:
     """That the passing noise, plus a normal of `signal_sd`, stays within `margin` (draws, n)."""
-    problem, density = course.problem, course.problem.general
-    ones = np.ones((len(course.estimate.draws), 1))
-    values: dict[str, Any] = named(density, course.estimate.draws[:, None])
-    levels = np.hstack([values[name] * ones for name in density.irregular.names])
-    levels = levels @ density.irregular.seasons.T
-    if shock_scale := density.shock_scale:
-        levels *= np.exp(shock_scale.log_factor(values[NOISE_GROWTH], np.arange(levels.shape[1])))
-    noise = np.maximum(problem.on_timeline(levels), _TINY)
-    normal = np.hypot(values.get(f"sigma_indicator[{problem.readings.name}]", 0.0), signal_sd)
-    if not density.irregular.heavy_tailed:
-        return ndtr(margin / np.hypot(noise, normal))
-    nodes, weights = roots_hermitenorm(_NODES if normal.any() else 1)
-    tails = [stdtr(values["df"], (margin + node * normal) / noise) for node in nodes]
-    return np.average(tails, 0, weights)
+    problem, draws = course.problem, course.estimate.draws
+    own, other = problem.passing_noise(draws)
+    values, normal = (
+        named(problem.general, draws[:, None]),
+        np.hypot(np.nan_to_num(other), signal_sd),
+    )
+    return problem.general.observation.cdf(values, margin, np.maximum(own, _TINY), normal)
 
 
 def exceedance(course: Course, threshold: float, below: bool, level: float) -> dict[str, Any]:

@@ -7,19 +7,14 @@ import pandas as pd
 
 from bayes_agri.analyses.trend.course import Course
 
-_ABOUT_THE_TREND = ("seasonal", "cycle", "ar", "lags")
-
 
 def _parts(course: Course) -> dict[tuple[str, str], Any]:
     """By kind and name. The lags and categories of one column count as one regressor."""
     paths = {name: mixture.means for name, mixture in course.smoothed.items()}
-    parts = {
-        ("component", name): path
-        for name, path in paths.items()
-        if name.partition("_")[0] in _ABOUT_THE_TREND
-    }
+    about_the_trend = [*(block.label for block in course.problem.density.blocks[1:]), "lags"]
+    parts = {("component", name): path for name, path in paths.items() if name in about_the_trend}
     regressors: dict[tuple[str, str], Any] = {}
-    for term in course.problem.assembly.standardiser.weights.terms:
+    for term in course.problem.assembly.weights.terms:
         key = ("regressor", term.column or term.name)
         regressors[key] = regressors.get(key, 0) + paths[f"effect[{term.name}]"]
     totals = {("total", "all regressors"): sum(regressors.values())} if regressors else {}

@@ -9,7 +9,7 @@ from pydantic import Field, FiniteFloat
 from bayes_agri.errors import InputError
 from bayes_agri.schema import spec
 from bayes_agri.series.labels import TimeLabel
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 
 @spec
@@ -25,7 +25,11 @@ class TrendOptions:
         if self.below and self.threshold is None:
             raise InputError("'below' is for a threshold. Give one with --threshold.")
 
-    def require_suited(self, problem: StructuralProblem) -> None:
+    def require_suited(self, problem: StateSpaceProblem) -> None:
+        if "trend" not in problem.density.state_names:
+            raise InputError(
+                "A trend analysis needs a ba.Trend, or a component of your own called 'trend'."
+            )
         for time in [self.reference, *(time for pair in self.between or () for time in pair)]:
             if time is not None:
                 position_of(problem, time)
@@ -36,8 +40,8 @@ class TrendOptions:
             )
 
 
-def position_of(problem: StructuralProblem, time: object) -> int:
-    timeline, start = problem.readings.timeline, problem.assembly.standardiser.start
+def position_of(problem: StateSpaceProblem, time: object) -> int:
+    timeline, start = problem.readings.timeline, problem.start
     position = timeline.position(time, "time asked for")
     if position < start:
         raise InputError(

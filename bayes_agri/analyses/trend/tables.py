@@ -16,8 +16,8 @@ from bayes_agri.analyses.trend.significance import estimated, tested
 from bayes_agri.errors import unknown
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.series.future import Future
-from bayes_agri.structural import derived
-from bayes_agri.structural.problem import StructuralProblem
+from bayes_agri.statespace import derived
+from bayes_agri.statespace.problem import StateSpaceProblem
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Trends:
     @classmethod
     def of(
         cls,
-        problem: StructuralProblem,
+        problem: StateSpaceProblem,
         estimate: Estimate,
         options: TrendOptions,
         future: Future,
@@ -42,7 +42,7 @@ class Trends:
         )
 
     @property
-    def problem(self) -> StructuralProblem:
+    def problem(self) -> StateSpaceProblem:
         return self.course.problem
 
     @cached_property
@@ -54,7 +54,7 @@ class Trends:
     def times(self) -> np.ndarray:
         """The positions that the tables cover."""
         end = max(self.problem.readings.span.stop, self.reference + 1)
-        return np.arange(self.problem.assembly.standardiser.start, end)
+        return np.arange(self.problem.start, end)
 
     def between(self, start: object, end: object, component: str = "trend") -> pd.DataFrame:
         """One row: the component at `end` less that at `start`."""
@@ -120,7 +120,7 @@ class Trends:
         table, scale = self.smoothed("trend", times), self.problem.scale
         ends = {"original": "estimate", "original_lower": "lower", "original_upper": "upper"}
         back = {name: scale.back(table[column].to_numpy()) for name, column in ends.items()}
-        return table.assign(**back) if scale.name and not self.problem.density.past else table
+        return table.assign(**back) if scale.name and not self.problem.density.lags else table
 
     def _of_change(self, change: Change, with_rates: bool = True) -> dict[str, Any]:
         problem, degrees = self.problem, self.course.degrees

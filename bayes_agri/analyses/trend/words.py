@@ -69,7 +69,7 @@ def _overall(trends: Trends, beside: Trends | None) -> str:
     )
     text += (
         f", or {np.expm1(row['estimate']):+.1%}. "
-        if scale is LOG and not trends.problem.density.past
+        if scale is LOG and not trends.problem.density.lags
         else ". "
     )
     real = "a clear rise" if row["lower"] > 0 else "a clear fall" if row["upper"] < 0 else ""
@@ -98,7 +98,7 @@ def _when_and_how_fast(trends: Trends) -> list[Item]:
     pace = f"Its increment in {time} was {_with_interval(row)} a {step}."
     if _rate(row):
         pace += f" That is {_rate(row)} a year, which ecologists class as '{row['class']}'."
-    shocks = trends.problem.density.blocks[0].shocks
+    shocks = trends.problem.density.shocks
     if "sigma_level" in shocks and "slope" in trends.course.smoothed:
         slope = _with_interval(trends.smoothed("slope", np.array([now])).iloc[0])
         pace += f" Without that {step}'s own shift in level, the slope is {slope}."
@@ -188,10 +188,10 @@ def in_words(trends: Trends, beside: Trends | None) -> list[Item]:
     items.append(_overall(trends, beside))
     if trends.tables["changes"]["sd"].iloc[0] > 0:
         items += _when_and_how_fast(trends)
-    if terms := problem.assembly.standardiser.weights.terms:
+    if terms := problem.assembly.weights.terms:
         causes = listed(dict.fromkeys(term.cause for term in terms))
         items.append(f"This trend leaves out the effect of {causes}, however much that changed.")
-    if problem.density.past:
+    if problem.density.lags:
         items.append("With lags, this trend is the push each step, before any carry-over.")
     elif "trend_forecast" in trends.tables:
         time = problem.readings.timeline.labels[problem.readings.span.stop + trends.horizon - 1]

@@ -5,20 +5,23 @@ from dataclasses import KW_ONLY
 from functools import partial
 from typing import Annotated, Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from pydantic import Field
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import Prior, Slots, each, require_within
 from bayes_agri.kalman.transition import Companion
+from bayes_agri.markup import text
 from bayes_agri.schema import spec
-from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Scales, StateComponent
-from bayes_agri.structural.ratios import ShockSlot
+from bayes_agri.sections import Equation
+from bayes_agri.statespace.arrays import namespace
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.latex import normal
+from bayes_agri.statespace.parameters import Planned, Scales, ShockSlot
+from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.system import System
 
 Order = Annotated[int, Field(ge=1, le=24)]
 
@@ -42,15 +45,19 @@ def _partials_of(coefficients: Sequence[float]) -> list[float]:
 
 
 def stationary_start(noise: Any, partials: list[Any]) -> tuple[Companion, Array]:
-    """Each value of the start is its best forecast from those before it, plus that one's error."""
-    rows: list[Array] = []
-    for known, fresh in enumerate(jnp.eye(len(partials))):
-        error = noise / jnp.sqrt(jnp.prod(1 - jnp.array(partials[known:]) ** 2))
+    """An autoregression's transition, and a root of its stationary covariance.
+
+    Each value of the start is its best forecast from those before it, plus that forecast's error,
+    whose variance is noise² / Π (1 - partial[k]²) over the lags k that it lacks.
+    """
+    xp, rows = namespace(noise, partials), list[Any]()
+    for known, fresh in enumerate(np.eye(len(partials))):
+        error = noise / xp.sqrt(xp.prod(1 - xp.array(partials[known:]) ** 2))
         weights = coefficients_of(partials[:known])
         rows.append(
             sum((w * row for w, row in zip(weights, rows[::-1], strict=True)), error * fresh)
         )
-    return Companion(jnp.array(coefficients_of(partials))), jnp.stack(rows)
+    return Companion(xp.array(coefficients_of(partials))), xp.stack(rows)
 
 
 def _coefficient(names: Sequence[str], place: int, values: Mapping[str, Any]) -> Any:
@@ -58,15 +65,35 @@ def _coefficient(names: Sequence[str], place: int, values: Mapping[str, Any]) ->
 
 
 @spec
-class AR(StateComponent):
-    """Deviations that linger: an autoregression of the given `order`.
+class AR(Component):
+    """Deviations that linger: a stationary autoregression.
 
-    Numbers in `coefficients` fix it. Otherwise its partial autocorrelations are estimated, and
-    `partials` takes their priors: one for all, or a list.
+        a[t+1] = ar[1] a[t] + … + ar[order] a[t-order+1] + sigma_ar * u[t]
+
+    It is estimated through its partial autocorrelations, any of which may lie within ±1
+    (Barndorff-Nielsen and Schou 1973).
+
+    Parameters
+    ----------
+    order : int
+    coefficients : number or list of numbers
+        Fixes the autoregression.
+    partials : distribution, number, or a list of them
+        Priors for the partial autocorrelations: one for all, or one for each.
+    noise : distribution, number or Ratio
+        The standard deviation of its disturbances.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.AR(1), irregular=0), ba.datasets.load("nile"), "ml")
+    >>> print(round(fit.summary().loc["ar[1]", "estimate"], 1))
+    0.5
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "ar"}
-    SLOTS: ClassVar[tuple[str, ...]] = ("partials", "noise")
+    SLOTS = ("partials", "noise")
+    SYMBOL = "a"
+    name = "ar"
 
     order: Order = 1
     _: KW_ONLY
@@ -86,46 +113,41 @@ class AR(StateComponent):
             raise InputError("An AR takes numbers in 'coefficients', or else priors in 'partials'.")
         return _partials_of(fixed)
 
-    def _names(self, tag: str) -> tuple[str, ...]:
+    def _names(self) -> tuple[str, ...]:
         stem = "ar" if self.order == 1 else "partial"  # with one lag they are the same thing
-        return tuple(f"{stem}{tag}[{lag + 1}]" for lag in range(self.order))
+        return tuple(f"{stem}[{lag + 1}]" for lag in range(self.order))
 
     def in_words(self) -> str:
         return f"an autoregression of order {self.order}"
 
-    def block(self, tag: str) -> Block:
-        first = np.eye(self.order)[0]
-        return Block(
-            transition=Companion(np.zeros(self.order)),
-            design=first,
-            selection=first[:, None],
-            loadings=first[None],
-            shocks=(f"sigma_ar{tag}",),
-            outputs=(f"ar{tag}",),
-            diffuse=False,
-            vary=stationary_start,
-            inputs=self._names(tag),
-        )
+    def system(self, values: Values, x: Mapping[str, Any]) -> System:
+        sd, first = values["sigma_ar"], np.eye(self.order)[0]
+        transition, root = stationary_start(sd, [values[name] for name in self._names()])
+        return System(transition, first, [sd], selection=first, initial=(0, root))
 
-    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
-        planned = [
-            scales.noise(f"sigma_ar{tag}", "push to the autoregression, each step", self.noise)
-        ]
-        for lag, (name, slot) in enumerate(
-            zip(self._names(tag), self._partial_slots(), strict=True), 1
-        ):
-            meaning = f"the autoregression's partial autocorrelation at lag {lag}"
-            default, start = Prior("Uniform", (-0.99, 0.99)), 0.4 if lag == 1 else 0.0
-            parameter = Parameter.of(name, meaning, slot, default, start, 0.3, (-0.9999, 0.9999))
-            planned.append(Planned(parameter, alternatives=(-0.7, 0.9) if lag <= 2 else ()))
-        return planned
+    def parameters(self, scales: Scales) -> list[Planned]:
+        noise = scales.noise("sigma_ar", "push to the autoregression, each step", self.noise)
+        slots = zip(self._names(), self._partial_slots(), strict=True)
+        partials = [
+            scales.parameter(
+                name, f"the autoregression's partial autocorrelation at lag {lag}", slot,
+                default=Prior("Uniform", (-0.99, 0.99)), start=0.4 if lag == 1 else 0.0, step=0.3,
+                bounds=(-0.9999, 0.9999), alternatives=(-0.7, 0.9) if lag <= 2 else (),
+            )
+            for lag, (name, slot) in enumerate(slots, 1)
+        ]  # fmt: skip
+        return [noise, *partials]
 
-    def formulas(self, tag: str) -> list[Formula]:
+    def equations(self) -> list[Equation]:
+        lags = rf"\sum_{{j=1}}^{{{self.order}}} {text('ar')}[j] \, a_{{t+1-j}}"
+        return [Equation("ar", rf"a_{{t+1}} = {lags} + \eta_t, " + normal(r"\eta_t", "ar"))]
+
+    def formulas(self) -> list[Formula]:
         return [
             Formula(
-                f"ar{tag}[{place + 1}]",
+                f"ar[{place + 1}]",
                 f"the autoregression's coefficient at lag {place + 1}",
-                partial(_coefficient, self._names(tag), place),
+                partial(_coefficient, self._names(), place),
             )
             for place in range(self.order if self.order > 1 else 0)
         ]

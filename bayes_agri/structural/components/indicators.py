@@ -1,21 +1,31 @@
 """Other noisy measurements of the same latent yield."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.correlations import correlation_root
-from bayes_agri.inference.density import REAL, Parameter
+from bayes_agri.inference.density import STATIC
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import NoiseSlot, Prior, Slots, each, require_within
+from bayes_agri.kalman.algebra import Tensor
+from bayes_agri.markup import text
 from bayes_agri.schema import spec
-from bayes_agri.structural.components.base import Component, Planned, Scales
+from bayes_agri.sections import Equation
+from bayes_agri.statespace.component import Inputs
+from bayes_agri.statespace.parameters import Planned, Scales
+from bayes_agri.statespace.scaling import Bound, Coefficient, Measured, Wrapper, spread_of_changes
+from bayes_agri.statespace.stage import Data, Stage, Values
+from bayes_agri.statespace.system import System
 from bayes_agri.structural.components.regression import Columns
-from bayes_agri.structural.spread import spread_of_changes
 
 
 def _pairs(size: int) -> list[tuple[int, int]]:
@@ -29,20 +39,82 @@ def _correlation(
     return sum(a * b for a, b in zip(rows[pair[0]], rows[pair[1]], strict=True))
 
 
-@spec
-class Indicators(Component):
-    """column = baseline + loading * (latent yield - its average) + error, for each of `columns`.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Measurement(Stage):
+    """Each indicator gains a baseline, as a weight ahead of the others. Correlated errors become
+    states, so that the readings of a step can still be taken one at a time."""
 
-    The series itself is the latent yield plus an error whose standard deviation is `own_noise`.
-    `loading` and `noise` take a slot for all columns, or a list. With `correlated`, the errors
-    have a full covariance, and `partials` takes priors for their partial correlations.
+    units: Tensor  # (p,)
+    columns: tuple[str, ...] = field(metadata=STATIC)  # the series first
+    partials: tuple[str, ...] = field(metadata=STATIC)  # none where the errors are independent
+
+    def apply(self, total: System, values: Values, data: Data) -> System:
+        names, count, steps = self.columns, len(self.columns), len(data.y)
+        loadings = jnp.array([1.0, *(values[f"loading[{name}]"] for name in names[1:])])
+        errors = jnp.array([values[f"sigma_indicator[{name}]"] for name in names]) / self.units
+        latent, noise_sd = total.with_noise_as_state(), jnp.tile(errors, (steps, 1))
+        system = System(regressors=np.zeros((steps, count - 1))) + latent
+        if self.partials:
+            root = jnp.array(correlation_root([values[name] for name in self.partials], count))
+            system, noise_sd = system.with_white_noise(errors[:, None] * root), 0 * noise_sd
+        factors = loadings * self.units[0] / self.units
+        states, weights, offset = system.reading.over(steps)
+        design, regressors = (x[:, None] * factors[:, None] for x in (states, weights))
+        if self.partials:
+            design += np.eye(count, design.shape[2], design.shape[2] - count)
+        regressors += np.eye(count, regressors.shape[2], -1)
+        return system.replace(
+            system.outputs | {"latent": system.reading},
+            design=design,
+            regressors=regressors,
+            offset=offset[:, None] * factors,
+            noise_sd=noise_sd,
+            passing_sd=jnp.hypot(latent.passing_sd, errors[0]),
+        )
+
+    @property
+    def outputs(self) -> dict[str, bool]:
+        return {"latent": False}
+
+    def disturbances(self, data: Data, steps: int) -> Counter[str]:
+        return Counter({f"sigma_indicator[{x}]": steps for x in self.columns if not self.partials})
+
+
+@spec
+class Indicators(Wrapper):
+    """Other noisy measurements of the same latent yield, such as a survey or a satellite index.
+
+        series[t] = latent[t] + error
+        column[t] = baseline + loading * (latent[t] - its average) + error
+
+    The other components and the irregular noise add up to the latent yield. An indicator may be
+    known further ahead than the series.
+
+    Parameters
+    ----------
+    columns : str or list of str
+    loading, noise : distribution, number, or a list of them
+        Each column's loading, and the standard deviation of its error.
+    own_noise : distribution or number
+        That of the series' own error.
+    correlated : bool
+        Give the errors a full covariance.
+    partials : distribution, number, or a list of them
+        Priors for their partial correlations.
+
+    Examples
+    --------
+    >>> ba.Structural(ba.Trend("drift") + ba.Indicators("survey"), y="crop").in_words()
+    'a wandering level with a steady slope, survey as further measurements, and irregular noise'
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "indicators"}
-    SLOTS: ClassVar[tuple[str, ...]] = ("loading", "noise", "own_noise", "partials")
-    REPEATS: ClassVar[bool] = False
+    SLOTS = ("loading", "noise", "own_noise", "partials")
+    DEPTH = 1
+    name = "indicators"
 
-    columns: Columns
+    columns: Columns = field()
     _: KW_ONLY
     loading: Slots = None
     noise: Slots = None
@@ -66,46 +138,76 @@ class Indicators(Component):
     def partial_names(self, series: str) -> tuple[str, ...]:
         names = (series, *self.columns)
         stem = "correlation" if len(names) == 2 else "partial_correlation"
-        pairs = _pairs(len(names) * self.correlated)
+        pairs = _pairs(len(names)) if self.correlated else []
         return tuple(f"{stem}[{names[first]}, {names[second]}]" for first, second in pairs)
 
-    def parameters(
-        self, series: str, values: np.ndarray, others: Mapping[str, np.ndarray], scales: Scales
-    ) -> list[Planned]:
-        error = "measurement error of {}".format
-        planned = [scales.noise(f"sigma_indicator[{series}]", error(series), self.own_noise)]
-        count = len(self.columns)
-        slots = zip(
-            each(self.loading, count, "loading"), each(self.noise, count, "noise"), strict=True
-        )
-        for name, (loading, noise) in zip(self.columns, slots, strict=True):
+    def inputs(self, table: pd.DataFrame) -> Inputs:
+        return Inputs({}, indicators=self.columns)
+
+    def _planned(self, measured: Measured) -> list[Planned]:
+        readings, _, scales, _, values, others = measured
+        error, count = "measurement error of {}".format, len(self.columns)
+        planned = [
+            scales.noise(f"sigma_indicator[{readings.name}]", error(readings.name), self.own_noise)
+        ]
+        loadings, noises = each(self.loading, count, "loading"), each(self.noise, count, "noise")
+        for name, loading, noise in zip(self.columns, loadings, noises, strict=True):
             other = others[name]
-            own = scales._replace(
-                spread=float(np.nanstd(other)), unexplained=spread_of_changes(other, 1, False)
-            )
+            own = Scales(float(np.nanstd(other)), spread_of_changes(other, 1, False))
             ratio = own.spread / np.nanstd(values)
             together = np.nansum((other - np.nanmean(other)) * (values - np.nanmean(values)))
-            parameter = Parameter.of(
-                f"loading[{name}]", f"change in {name} for one unit of the latent yield", loading,
-                Prior("Normal", (0.0, float(2 * ratio))), np.copysign(0.8 * ratio, together),
-                0.3 * ratio, REAL,
-            )  # fmt: skip
             planned += [
                 own.noise(f"sigma_indicator[{name}]", error(name), noise),
-                Planned(parameter),
-            ]
-        names = self.partial_names(series)
-        for name, slot in zip(names, each(self.partials, len(names), "partials"), strict=True):
-            default, meaning = (
-                Prior("Uniform", (-0.95, 0.95)),
-                "link between two measurement errors",
+                own.parameter(
+                    f"loading[{name}]", f"change in {name} for one unit of the latent yield",
+                    loading, default=Prior("Normal", (0.0, float(2 * ratio))),
+                    start=np.copysign(0.8 * ratio, together), step=0.3 * ratio,
+                ),
+            ]  # fmt: skip
+        names = self.partial_names(readings.name)
+        return planned + [
+            scales.parameter(
+                name, "link between two measurement errors", slot,
+                default=Prior("Uniform", (-0.95, 0.95)), start=0.0, step=0.3,
+                bounds=(-0.999, 0.999),
             )
-            planned.append(
-                Planned(Parameter.of(name, meaning, slot, default, 0.0, 0.3, (-0.999, 0.999)))
-            )
-        return planned
+            for name, slot in zip(names, each(self.partials, len(names), "partials"), strict=True)
+        ]  # fmt: skip
 
-    def formulas(self, series: str) -> list[Formula]:
+    def bound(self, measured: Measured) -> Bound:
+        series, units, centres = (
+            measured.readings.name,
+            measured.standardiser.units,
+            measured.standardiser.centres,
+        )
+        meaning = "{} when the latent yield is at the series' average".format
+        baselines = [
+            Coefficient(f"baseline[{name}]", meaning(name), None, unit, centre)
+            for name, unit, centre in zip(self.columns, units[1:], centres[1:], strict=True)
+        ]
+        stage = Measurement(units, (series, *self.columns), self.partial_names(series))
+        return Bound(stage, self._planned(measured), self._correlations(series), baselines)
+
+    def wrapped(self, rows: list[Equation], reading: str) -> list[Equation]:
+        latent = (
+            rows[-1]
+            .latex.replace(reading, "z_t")
+            .replace(reading.replace("y_t", "y_{t-j}"), "z_{t-j}")
+        )
+        loaded = rf"{text('baseline')}[i] + {text('loading')}[i] \, (z_t - \bar{{z}})"
+        errors = rf"e_{{i,t}} \sim N(0, \sigma_{{{text('indicator')}}}[i]^2)"
+        if self.correlated:
+            errors += (
+                rf", \quad \mathrm{{corr}}(e_{{i,t}}, e_{{k,t}}) = {text('correlation')}[i, k]"
+            )
+        return [
+            Equation("reading", rf"{reading} = z_t + e_{{0,t}}"),
+            Equation(", ".join(self.columns), rf"w_{{i,t}} = {loaded} + e_{{i,t}}"),
+            Equation("errors", errors),
+            Equation("latent yield", latent),
+        ]
+
+    def _correlations(self, series: str) -> list[Formula]:
         names, partials = (series, *self.columns), self.partial_names(series)
         return [
             Formula(

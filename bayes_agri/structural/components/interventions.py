@@ -7,15 +7,16 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_agri.inference.priors import Slot
+from bayes_agri.markup import text
 from bayes_agri.schema import spec
 from bayes_agri.series.labels import TimeLabel
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.components.regression import Regressors, Term
+from bayes_agri.statespace.regression import Regressors, Term
 
 
 @spec
 class _Intervention(Regressors):
-    SLOTS: ClassVar[tuple[str, ...]] = ("weight",)
+    SLOTS = ("weight",)
 
     at: TimeLabel
     _: KW_ONLY
@@ -26,6 +27,10 @@ class _Intervention(Regressors):
 
     def in_words(self) -> str:
         return f"a {self.TAG['type']} at {self.at}"
+
+    def summands(self) -> list[str]:
+        shape = self.SYMBOL.replace("AT", text(self.at))
+        return [rf"\beta_{{{text(self.TAG['type'])}}} \, {shape}"]
 
     def terms(self, readings: Readings) -> list[Term]:
         kind = self.TAG["type"]
@@ -40,9 +45,24 @@ class _Intervention(Regressors):
 
 @spec
 class Pulse(_Intervention):
-    """An effect at the time `at` alone, such as a hailstorm."""
+    """An effect at one time alone, such as a hailstorm: x[t] = 1 at that time, and otherwise 0.
+
+    Parameters
+    ----------
+    at : time
+        That time, as the data write it.
+    weight : distribution or number
+        Its size. Left out, the prior is flat.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("level") + ba.Pulse(1913))
+    >>> ba.fit(model, ba.datasets.load("nile"), "ml").summary().index[-1]
+    'weight[pulse 1913]'
+    """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "pulse"}
+    SYMBOL = "[t = AT]"
 
     def _shape(self, since: np.ndarray) -> np.ndarray:
         return since == 0
@@ -50,9 +70,24 @@ class Pulse(_Intervention):
 
 @spec
 class Step(_Intervention):
-    """A lasting shift. `at` is the first time at the new level."""
+    """A lasting shift: x[t] = 1 from one time on, and 0 before.
+
+    Parameters
+    ----------
+    at : time
+        The first time at the new level.
+    weight : distribution or number
+        Its size. Left out, the prior is flat.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("level") + ba.Step(1899))
+    >>> ba.fit(model, ba.datasets.load("nile"), "ml").summary().index[-1]
+    'weight[step 1899]'
+    """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "step"}
+    SYMBOL = r"[t \ge AT]"
 
     def _shape(self, since: np.ndarray) -> np.ndarray:
         return since >= 0
@@ -60,9 +95,24 @@ class Step(_Intervention):
 
 @spec
 class Ramp(_Intervention):
-    """A lasting change of slope. `at` is the first time that it affects."""
+    """A lasting change of slope: x[t] = 1, 2, 3, … from one time on, and 0 before.
+
+    Parameters
+    ----------
+    at : time
+        The first time that it affects.
+    weight : distribution or number
+        Its size. Left out, the prior is flat.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("level") + ba.Ramp(1899))
+    >>> ba.fit(model, ba.datasets.load("nile"), "ml").summary().index[-1]
+    'weight[ramp 1899]'
+    """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "ramp"}
+    SYMBOL = r"\max(0, t + 1 - AT)"
 
     def _shape(self, since: np.ndarray) -> np.ndarray:
         return np.maximum(since + 1, 0)

@@ -1,57 +1,28 @@
 """Regressors: plain, lagged or categorical, with weights that are fixed or move."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, field, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.inference.priors import checked_slot, without_prior
-from bayes_agri.schema import Tagged, build_tagged, one_or_many, spec
+from bayes_agri.markup import text
+from bayes_agri.schema import build_tagged, one_or_many, spec
+from bayes_agri.sections import Equation
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.components.base import Component
-from bayes_agri.structural.ratios import ShockSlot
+from bayes_agri.series.table import holds_categories
+from bayes_agri.statespace.component import Inputs
+from bayes_agri.statespace.horseshoe import Horseshoe
+from bayes_agri.statespace.latex import normal
+from bayes_agri.statespace.parameters import ShockSlot
+from bayes_agri.statespace.regression import Regressors, Term
 
-
-@spec
-class Horseshoe(Tagged):
-    """A prior for many candidate regressors, of which about `expected` matter.
-
-    It pulls small weights to zero and leaves large ones nearly alone.
-    """
-
-    TAG: ClassVar[Mapping[str, str]] = {"prior": "Horseshoe"}
-
-    expected: Annotated[float, Field(gt=0)] | None = None
-
-
-@dataclass(frozen=True)
-class Term:
-    """One column of the regression."""
-
-    name: str
-    cause: str  # shared by the lags of one regressor
-    values: Callable[[Readings], np.ndarray]
-    slot: Any
-    column: str = ""
-    lag: int = 0
-    centred: bool = True
-    moving: bool = False  # then `slot` is for the noise of its weight
-    standardised: bool = False
-
-
-class Regressors(Component):
-    """A component that adds columns to the regression."""
-
-    def terms(self, readings: Readings) -> list[Term]:
-        raise NotImplementedError
-
-    def candidates(self) -> Sequence["Regressors"]:
-        """This component in the pieces that backward elimination may drop one by one."""
-        return [self]
+_MOST_SUMMANDS = 3  # that an equation writes out
 
 
 def _weight(value: object) -> object:
@@ -60,6 +31,10 @@ def _weight(value: object) -> object:
     ):
         return build_tagged({"Horseshoe": Horseshoe}, "prior", value, "Horseshoe")
     return checked_slot(value)
+
+
+def _lagged(name: str, lag: int) -> str:
+    return f"{name}(-{lag})" if lag else name
 
 
 def _column(name: str, lag: int, category: int | None, readings: Readings) -> np.ndarray:
@@ -81,18 +56,40 @@ Delays = Annotated[
 class Regression(Regressors):
     """The effect of one column, or of each of a list of them.
 
-    `weight` is the change in the series for one unit of the column. Left out, it has a flat
-    prior; any distribution or a `Horseshoe` replaces that, and a number fixes it. `lag` is the
-    number of steps after which the column acts, or a list of them. A column of words, or with
-    `categorical` any column, gets a weight for each category but the first. With `moving`, the
-    weight is a random walk whose steps have the standard deviation `noise`. With `standardise`,
-    the column counts in standard deviations from its average.
+        y[t] = the other components + Σ_j weight[j] x[j, t - lag] + noise
+
+    A weight with a flat or normal prior is integrated out by the filter (de Jong 1991). A forecast
+    needs the columns' future values.
+
+    Parameters
+    ----------
+    columns : str or list of str
+    weight : distribution, number or Horseshoe
+        The change in the series for one unit of the column. Left out, its prior is flat.
+    lag : int or list of int
+        The steps after which the column acts.
+    categorical : bool
+        A weight for each category but the first. A column of words gets that unasked.
+    moving : bool
+        Make the weight a random walk.
+    noise : distribution, number or Ratio
+        The standard deviation of that walk's steps.
+    standardise : bool
+        Count the column in standard deviations from its average.
+
+    Examples
+    --------
+    >>> parts = ba.Trend("level") + ba.Seasonal(12, noise=0) + ba.Regression("law")
+    >>> model = ba.Structural(parts, y="drivers", log=True)
+    >>> fit = ba.fit(model, ba.datasets.load("seatbelts"), "ml")
+    >>> print(round(fit.summary().loc["weight[law]", "estimate"], 2))
+    -0.24
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "regression"}
-    SLOTS: ClassVar[tuple[str, ...]] = ("weight", "noise")
+    SLOTS = ("weight", "noise")
 
-    columns: Columns
+    columns: Columns = field()
     _: KW_ONLY
     weight: Annotated[Any, PlainValidator(_weight)] = None
     lag: Delays = (0,)
@@ -116,16 +113,38 @@ class Regression(Regressors):
         weight = self.weight if isinstance(self.weight, float) else None
         return replace(self, weight=weight, noise=without_prior(self.noise), moving=self.moves)
 
+    def inputs(self, table: pd.DataFrame) -> Inputs:
+        worded = [x for x in self.columns if self.categorical or holds_categories(table, x)]
+        return Inputs(dict.fromkeys(self.columns, min(self.lag)), worded)
+
+    def summands(self) -> list[str]:
+        time = ", t" if self.moves else ""
+        if len(self.columns) * len(self.lag) > _MOST_SUMMANDS:
+            return [rf"\sum_j \beta_{{j{time}}} \, x_{{j,t}}"]
+        return [
+            rf"\beta_{{{text(_lagged(name, lag))}{time}}} \, x_{{{text(name)}, t{-lag or ''}}}"
+            for name in self.columns
+            for lag in self.lag
+        ]
+
+    def equations(self) -> list[Equation]:
+        if isinstance(self.weight, Horseshoe):
+            spread = r"(\tau^{-2} \lambda_j^{-2} + c^{-2})^{-1}"
+            return [Equation("horseshoe", rf"\beta_j \sim N(0, {spread})")]
+        walk = r"\beta_{j,t+1} = \beta_{j,t} + \tau_{j,t}, " + normal(r"\tau_{j,t}", "weight")
+        return [Equation("moving weight", walk)] if self.moves else []
+
     def first_step(self, readings: Readings) -> int:
         return max(self.lag)
 
     def optional_noises(self) -> tuple[str, ...]:
-        return ("noise",) * self.moves
+        return ("noise",) if self.moves else ()
 
     def in_words(self) -> str:
         lags = "" if tuple(self.lag) == (0,) else f" at lag {', '.join(map(str, self.lag))}"
         kind = "moving effect" if self.moves and self.noise != 0.0 else "effect"
-        return f"the {kind} of {'standardised ' * self.standardise}{', '.join(self.columns)}{lags}"
+        columns = ("standardised " if self.standardise else "") + ", ".join(self.columns)
+        return f"the {kind} of {columns}{lags}"
 
     def candidates(self) -> Sequence["Regression"]:
         if isinstance(self.weight, Horseshoe):
@@ -143,7 +162,7 @@ class Regression(Regressors):
                 causes = {place: f"{name}={level}" for place, level in enumerate(levels) if place}
             terms += [
                 Term(
-                    name=f"{cause}(-{lag})" if lag else cause,
+                    name=_lagged(cause, lag),
                     cause=cause,
                     values=partial(_column, name, lag, category),
                     slot=self.noise if self.moves else self.weight,

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from bayes_agri.errors import InputError
-from bayes_agri.kalman.transition import BlockDiagonal, Companion, Diagonal, Rotations, Transition
+from bayes_agri.kalman.transition import BlockDiagonal, Companion, Diagonal, Rotations
 from bayes_agri.schema import spec
+from bayes_agri.sections import Equation
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Scales, StateComponent
-from bayes_agri.structural.ratios import ShockSlot
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.latex import normal
+from bayes_agri.statespace.parameters import Planned, Scales, ShockSlot
+from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.system import System
 
 _MOST_STATES = 366
 _LONGEST_CHOSEN_PERIOD = 52
@@ -25,17 +28,39 @@ Period = Annotated[
 
 
 @spec
-class Seasonal(StateComponent):
+class Seasonal(Component):
     """A pattern that repeats every `period` steps, and may change slowly.
 
-    Left out, the period is the number of steps in a year, and yearly data get no seasonal.
-    `kind` is "dummy", with an effect for each season, or "trigonometric", with `harmonics` waves.
-    Giving harmonics, or a period such as 52.18, chooses the second. `noise` is the standard
-    deviation of the change; 0 gives a fixed pattern.
+    A dummy seasonal's effects add up to nearly zero over a period s:
+
+        gamma[t+1] = -(gamma[t] + … + gamma[t-s+2]) + sigma_seasonal * u[t]
+
+    A trigonometric one is a sum of waves, of which wave j turns by 2 pi j / s each step and gets
+    its own disturbances (Durbin and Koopman 2012, section 3.2.2). Both start diffuse.
+
+    Parameters
+    ----------
+    period : number
+        Left out, it is the number of steps in a year, and yearly data get no seasonal.
+    kind : "dummy" or "trigonometric"
+        Giving `harmonics`, or a period such as 52.18, chooses the second.
+    harmonics : int
+        The number of waves; up to 6 unless given.
+    noise : distribution, number or Ratio
+        The standard deviation of the change. 0 gives a fixed pattern.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("linear") + ba.Seasonal(4), log=True)
+    >>> fit = ba.fit(model, ba.datasets.load("uk_gas"), "ml")
+    >>> fit.components()["component"].unique().tolist()
+    ['trend', 'slope', 'seasonal', 'irregular', 'signal']
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "seasonal"}
-    SLOTS: ClassVar[tuple[str, ...]] = ("noise",)
+    SLOTS = ("noise",)
+    SYMBOL = r"\gamma"
+    name = "seasonal"
 
     period: Period | None = None
     _: KW_ONLY
@@ -102,37 +127,55 @@ class Seasonal(StateComponent):
         return self.SLOTS
 
     def in_words(self) -> str:
-        waves = f" ({self._waves} wave{'s' * (self._waves > 1)})" * self.has_waves
-        return f"a {'fixed ' * (self.noise == 0.0)}seasonal pattern of period {self.period}{waves}"
+        words = f"a {'fixed ' if self.noise == 0.0 else ''}seasonal pattern"
+        if self.period is None:
+            return f"{words} if a year has several steps"
+        waves = f" ({self._waves} {'wave' if self._waves == 1 else 'waves'})"
+        return f"{words} of period {self.period}{waves if self.has_waves else ''}"
 
-    def tag(self, place: int) -> str:
+    def suffix(self, place: int) -> str:
         return f"_{self.period}"
 
-    def block(self, tag: str) -> Block:
-        transition: Transition
-        if self.has_waves:
-            # A wave of two steps only changes sign, and so needs no second state.
-            flips = int(2 * self._waves == self.period)
-            angles = 2 * np.pi * np.arange(1, self._waves - flips + 1) / (self.period or 2)
-            turning = (Rotations(np.cos(angles), np.sin(angles)),) if len(angles) else ()
-            transition = BlockDiagonal(turning + (Diagonal(-np.ones(1)),) * flips)
-            design = np.repeat([1.0, 0.0, 1.0], [len(angles), len(angles), flips])
-            selection = np.eye(len(design))
-        else:
-            transition = Companion(-np.ones(self.repeats_after - 1))
-            design = np.eye(transition.size)[0]
-            selection = design[:, None]
-        shocks = (f"sigma_seasonal{tag}",) * selection.shape[1]
-        return Block(transition, design, selection, design[None], shocks, (f"seasonal{tag}",))
+    def system(self, values: Values, x: Mapping[str, Any]) -> System:
+        sd = values["sigma_seasonal"]
+        if not self.has_waves:
+            first = np.eye(1, max(self.repeats_after - 1, 1))[0]
+            return System(Companion(-np.ones_like(first)), first, [sd], selection=first)
+        # A wave of two steps only changes sign, and so needs no second state.
+        flips = int(2 * self._waves == self.period)
+        angles = 2 * np.pi * np.arange(1, self._waves - flips + 1) / (self.period or 2)
+        turning = BlockDiagonal.of(
+            Rotations(np.cos(angles), np.sin(angles)), Diagonal(-np.ones(flips))
+        )
+        design = np.repeat([1.0, 0.0, 1.0], [len(angles), len(angles), flips])
+        return System(turning, design, sd * np.ones_like(design))
 
-    def differences(self) -> np.ndarray | None:
-        return None if self.has_waves else np.ones(self.repeats_after)
+    def equations(self) -> list[Equation]:
+        period = "s" if self.period is None else f"{self.period:g}"
+        shock = r"\omega_{j,t}" if self.has_waves else r"\omega_t"
+        noise = "" if self.noise == 0.0 else f" + {shock}, {normal(shock, 'seasonal')}"
+        if not self.has_waves:
+            last = "s-1" if self.period is None else self.repeats_after - 1
+            return [
+                Equation(
+                    "seasonal",
+                    rf"\gamma_{{t+1}} = -\sum_{{j=1}}^{{{last}}} \gamma_{{t+1-j}}{noise}",
+                )
+            ]
+        waves = rf"\sum_{{j=1}}^{{{self._waves}}} g_{{j,t}}, \quad \lambda_j = 2 \pi j / {period}"
+        turned = r"g_{j,t+1} = g_{j,t} \cos\lambda_j + g^*_{j,t} \sin\lambda_j"
+        other = r"g^*_{j,t+1} = g^*_{j,t} \cos\lambda_j - g_{j,t} \sin\lambda_j"
+        return [
+            Equation("seasonal", rf"\gamma_t = {waves}"),
+            Equation("wave", turned + noise),
+            Equation("wave", other + noise.replace(r"\omega_", r"\omega^*_")),
+        ]
 
-    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
+    def parameters(self, scales: Scales) -> list[Planned]:
         # Each wave's shocks pile up over a whole period, so each must be smaller.
         share = (self._waves * self.repeats_after / 2) ** -0.5 if self.has_waves else 1.0
         noise = scales.noise(
-            f"sigma_seasonal{tag}", "change in the seasonal pattern, each step", self.noise,
+            "sigma_seasonal", "change in the seasonal pattern, each step", self.noise,
             prior_share=0.3 * share, typical_share=0.2 * share,
         )  # fmt: skip
         return [noise]

@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from bayes_agri.errors import InputError, unknown
-from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior, Slot, require_within
-from bayes_agri.kalman.transition import Dense
+from bayes_agri.markup import text
 from bayes_agri.schema import spec
+from bayes_agri.sections import Equation
 from bayes_agri.series.readings import Readings
-from bayes_agri.structural.block import Block
-from bayes_agri.structural.components.base import Planned, Scales, StateComponent
-from bayes_agri.structural.ratios import ShockSlot
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.latex import normal
+from bayes_agri.statespace.parameters import Planned, Scales, ShockSlot
+from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.system import System
 
 
 class _Kind(NamedTuple):
@@ -38,23 +39,40 @@ CANDIDATES = ("level", "drift", "smooth", "linear")  # of "auto" and "best"
 
 
 @spec
-class Trend(StateComponent):
-    """level[t+1] = level[t] + slope[t] + noise, and slope[t+1] = slope[t] + noise.
+class Trend(Component):
+    """The trend: a level and perhaps a slope, either of which may wander (Harvey 1989, chapter 2).
 
-    `kind` is "none" (a constant), "level" (no slope), "drift" (a steady slope), "smooth" (no
-    level noise), "linear" (both noises) or "fixed" (a straight line). "auto" averages over
-    "level", "drift", "smooth" and "linear" by how well each foresaw the series, and "best" takes
-    the one with the lowest AIC. Left out, the kind is "linear", and `Structural` may let its noise
-    grow.
+        level[t+1] = level[t] + slope[t] + sigma_level * u[t]
+        slope[t+1] = damping * slope[t] + sigma_slope * v[t]
 
-    `level` and `slope` are the noises' standard deviations: a number fixes one, and a distribution
-    is its prior. With `damped`, only the share `damping` of the slope lasts from one step to
-    the next.
+    Both start diffuse. A model takes one trend.
+
+    Parameters
+    ----------
+    kind : str
+        "none" (a constant), "level" (no slope), "drift" (a steady slope), "smooth" (no level
+        noise), "linear" (both noises) or "fixed" (a straight line). "auto" averages over "level",
+        "drift", "smooth" and "linear" by how well each foresaw the series, and "best" takes the
+        one with the lowest AIC. Left out, it is "linear", and `Structural` may let its noise grow.
+    level, slope : distribution, number or Ratio
+        The two standard deviations: a number fixes one, and a distribution is its prior.
+    damped : bool
+        Estimate `damping`, which is otherwise 1.
+    damping : distribution or number
+        Between 0 and 1. Giving it makes the trend damped.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> fit.summary()["estimate"].round(1).to_dict()
+    {'sigma_irregular': 122.9, 'sigma_level': 38.3}
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"type": "trend"}
-    SLOTS: ClassVar[tuple[str, ...]] = ("level", "slope", "damping")
-    REPEATS: ClassVar[bool] = False
+    SLOTS = ("level", "slope", "damping")
+    REPEATS = False
+    SYMBOL = r"\mu"
+    name = "trend"
 
     kind: str | None = None
     _: KW_ONLY
@@ -120,11 +138,6 @@ class Trend(StateComponent):
         """With the priors of those noises that `kind` has."""
         return Trend(kind, **{slot: getattr(self, slot) for slot in _KINDS[kind].moving})
 
-    def first_step(self, readings: Readings) -> int:
-        # Damping would shrink a diffuse slope over leading gaps, and the likelihood would reward
-        # it.
-        return readings.span.start if self.is_damped else 0
-
     def optional_noises(self) -> tuple[str, ...]:
         return self._kind.moving[::-1]
 
@@ -135,27 +148,23 @@ class Trend(StateComponent):
         same = next(
             k for k in _KINDS.values() if (k.has_slope, k.moving) == (self.has_slope, moving)
         )
-        return same.words + " (damped)" * self.is_damped
+        return f"{same.words} (damped)" if self.is_damped else same.words
 
-    def block(self, tag: str) -> Block:
-        states, moving = np.eye(self.size), self._kind.moving
-        return Block(
-            transition=Dense(np.triu(np.ones_like(states))),
-            design=states[0],
-            selection=states[:, [self.SLOTS.index(slot) for slot in moving]],
-            loadings=states,
-            shocks=tuple(f"sigma_{slot}" for slot in moving),
-            outputs=("trend", "slope")[: self.size],
-            vary=_damped if self.is_damped else None,
-            inputs=("damping",) * self.is_damped,
+    def typical(self) -> dict[str, float]:
+        return {"damping": 1.0} if self.is_damped else {}
+
+    def system(self, values: Values, x: Mapping[str, Any]) -> System:
+        moving = self._kind.moving
+        damping = values["damping"] if self.is_damped else 1.0
+        return System(
+            transition=[[1, 1], [0, damping]] if self.has_slope else [[1]],
+            design=[1, 0][: self.size],
+            shock_sd=[values[f"sigma_{slot}"] for slot in moving],
+            selection=np.eye(self.size)[:, [self.SLOTS.index(slot) for slot in moving]],
+            outputs={"slope": [0, 1]} if self.has_slope else None,
         )
 
-    def differences(self) -> np.ndarray | None:
-        if self.is_damped:
-            return None
-        return np.array([1.0, -2.0, 1.0] if self.has_slope else [1.0, -1.0])
-
-    def parameters(self, tag: str, scales: Scales) -> list[Planned]:
+    def parameters(self, scales: Scales) -> list[Planned]:
         pace = scales.steps_a_year
         level = scales.noise(
             "sigma_level", "lasting change in the level, each step", self.level,
@@ -169,14 +178,40 @@ class Trend(StateComponent):
             family="HalfNormal" if self.named().kind == "linear" and pace == 1 else "HalfCauchy",
         )  # fmt: skip
         planned = [{"level": level, "slope": slope}[slot] for slot in self._kind.moving]
-        if self.is_damped:
-            damping = Parameter.of(
-                "damping", "share of the slope that lasts a step", self.damping,
-                Prior("Uniform", (0.8 ** (1 / pace), 1.0)), 0.9 ** (1 / pace), 0.1, (0.01, 1.0),
-            )  # fmt: skip
-            planned.append(Planned(damping, alternatives=(0.5, 0.995)))
-        return planned
+        if not self.is_damped:
+            return planned
+        damping = scales.parameter(
+            "damping", "share of the slope that lasts a step", self.damping,
+            default=Prior("Uniform", (0.8 ** (1 / pace), 1.0)), start=0.9 ** (1 / pace), step=0.1,
+            bounds=(0.01, 1.0), alternatives=(0.5, 0.995),
+        )  # fmt: skip
+        return [*planned, damping]
+
+    def equations(self) -> list[Equation]:
+        def noise(symbol: str, slot: str) -> str:
+            is_moving = slot in self._kind.moving and getattr(self, slot) != 0.0
+            return f" + {symbol}, {normal(symbol, slot)}" if is_moving else ""
+
+        level = r"\mu_{t+1} = \mu_t + \nu_t" if self.has_slope else r"\mu_{t+1} = \mu_t"
+        damping = text("damping") + r" \cdot " if self.is_damped else ""
+        rows = [
+            Equation("level", level + noise(r"\xi_t", "level")),
+            Equation("slope", rf"\nu_{{t+1}} = {damping}\nu_t" + noise(r"\zeta_t", "slope")),
+        ]
+        return rows[: self.size]
 
 
-def _damped(noise: Any, inputs: list[Any]) -> tuple[Dense, None]:
-    return Dense(jnp.array([[1.0, 1.0], [0.0, inputs[0]]])), None
+@spec
+class OwnTrend(Trend):
+    """Takes the place of the constant level, where a user's component has a level already."""
+
+    @property
+    def size(self) -> int:
+        return 0
+
+    @property
+    def wanders(self) -> bool:
+        return True
+
+    def in_words(self) -> str:
+        return ""

@@ -1,0 +1,138 @@
+"""What is worked out for one draw of the parameters, in standardised units."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from bayes_agri.inference.density import named
+from bayes_agri.kalman.changes import smoothed_changes
+from bayes_agri.kalman.draws import Normals, draw_states
+from bayes_agri.kalman.filter import kalman_filter, predicted_signal
+from bayes_agri.kalman.one_step import running_moments
+from bayes_agri.kalman.smoother import (
+    Smoothed,
+    auxiliary_residuals,
+    smooth,
+)
+from bayes_agri.statespace.density import Built, StateSpaceDensity
+from bayes_agri.statespace.system import Output
+
+Moments = tuple[Array, Array]  # a mean and a standard deviation
+
+
+def _built(density: StateSpaceDensity, draw: Array) -> Built:
+    return density.build(named(density, draw))
+
+
+def _value(output: Output, states: Array) -> Array:
+    return (jnp.hstack([output.states, output.weights]) * states).sum(1) + output.offset
+
+
+def _moments(output: Output, smoothed: Smoothed) -> Moments:
+    loading = jnp.hstack([output.states, output.weights])
+    variance = jnp.einsum("ti,tij,tj->t", loading, smoothed.covariance, loading)
+    return _value(output, smoothed.mean), jnp.sqrt(jnp.maximum(variance, 0.0))
+
+
+def _components(built: Built) -> dict[str, Output]:
+    return {name: output for name, output in built.outputs.items() if name != "reading"}
+
+
+def weight_distribution(density: StateSpaceDensity, draw: Array) -> tuple[Array, Array]:
+    return density.weights(named(density, draw))
+
+
+def component_moments(density: StateSpaceDensity, draw: Array) -> dict[str, Moments]:
+    built = _built(density, draw)
+    smoothed = smooth(built.matrices, built.readings)
+    return {name: _moments(output, smoothed) for name, output in _components(built).items()}
+
+
+def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str, Array]:
+    """One joint path of every component, and of the readings where they are not known."""
+    built = _built(density, draw)
+    states = draw_states(built.matrices, kalman_filter(built.matrices, built.readings), normals)
+    # The normals of a gap have no say in the states, so they are free to be its noise.
+    mean, noise_sd = _value(built.outputs["reading"], states), built.matrices.noise_sd[:, 0]
+    reading = density.observation.simulate(mean, noise_sd, normals.noise[:, 0])
+    found = {name: _value(output, states) for name, output in _components(built).items()}
+    return found | {"reading": reading}
+
+
+def forecast_moments(density: StateSpaceDensity, draw: Array) -> tuple[Array, Array]:
+    """Means and spreads (2, n) of the signal and the reading, valid after the last reading."""
+    built = _built(density, draw)
+    noise = built.matrices.noise_sd[:, 0]
+    if density.data.y.shape[1] > 1:  # indicators may be known further ahead than the series
+        smoothed = smooth(built.matrices, built.readings)
+        signal, reading = (
+            _moments(built.outputs[name], smoothed) for name in ("signal", "reading")
+        )
+        return jnp.stack([signal[0], reading[0]]), jnp.stack(
+            [signal[1], jnp.hypot(reading[1], noise)]
+        )
+    mean, variance = predicted_signal(kalman_filter(built.matrices, built.readings))
+    mean, variance = mean[:, 0] + built.outputs["reading"].offset, variance[:, 0]
+    of_signal = variance - built.passing_sd**2 if built.noise_is_state else variance
+    return jnp.stack([mean, mean]), jnp.sqrt(
+        jnp.stack([jnp.maximum(of_signal, 0.0), variance + noise**2])
+    )
+
+
+def left_out(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
+    """Each reading's mean, spread and log density given all others, and its passing noise."""
+    values = named(density, draw)
+    found = density.observation.left_out(values, density.system(values), density.data.y)
+    return *(x[:, 0] for x in found), density.build(values).passing_sd
+
+
+def one_step(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
+    """Each reading's normal score, variance and log density, given the earlier ones."""
+    values = named(density, draw)
+    found = density.observation.one_step(values, density.system(values), density.data.y)
+    return tuple(x[:, 0] for x in found)
+
+
+def passing_noise(density: StateSpaceDensity, draw: Array) -> tuple[Array, Array]:
+    """The scale (n,) of the observation's own noise, and the sd of any other passing noise."""
+    values = density.observation.at_scale(named(density, draw))
+    without = values | dict.fromkeys(density.observation.names, 0.0)
+    whole, other = (density.build(x).passing_sd for x in (values, without))
+    return jnp.sqrt(jnp.maximum(whole**2 - other**2, 0.0)), other
+
+
+def disturbances(
+    shared: tuple[StateSpaceDensity, Array], draw: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The auxiliary residuals of readings and shocks, and the shared step's state: its mean and
+    covariance."""
+    density, step = shared
+    system, readings = _built(density, draw)[:2]
+    of_readings, of_shocks = auxiliary_residuals(system, readings)
+    mean, covariance = smooth(system, readings)
+    return of_readings[:, 0], of_shocks, mean[step], covariance[step]
+
+
+def running_states(density: StateSpaceDensity, draw: Array) -> dict[str, Moments]:
+    """Each (2, n): given the readings before each time, and given that time's too."""
+    built, names = _built(density, draw), (*density.state_names, "signal")
+    outputs = [built.outputs[name] for name in names]
+    loadings = jnp.stack([jnp.hstack([x.states, x.weights]) for x in outputs], 1)
+    means, variances = running_moments(built.matrices, built.readings, loadings)
+    return {
+        name: (means[..., place] + output.offset, jnp.sqrt(variances[..., place]))
+        for place, (name, output) in enumerate(zip(names, outputs, strict=True))
+    }
+
+
+def state_changes(
+    shared: tuple[StateSpaceDensity, Array], draw: Array
+) -> dict[str, tuple[Moments, ...]]:
+    """Each state's change from every time to the step that is shared, and its increments."""
+    density, reference = shared
+    built = _built(density, draw)
+    loadings = jnp.stack([built.outputs[name].states[0] for name in density.state_names], 1)
+    changes = smoothed_changes(built.matrices, built.readings, loadings, reference)
+    return {
+        name: tuple((x.mean[:, place], jnp.sqrt(x.variance[:, place])) for x in changes)
+        for place, name in enumerate(density.state_names)
+    }

@@ -1,0 +1,100 @@
+"""The protocol of a form of the likelihood, whose defaults are those of the general filter."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayes_agri.errors import InputError
+from bayes_agri.inference.protocols import in_64_bits
+from bayes_agri.kalman import gradient
+from bayes_agri.kalman.coefficients import Coefficients
+from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.statespace.arrays import as_array, is_traced
+from bayes_agri.statespace.system import System
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Likelihood:
+    """The Kalman filter, which handles any system. A faster form is a subclass with a line in
+    `LIKELIHOODS`, and is tried only on a model whose features are all in its `HANDLES`."""
+
+    HANDLES: ClassVar[frozenset[str]] = frozenset()
+
+    @classmethod
+    def of(cls, known: System, y: np.ndarray, features: frozenset[str]) -> "Likelihood | None":
+        """Set up in NumPy, once. None where it would be slower than the filter, or inexact."""
+        return cls()
+
+    def log_likelihood(self, system: System, y: Array) -> Array:
+        """The diffuse log-likelihood of y (n, p), with every constant."""
+        return gradient.log_likelihood(*system.matrices(y))
+
+    def coefficients(self, system: System, y: Array) -> Coefficients:
+        """The distribution of what was integrated out, with the system's weights last."""
+        return kalman_filter(*system.matrices(y)).coefficients
+
+
+@jax.jit
+def _given_the_first(system: System, y: Array) -> Array:
+    whole = Likelihood().log_likelihood(system, y)
+    if system.given is None:
+        return whole
+    return whole - Likelihood().log_likelihood(system, jnp.where(system.given, y, jnp.nan))
+
+
+def log_likelihood(system: System, y: Any) -> Any:
+    """The exact diffuse log-likelihood of a series, by the Kalman filter.
+
+        log L = -1/2 Σ_t (log 2π + log F[t] + v[t]² / F[t])
+
+    v[t] is the innovation and F[t] its variance. Diffuse states and flat weights are integrated
+    out, after de Jong (1991), to give the diffuse log-likelihood of Durbin and Koopman (2012,
+    section 7.2.2). It works under `jax.jit`, `jax.grad` and `jax.vmap`, in the system and in `y`,
+    and so inside a NumPyro model. JAX must then be in 64-bit mode.
+
+    Parameters
+    ----------
+    system : System
+        Your own, or from `model.system(values, data)`.
+    y : (times,)
+        The readings, with NaN at a gap. For a model of the log or the square root, pass that. For
+        one with indicators, pass (times, 1 + indicators).
+
+    Returns
+    -------
+    A number. It is NaN where a traced transition leaves a "stationary" start without a meaning.
+
+    Examples
+    --------
+    >>> system = ba.System(transition=[[1]], design=[1], shock_sd=[38.33], noise_sd=122.88)
+    >>> print(round(float(ba.log_likelihood(system, ba.datasets.load("nile"))), 2))
+    -633.46
+    """
+    if not isinstance(system, System):
+        raise InputError(
+            f"The first argument must be a ba.System, and not a {type(system).__name__}. A model "
+            "gives one with model.system(values, data)."
+        )
+    with in_64_bits(is_traced(system, y)):
+        readings = as_array(y, "y")
+        readings = readings[:, None] if readings.ndim == 1 else readings
+        width = system.design.shape[1] if system.design.ndim == 3 else 1
+        if readings.shape[1:] != (width,) or len(readings) <= system.first:
+            wanted = "(times,)" if width == 1 else f"(times, {width})"
+            raise InputError(
+                f"'y' has shape {np.shape(y)}, but must be {wanted}. For several series, use "
+                "jax.vmap."
+            )
+        for name, length in system.lengths().items():
+            if length + system.first != len(readings):
+                raise InputError(
+                    f"'y' has {len(readings)} times, but the system's '{name}' has "
+                    f"{length + system.first}. Give every time, with NaN at a gap."
+                )
+        found = _given_the_first(system, readings[system.first :])
+        return found if is_traced(found) else np.float64(found)

@@ -1,0 +1,111 @@
+"""What every state-space model offers: its readings, and its system at given values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.inference.protocols import Model, in_64_bits, table_for
+from bayes_agri.series.readings import Readings, regular_readings
+from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT, Scale
+from bayes_agri.series.table import value_column
+from bayes_agri.statespace.arrays import as_array, is_traced
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.system import System
+
+
+def readings_for(components: Sequence[Component], table: pd.DataFrame, y: str | None) -> Readings:
+    """The series, with every column that the components read."""
+    delays: dict[str, int] = {}
+    inputs = [part.inputs(table) for part in components]
+    for name, delay in (pair for own in inputs for pair in own.delays.items()):
+        delays[name] = min(delay, delays.get(name, delay))
+    categorical = [name for own in inputs for name in own.categorical]
+    indicators = [name for own in inputs for name in own.indicators]
+    name = value_column(table, [*delays, *indicators]) if y is None else y
+    return regular_readings(table, name, delays, categorical, indicators)
+
+
+class StateSpaceModel(Model):
+    """A model whose likelihood is that of a `System`, of the series or of its log or root."""
+
+    log: bool
+    sqrt: bool
+
+    def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
+        raise NotImplementedError
+
+    def _scale(self) -> Scale:
+        if self.log and self.sqrt:
+            raise InputError("A model takes either the log or the square root. Choose one.")
+        return LOG if self.log else SQUARE_ROOT if self.sqrt else PLAIN
+
+    def _scale_in_words(self) -> str:
+        return f", on the {self._scale().name} scale" if self._scale().name else ""
+
+    def _require_one_density(self) -> None:
+        """Refuses a model that stands for several."""
+
+    def numpyro_model(self, data: Any) -> None:
+        self._require_one_density()
+        super().numpyro_model(data)
+
+    def system(self, values: Any, data: Any) -> System:
+        """The model's matrices at given values of its parameters, in the data's units.
+
+        It works under `jax.jit`, `jax.grad` and `jax.vmap` in `values`, for which JAX must be in
+        64-bit mode. With `log_likelihood`, that puts the filter inside your own NumPyro model.
+
+        Parameters
+        ----------
+        values : {name: number}
+            For each free parameter, named as in `Fit.summary`. Other entries are not used, so a
+            column of a summary will do. A weight with a flat or normal prior is integrated out,
+            and takes no value. Student-t readings need their "reading_scale" too, and a horseshoe
+            its scales.
+        data : DataFrame, Series or array
+            As `fit` takes it, and not traced. It supplies the times, the regressors and the
+            choices that the model leaves open.
+
+        Returns
+        -------
+        System
+            Of the series on the model's scale. Its level counts from the series' average, which is
+            in its `offset`.
+
+        Examples
+        --------
+        >>> nile, model = ba.datasets.load("nile"), ba.Structural(ba.Trend("level"))
+        >>> def loglik(sigma_level):
+        ...     values = {"sigma_irregular": 122.88, "sigma_level": sigma_level}
+        ...     return ba.log_likelihood(model.system(values, nile), nile)
+        >>> with jax.enable_x64(True):
+        ...     print(np.round(jax.vmap(loglik)(np.array([10.0, 38.33, 100.0])), 1))
+        [-636.5 -633.5 -638.4]
+        """
+        self._require_one_density()
+        if is_traced(data):
+            raise InputError("'data' must be known, and not traced. Pass traced readings as y.")
+        problem = self.prepare(table_for(self, data))
+        if not hasattr(values, "items"):
+            raise InputError("'values' must map each parameter's name to a number.")
+        density, given = problem.density, dict(values.items())
+        shapes: dict[str, tuple[int, ...]] = {p.name: () for p in density.parameters}
+        shapes |= {latent.name: (latent.size,) for latent in density.latents}
+        known = {p.name: p.fixed for p in density.parameters if p.fixed is not None} | given
+        if lacking := [name for name in shapes if name not in known]:
+            raise InputError(f"'values' lacks {listed(lacking)}. The model has {listed(shapes)}.")
+        with in_64_bits(is_traced(given)):
+            found = {name: as_array(known[name], name) for name in shapes}
+            for name, shape in shapes.items():
+                if found[name].shape != shape:
+                    raise InputError(
+                        f"'{name}' has shape {found[name].shape}, but needs {shape}. For several "
+                        "values, use jax.vmap."
+                    )
+            system = problem.system(found)
+            return system if is_traced(system) else jax.tree.map(np.asarray, system)

@@ -1,0 +1,1 @@
+"""How readings arise from a system's signal: a file for each kind, behind `Observation`."""

@@ -1,0 +1,73 @@
+"""Readings with heavy tails."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from scipy.special import roots_hermitenorm, stdtr
+
+from bayes_agri.inference.density import Density, Latent, column_names, named
+from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.series.scales import LOG, Scale
+from bayes_agri.statespace.observations.gaussian import Observation
+from bayes_agri.statespace.parameters import Planned, Scales
+from bayes_agri.statespace.stage import Data, Values
+
+READING_SCALE = "reading_scale"
+_USUAL_DEGREES = 4.0
+_NODES = 15
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class StudentT(Observation):
+    """y[t] = signal[t] + sigma sqrt(lambda[t]) e[t], with lambda[t] ~ InverseGamma(df/2, df/2).
+
+    That makes the noise Student-t (Andrews and Mallows 1974). Given the scales lambda, which NUTS
+    samples, the model is Gaussian.
+    """
+
+    PADS = False  # each time has a scale to sample
+
+    def noise_sd(self, values: Values, data: Data) -> Any:
+        return super().noise_sd(values, data) * jnp.sqrt(values[READING_SCALE])
+
+    def latents(self, steps: int) -> tuple[Latent, ...]:
+        return (Latent(READING_SCALE, "Student-t readings", steps),)
+
+    def sample(self, values: Values, steps: int) -> dict[str, Any]:
+        prior = dist.InverseGamma(values["df"] / 2, values["df"] / 2).expand([steps])
+        return {READING_SCALE: numpyro.sample(READING_SCALE, prior)}
+
+    def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
+        """The exponential of a Student-t variable has no mean."""
+        return replace(super().forecast(means, sds, scale), has_mean=scale is not LOG)
+
+    def cdf(self, values: Values, margin: np.ndarray, sd: np.ndarray, normal: Any) -> np.ndarray:
+        """The normal part is integrated out by Gauss-Hermite quadrature."""
+        nodes, weights = roots_hermitenorm(_NODES if np.any(normal) else 1)
+        tails = [stdtr(values["df"], (margin + node * normal) / sd) for node in nodes]
+        return np.average(tails, 0, weights)
+
+    def at_scale(self, values: Values) -> dict[str, Any]:
+        return {**values, READING_SCALE: jnp.ones_like(values[READING_SCALE])}
+
+    def draws_for(self, density: Density, estimate: Estimate, kept: int | None) -> np.ndarray:
+        wanted, times = len(column_names(density)), density.latents[-1].size
+        draws = estimate.draws if kept is None else estimate.draws[:, : wanted - times + kept]
+        half = named(density, draws)["df"] / 2
+        rng = random_stream(estimate.seed, "scales", draws.shape[1])
+        fresh = rng.gamma(half, 1 / half, (wanted - draws.shape[1], len(draws)))
+        return np.hstack([draws, 1 / fresh.T])
+
+
+def degrees_of_freedom(slot: Any, scales: Scales) -> Planned:
+    meaning = "degrees of freedom of the noise: the fewer, the wilder its outliers"
+    return scales.parameter(
+        "df", meaning, slot, default=_USUAL_DEGREES, start=5.0, step=2.0, bounds=(1.0, np.inf)
+    )

@@ -1,0 +1,241 @@
+"""Tries a component's `system` before any fit, to name its faults and learn its structure.
+
+It is evaluated in NumPy at the parameters' starting values, traced once by JAX, and evaluated with
+each parameter in turn set to NaN, which marks the entries that depend on it. Nothing compiles.
+"""
+
+import functools
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayes_agri.errors import InputError, listed
+from bayes_agri.runtime import double_precision
+from bayes_agri.statespace.arrays import is_traced
+from bayes_agri.statespace.component import Component, checked_columns
+from bayes_agri.statespace.initial import NotStationary
+from bayes_agri.statespace.likelihoods import features_of
+from bayes_agri.statespace.parameters import Planned, Scales
+from bayes_agri.statespace.system import System
+
+_STEPS, _MORE_STEPS = 37, 43  # of the made-up inputs; unlike the length of a user's own array
+_TRACING = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+
+
+class _Values(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise InputError(
+            f"It reads the parameter '{name}', which has no prior. Add one to its priors, which "
+            f"hold {listed(self) or 'nothing'}."
+        )
+
+
+class _Columns(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"It reads x['{name}'], which is not among its columns. Add it to them.")
+
+
+def system_at(component: Component, values: Mapping[str, Any], x: Mapping[str, Any]) -> System:
+    """`component.system`, with any fault told as the component's."""
+    try:
+        system = component.system(_Values(values), _Columns(x))
+        if not isinstance(system, System):
+            raise InputError(f"It must return a ba.System, and not a {type(system).__name__}.")
+        for name, length in system.lengths().items():
+            if length != len(x["time"]):
+                raise InputError(
+                    f"'{name}' has {length} rows or entries, as if for {length} times. Either its "
+                    "shape is wrong, or it holds data of its own, which cannot go on into a "
+                    "forecast: take those from x, with columns=."
+                )
+    except _TRACING as error:
+        raise InputError(
+            f"In {component.in_words()}: JAX cannot trace the function. Use jax.numpy in place of "
+            "numpy and math, and jnp.where in place of `if`, on the parameters and on x."
+        ) from error
+    except InputError as error:
+        raise type(error)(f"In {component.in_words()}: {error}") from None
+    return system
+
+
+def known_system(component: Component, values: Mapping[str, Any], x: Mapping[str, Any]) -> System:
+    """In NumPy and 64 bits, even inside a user's own `jit`."""
+    with double_precision(), jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
+        numbers = {name: np.float64(value) for name, value in values.items()}
+        return jax.tree.map(np.asarray, system_at(component, numbers, x))
+
+
+def _made_up(component: Component, steps: int) -> dict[str, np.ndarray]:
+    time = np.arange(float(steps))
+    columns = enumerate(checked_columns(component.columns), 2)
+    return {"time": time} | {
+        name: 0.5 + time * place**0.3 % 0.4 + time / 999 for place, name in columns
+    }
+
+
+class Entry(NamedTuple):
+    """What one number of a system is made of."""
+
+    value: float
+    parameters: tuple[str, ...]  # that it depends on
+    sign: int  # 1 or -1 if it is the one parameter, or minus that; otherwise 0
+    varies: bool  # with time
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Equal outlines compute the same, and so share compiled programs."""
+
+    fingerprint: str
+    component: Component = field(compare=False)
+    values: dict[str, float] = field(compare=False)  # typical ones
+    template: System = field(compare=False)  # at those, and at made-up inputs
+    features: frozenset[str] = field(compare=False)
+    has_free_transition: bool = field(compare=False)
+
+    @functools.cached_property
+    def marked(self) -> dict[str, System]:
+        """For each parameter, the template with NaN wherever that parameter has a say."""
+        x = _made_up(self.component, _STEPS)
+        return {
+            name: known_system(self.component, self.values | {name: np.nan}, x)
+            for name in self.values
+        }
+
+    @functools.cached_property
+    def _elsewhere(self) -> tuple[dict[str, float], System]:
+        """Near the typical values, where no parameter equals another or a constant by chance."""
+        shares = 1 - 1e-4 * np.sqrt(np.arange(2, len(self.values) + 2))
+        values = {
+            name: (x or 1e-4) * share
+            for (name, x), share in zip(self.values.items(), shares, strict=True)
+        }
+        return values, known_system(self.component, values, _made_up(self.component, _STEPS))
+
+    def entries(self, pick: Callable[[System], Any], dimensions: int) -> np.ndarray:
+        """An `Entry` for each number of `pick(system)`, which has `dimensions` besides time."""
+        values, system = self._elsewhere
+
+        def over_time(system: System) -> np.ndarray:
+            with double_precision(), jax.ensure_compile_time_eval():
+                numbers = np.asarray(pick(system))
+            return numbers if numbers.ndim > dimensions else numbers[None]
+
+        numbers, marks = over_time(system), {x: over_time(own) for x, own in self.marked.items()}
+        found = np.empty(numbers.shape[1:], object)
+        for at in np.ndindex(found.shape):
+            own = numbers[:, *at]
+            names = tuple(name for name, mark in marks.items() if np.isnan(mark[:, *at]).any())
+            signs = [s for s in (1, -1) if len(names) == 1 and (own == s * values[names[0]]).all()]
+            found[at] = Entry(own[0], names, sum(signs), bool(np.ptp(own)))
+        return found
+
+    @functools.cached_property
+    def shocks(self) -> tuple[str, ...]:
+        """The parameter that is the size of each disturbance, or else ""."""
+        entries = self.entries(lambda system: system.shock_sd, 1)
+        return tuple(entry.parameters[0] if entry.sign == 1 else "" for entry in entries)
+
+    def is_noise(self, name: str) -> bool:
+        """Whether the parameter sets the size of some noise, and nothing else."""
+        system = self.marked[name]
+        noises = (
+            system.noise_sd,
+            system.shock_sd,
+            system.shock_scale,
+            system.weight_prior.inverse_sd,
+        )
+        others = (system.operator, system.reading, system.selection, system.initial.mean)
+        return _has_nan(noises) and not _has_nan(others)
+
+
+def _has_nan(tree: Any) -> bool:
+    return any(np.isnan(leaf).any() for leaf in jax.tree.leaves(tree))
+
+
+def _require_causal(component: Component, values: Mapping[str, float], short: System) -> None:
+    """A model's past must not change when future times are added to it."""
+    longer = known_system(component, values, _made_up(component, _MORE_STEPS))
+    for own, other in zip(jax.tree.leaves(short), jax.tree.leaves(longer), strict=True):
+        if not np.allclose(
+            own, other[:_STEPS] if own.shape != other.shape else other, 1e-9, 0, True
+        ):
+            raise InputError(
+                f"In {component.in_words()}: an entry for one time depends on later rows of x, as "
+                "their mean or their number does. It would change with the forecast's length. "
+                "Work such figures out beforehand, and put them in as numbers."
+            )
+
+
+def _traced(component: Component, values: Mapping[str, float], template: System) -> Outline:
+    seen: dict[str, Any] = {}
+    names, x = list(values), _made_up(component, _STEPS)
+
+    def leaves(numbers: list[Any], columns: dict[str, Any]) -> list[Any]:
+        system = system_at(component, dict(zip(names, numbers, strict=True)), columns)
+        own, structure = jax.tree.flatten(system)
+        seen.update(features=features_of(system), free=is_traced(system.operator))
+        seen.update(structure=structure, known=[leaf for leaf in own if not is_traced(leaf)])
+        if system.initial.diffuse.shape != template.initial.diffuse.shape:
+            raise InputError(
+                f"In {component.in_words()}: give an infinite initial sd in a plain list, or as "
+                "'diffuse', and not inside a JAX array."
+            )
+        return [leaf for leaf in own if is_traced(leaf)]
+
+    with double_precision():
+        closed = jax.make_jaxpr(leaves)([np.float64(x) for x in values.values()], x)
+    read = [variable for step in closed.jaxpr.eqns for variable in step.invars]
+    used = set(map(id, [*read, *closed.jaxpr.outvars]))
+    for name, variable in zip(names, closed.jaxpr.invars, strict=False):
+        if id(variable) not in used:
+            raise InputError(
+                f"In {component.in_words()}: '{name}' has a prior, but the system does not use it. "
+                "Check its spelling, or remove it."
+            )
+    # The same function may compute something else once a variable outside it has changed.
+    constants = [*seen["known"], *closed.consts, *(x.val for x in read if hasattr(x, "val"))]
+    digest = hashlib.sha256(
+        repr((closed.jaxpr, seen["structure"], names, [*x], component.label)).encode()
+    )
+    for constant in map(np.asarray, constants):
+        digest.update(repr(constant.shape).encode() + constant.tobytes())
+    return Outline(
+        digest.hexdigest(), component, dict(values), template, seen["features"], seen["free"]
+    )
+
+
+def planned_by(component: Component, scales: Scales) -> list[Planned]:
+    planned = component.parameters(scales)
+    if not isinstance(planned, list | tuple) or not all(isinstance(x, Planned) for x in planned):
+        raise InputError(
+            f"In {component.in_words()}: 'parameters' must return a list of scales.noise(...) and "
+            "scales.parameter(...). For plain priors, set the attribute 'priors' instead."
+        )
+    return list(planned)
+
+
+def _outline(component: Component) -> Outline:
+    parameters = [plan.parameter for plan in planned_by(component, Scales())]
+    values = {p.name: p.start if p.fixed is None else p.fixed for p in parameters}
+    values |= component.typical()
+    try:
+        template = known_system(component, values, _made_up(component, _STEPS))
+    except NotStationary as error:
+        where = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+        raise InputError(f"{error} That is at the priors' medians: {where}.") from None
+    if template.lengths() or component.columns:
+        _require_causal(component, values, template)
+    return _traced(component, values, template)
+
+
+_remembered = functools.lru_cache(256)(_outline)
+
+
+def outline_of(component: Component) -> Outline:
+    """A user's own is tried anew each time, as it may have changed."""
+    return _outline(component) if component.is_own else _remembered(component)

@@ -1,0 +1,330 @@
+"""A state-space model bound to its data: turns estimates into results in the user's units."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_agri import limits
+from bayes_agri.forecasts.stepwise import OneStep, Stepwise
+from bayes_agri.inference.batches import affordable, over_draws
+from bayes_agri.inference.estimate import Estimate, Method, random_stream
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.optimise import find_mode
+from bayes_agri.inference.prior_predictive import PriorPredictive
+from bayes_agri.inference.priors import Prior
+from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
+from bayes_agri.kalman.matrices import WeightPrior
+from bayes_agri.series.future import Future, extended
+from bayes_agri.series.readings import Readings
+from bayes_agri.series.scales import Scale
+from bayes_agri.statespace import derived, kernels
+from bayes_agri.statespace.assembly import Assembly, fixed_effects
+from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_warnings
+from bayes_agri.statespace.density import StateSpaceDensity
+from bayes_agri.statespace.draws import draw_paths
+from bayes_agri.statespace.regression import effect_name, weight_name
+from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.system import System
+from bayes_agri.statespace.tune_in import start_up
+
+_MOST_PATH_CELLS = 20_000_000
+_WITH_LEVEL = ("trend", "signal", "latent")  # the outputs that the series' centre belongs to
+
+
+@dataclass(frozen=True)
+class StateSpaceProblem(Stepwise):
+    model: Any
+    readings: Readings
+    scale: Scale
+    assembly: Assembly
+    basis: int
+    notes: tuple[str, ...]
+
+    @property
+    def takes_pulses(self) -> bool:  # type: ignore[override]
+        return not any(block.is_whole for block in self.density.blocks)
+
+    @property
+    def start(self) -> int:
+        """The first time that the model describes."""
+        return self.assembly.standardiser.start
+
+    @property
+    def density(self) -> StateSpaceDensity:  # type: ignore[override]
+        return self.assembly.density
+
+    @property
+    def period(self) -> int:
+        return self.assembly.period if self.assembly.period > 1 else super().period
+
+    @property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        return [
+            *super().warnings,
+            *moving_weight_warnings(self.assembly.weights, self.readings),
+            *indicator_warnings(self.scale.forward(self.readings), self.readings),
+        ]
+
+    def is_explained(self, place: int) -> bool:
+        """By a pulse or a step, or by a regressor that moves as unusually then."""
+        for term in self.assembly.weights.terms:
+            values = term.values(self.readings)[: self.readings.span.stop]
+            for sizes in (values - np.nanmedian(values), np.diff(values, prepend=values[0])):
+                sizes = np.nan_to_num(np.abs(sizes))
+                if place < len(sizes) and sizes[place] > 3 * np.quantile(sizes, 0.8):
+                    return True
+        return False
+
+    @property
+    def drawn_times(self) -> int:
+        return self.steps if self.density.latents else 0
+
+    @property
+    def steps(self) -> int:
+        """The modelled times. A density has empty ones after them."""
+        return len(self.readings.timeline) - self.start
+
+    @functools.cached_property
+    def general(self) -> StateSpaceDensity:
+        return self.assembly.over(self.readings)
+
+    def general_for(self, draws: np.ndarray) -> StateSpaceDensity:
+        return self.general if len(draws) > 1 else self.assembly.over(self.readings, 0, True)
+
+    def starts(self) -> np.ndarray:
+        """Everything at its usual value; each noise in turn dominating; and each alternative."""
+        free = [plan for plan in self.assembly.planned if plan.parameter.fixed is None]
+        usual = np.array([plan.parameter.start for plan in free])
+        quiet = np.where([plan.dominant is not None for plan in free], 0.1 * usual, usual)
+        rows = [usual]
+        for place, plan in zip(np.eye(len(free), dtype=bool), free, strict=True):
+            rows += [] if plan.dominant is None else [np.where(place, plan.dominant, quiet)]
+            rows += [np.where(place, value, usual) for value in plan.alternatives]
+        return np.array(rows)
+
+    def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
+        own = tuple(p.with_prior(priors.get(p.name)) for p in self.density.parameters)
+        density = replace(self.density, parameters=own)
+        return replace(self, assembly=replace(self.assembly, density=density))
+
+    def mode(self, method: Method, seed: int) -> Estimate:
+        return find_mode(self.density, self.starts(), method, seed)
+
+    def derive(self, estimate: Estimate) -> list[Derived]:
+        return derived.derive(self.assembly, estimate)
+
+    def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Mixture]:
+        """On the model's scale. A fixed weight's effect counts from the regressor's average.
+
+        A posterior's rows are joint paths. A very long series has no room for those, unless they
+        are asked for, and its parameters are so sure that a few draws' exact moments do as well.
+        """
+        fits_in = len(estimate.draws) * self.steps <= _MOST_PATH_CELLS
+        if estimate.is_posterior and (joint or fits_in or self.density.latents):
+            limits.check_draws(len(estimate.draws), self.steps)
+            paths = draw_paths(self.general, estimate.draws, estimate)
+            moments = {name: (path, None) for name, path in paths.items()}
+        else:
+            if estimate.is_posterior:
+                estimate = replace(estimate, values=estimate.thinned(affordable(self.steps))[None])
+            moments = over_draws(kernels.component_moments, self.general, estimate.draws)
+        found = {
+            name: self.in_user_units(name, *moments[name])
+            for name in (*self.density.outputs, "signal")
+        }
+        signal, weights = found.pop("signal"), self.assembly.weights
+        known = found | derived.weights(self.assembly, estimate)
+        blank = np.zeros(len(self.readings.timeline))
+        for term in weights.terms:
+            deviations = weights.deviations(term, self.readings)
+            found[effect_name(term)] = known[weight_name(term)].times(deviations)
+            blank += 0 * deviations
+        for block in self.density.blocks:
+            if block.columns:
+                own = 0 * np.sum([self.readings.regressors[name] for name in block.columns], 0)
+                blank += own
+                found |= {
+                    x: found[x].times(1.0, own)
+                    for x, is_state in block.outputs.items()
+                    if not is_state
+                }
+        # What includes a regressor is unknown wherever that is.
+        signal = signal.times(1.0, blank)
+        if "latent" in found:
+            found["latent"] = found["latent"].times(1.0, blank)
+        values = self.scale.forward(self.readings)
+        irregular = signal.times(-1.0, values)
+        return found | {"irregular": irregular, "signal": signal}
+
+    def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
+        density = self.assembly.over(
+            extended(self.readings, future), self.steps, not estimate.is_posterior
+        )
+        first = self.readings.span.stop - self.start
+        ahead = slice(first, first + len(future.timeline))
+        draws = density.observation.draws_for(density, estimate, first)
+        centre, unit = self.assembly.standardiser.centres[0], density.unit
+        means, sds = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
+
+        @functools.cache
+        def paths() -> dict[str, np.ndarray]:
+            found = draw_paths(density, draws, estimate, ahead)
+            return {name: found[name] * unit + centre for name in ("signal", "reading")}
+
+        def prediction(row: int, name: str, mixture: Callable[..., Mixture]) -> Prediction:
+            found = mixture(means[:, row] * unit + centre, sds[:, row] * unit, self.scale)
+            return Prediction(future.timeline, found, lambda: self.scale.back(paths()[name]))
+
+        # With lags, the signal holds earlier readings' noise too.
+        noisy = density.observation.forecast
+        return prediction(1, "reading", noisy), prediction(
+            0, "signal", noisy if density.lags else Mixture
+        )
+
+    def simulate_prior(self, prior: Estimate) -> PriorPredictive:
+        """The start and most weights have flat priors, from which nothing can be drawn. So each
+        series is drawn given just the readings that pin those down, and is then moved to share the
+        data's own least-squares fit of them. What is left of it comes from the priors alone."""
+        density, readings = self.general, self.readings
+        prior = replace(prior, values=prior.values[:, : affordable(self.steps)])
+        y, seen = density.data.y, ~np.isnan(density.data.y)
+        rows = np.flatnonzero(seen[:, 0])
+        times = self.start + rows
+        fixed = np.hstack(fixed_effects(density.blocks, self.assembly.weights, readings))[times]
+        given = seen & (seen.cumsum(0) == 1)  # an indicator's first reading fixes its baseline
+        given[:, 0] = False
+        given[rows[start_up(fixed)], 0] = True
+        pinned = replace(density, data=density.data._replace(y=np.where(given, y, np.nan)))
+        paths = draw_paths(pinned, prior.draws, prior)["reading"]
+        drawn, basis = np.where(given[:, 0], y[:, 0], paths)[:, rows], np.linalg.qr(fixed)[0]
+        drawn += (y[rows, 0] - drawn) @ basis @ basis.T
+        how = "What has a flat prior, such as the average level and slope, is as in the data."
+        return PriorPredictive(
+            readings.timeline.steps[times],
+            self.scale.back(drawn * density.unit + self.assembly.standardiser.centres[0]),
+            readings.values[times],
+            how if fixed.size else "",
+            readings.timeline,
+        )
+
+    def pointwise(self, estimate: Estimate, components: Mapping[str, Mixture]) -> Pointwise:
+        """Each reading's density, and a draw of it, from p(reading | all others, parameters).
+
+        A path that has seen the reading would hug it, which the weights of a leave-one-out check
+        cannot undo. Only a reading that alone fixes a weight is drawn about such a path.
+        """
+        found = over_draws(kernels.left_out, self.general, estimate.draws)
+        means, sds, densities, passing = map(self.on_timeline, found)
+        unit, simulate = self.density.unit, self.density.observation.simulate
+        normals = random_stream(estimate.seed, "replicated noise").standard_normal(sds.shape)
+        given_others = simulate(
+            unit * means + self.assembly.standardiser.centres[0], unit * sds, normals
+        )
+        about_path = simulate(components["signal"].means, unit * passing, normals)
+        return Pointwise(
+            densities - np.log(unit) + self.scale.log_jacobian(self.readings),
+            self.scale.back(np.where(np.isnan(sds), about_path, given_others)),
+        )
+
+    def log_jacobian(self, estimate: Estimate) -> float:
+        """Takes the log-likelihood at a mode from the model's scale to the readings'.
+
+        The readings that start the filter have no density, and so no part in it. NaN where a
+        reading has none on that scale, as a zero under the square root.
+        """
+        if not self.scale.name:
+            return 0.0
+        is_counted = ~np.isnan(self.one_step(estimate.point).standardised[0])
+        return float(self.scale.log_jacobian(self.readings)[is_counted].sum())
+
+    def one_step(self, draws: np.ndarray) -> OneStep:
+        found = over_draws(kernels.one_step, self.general_for(draws), draws)
+        counted = np.where(
+            np.arange(len(self.readings.values)) < self.assembly.first_counted, np.nan, 1.0
+        )
+        scores, variances, densities = (self.on_timeline(x) * counted for x in found)
+        return OneStep(
+            scores, variances * self.density.unit**2, densities - np.log(self.density.unit)
+        )
+
+    def passing_noise(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(draws, times): the scale of the observation's noise, and the sd of any other noise by
+        which a reading differs from the signal."""
+        own, other = over_draws(kernels.passing_noise, self.general, draws)
+        return self.density.unit * self.on_timeline(own), self.density.unit * self.on_timeline(
+            other
+        )
+
+    def carry_over(self, estimate: Estimate) -> np.ndarray | None:
+        """The draws of a fit to fewer times, with any latents that the new times need."""
+        return self.density.observation.draws_for(self.density, estimate, None)
+
+    def on_timeline(self, values: np.ndarray) -> np.ndarray:
+        """From a density's times to the readings', along the second axis."""
+        values = values[:, : self.steps]
+        before = np.full((len(values), self.start, *values.shape[2:]), np.nan)
+        return np.concatenate([before, values], axis=1) if before.size else values
+
+    def carried_on(
+        self, estimate: Estimate, future: Future
+    ) -> tuple["StateSpaceProblem", Estimate]:
+        """Over the future and all the data's own times, whether or not the regressors are known."""
+        readings, end = self.readings, self.readings.span.stop
+        ahead = readings.timeline.part(end, max(len(future.timeline), len(readings.timeline) - end))
+        known = {name: np.full(len(ahead), np.nan) for name in readings.regressors}
+        for name, values in known.items():
+            for given in (readings.regressors[name][end:], future.regressors.get(name, values)):
+                values[: len(given)] = given
+        longer = replace(self, readings=extended(readings, Future(ahead, known)))
+        draws = self.density.observation.draws_for(longer.general, estimate, None)
+        return longer, replace(
+            estimate, values=draws.reshape(*estimate.values.shape[:2], draws.shape[1])
+        )
+
+    def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Mixture:
+        """A standardised output over the modelled times, as one over all times."""
+        has_level = name in _WITH_LEVEL
+        standardised = Mixture(
+            self.on_timeline(means), None if sds is None else self.on_timeline(sds)
+        )
+        return standardised.times(
+            self.density.unit, self.assembly.standardiser.centres[0] if has_level else 0.0
+        )
+
+    def system(self, values: Values) -> System:
+        """In the user's units and over the data's own times, at the parameters' `values`."""
+        standardiser, weights = self.assembly.standardiser, self.assembly.weights
+        density = replace(self.density, data=standardiser.data(self.readings))
+        unit, (centre, *_) = density.unit, standardiser.centres
+        system = density.system(values).without_growth(self.steps).scaled(unit)
+        # A flat prior is flat in the user's units too, which fixes the likelihood's constant.
+        factors = np.array([x.factor / unit for x in self.assembly.coefficients])
+        system = system.with_rows(lambda row: row._replace(weights=row.weights / factors))
+        sizes = np.ones(system.initial.diffuse.shape[1])
+        sizes[len(sizes) - len(weights.moving) :] = [weights.units[x.name] for x in weights.moving]
+        (mean, inverse_sd), given = system.weight_prior, None
+        if density.tune_in:
+            head = ~np.isnan(density.tune_in.data.y)
+            given = np.pad(head, ((0, self.steps - len(head)), (0, 0)))
+        system = system.replace(
+            {
+                x: row._replace(offset=row.offset + centre) if x in _WITH_LEVEL else row
+                for x, row in system.outputs.items()
+            },
+            weight_prior=WeightPrior(mean * factors, inverse_sd / factors),
+            initial=system.initial._replace(diffuse=system.initial.diffuse * sizes),
+            first=self.start,
+            given=given,
+        )
+        if system.design.ndim < 3:
+            return system.replace(offset=system.offset + centre)
+        each = standardiser.units / unit
+        return system.replace(
+            design=system.design * each[:, None],
+            regressors=system.regressors * each[:, None],
+            offset=system.offset * each + standardiser.centres,
+            noise_sd=system.noise_sd * each,
+        )

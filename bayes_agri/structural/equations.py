@@ -1,0 +1,179 @@
+"""The structural time series model (Harvey 1989; Durbin and Koopman 2012, chapter 3).
+
+    y[t] = mu[t] + gamma[t] + psi[t] + a[t] + Σ_j beta[j] x[j, t] + epsilon[t]
+
+    trend       mu[t+1]    = mu[t] + nu[t] + xi[t]
+                nu[t+1]    = damping nu[t] + zeta[t]
+    seasonal    gamma[t+1] = -(gamma[t] + … + gamma[t-s+2]) + omega[t], or a sum of waves
+    cycle       psi[t+1]   = rho (psi[t] cos lambda + psi*[t] sin lambda) + kappa[t], and so psi*
+    AR          a[t+1]     = phi[1] a[t] + … + phi[p] a[t-p+1] + eta[t]
+
+The disturbances are independent and normal. The trend, the seasonals and any weight without a prior
+start diffuse, and the cycle and the AR start stationary. Each component's file has its matrices.
+y may be the series' log or square root, and these options change the whole:
+
+    Student-t       epsilon[t] = sigma sqrt(lambda[t]) e[t], lambda[t] ~ InverseGamma(df/2, df/2)
+    growing noise   each standard deviation is sigma * exp(noise_growth * years from mid-series)
+    lags            y[t] = lag[1] y[t-1] + … + lag[p] y[t-p] + the right side above
+    indicators      y[t] above is latent; the series and each indicator measure it with an error
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from bayes_agri.inference.priors import Prior
+from bayes_agri.markup import text
+from bayes_agri.sections import Equation, Equations
+from bayes_agri.series.readings import Readings
+from bayes_agri.statespace import latex
+from bayes_agri.statespace.assembly import Recipe
+from bayes_agri.statespace.block import blocks_of
+from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.observations.gaussian import Observation, irregular_noises
+from bayes_agri.statespace.observations.student_t import StudentT, degrees_of_freedom
+from bayes_agri.statespace.regression import Regressors
+from bayes_agri.statespace.scaling import Bound, Measured, Wrapper
+from bayes_agri.statespace.stage import Data, Stage, Values
+from bayes_agri.statespace.system import Growth, System
+from bayes_agri.structural.components.trend import OwnTrend, Trend
+
+Kind = TypeVar("Kind")
+
+NOISE_GROWTH = "noise_growth"
+_USUAL_GROWTH, _GROWTH_SD = 0.01, 0.02
+_STUDIED_YEARS = 40
+
+
+class NoiseOptions(NamedTuple):
+    """What a structural model says besides its components."""
+
+    irregular: Any
+    by_season: bool
+    student_t: bool
+    df: Any
+    tune_in: int
+    grows: bool
+    growth: Any
+
+
+def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
+    return [part for part in components if isinstance(part, kind)]
+
+
+def with_states(components: Sequence[Component]) -> list[Component]:
+    return [part for part in components if not isinstance(part, Regressors | Wrapper | OwnTrend)]
+
+
+def _wrappers(components: Sequence[Component]) -> list[Wrapper]:
+    return sorted(of_kind(components, Wrapper), key=lambda part: part.DEPTH)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class NoiseGrowth(Stage):
+    """Noises that all grow, or shrink, by the same share each year."""
+
+    middle: float  # the step at which the noises have their stated sizes
+    years_a_step: float
+
+    def apply(self, total: System, values: Values, data: Data) -> System:
+        return total.replace(growth=Growth(values[NOISE_GROWTH] * self.years_a_step, self.middle))
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(["growing noise"])
+
+
+def _growth(slot: Any, measured: Measured) -> Bound:
+    """Over a series longer than those studied, the prior allows no more growth in all."""
+    scales = measured.scales
+    share = min(1.0, _STUDIED_YEARS * scales.steps_a_year / scales.length)
+    meaning = "yearly growth of every noise, as a share; each sigma is its size in mid-series"
+    default = Prior("Normal", (_USUAL_GROWTH * share, _GROWTH_SD * share))
+    plan = scales.parameter(
+        NOISE_GROWTH, meaning, slot, default=default, start=0.0, step=_GROWTH_SD * share
+    )
+    first, last = np.flatnonzero(~np.isnan(measured.values))[[0, -1]] - measured.standardiser.start
+    stage = NoiseGrowth(float(first + last) / 2, 1 / scales.steps_a_year)
+    return Bound(stage, [plan._replace(needs_reading=False)])
+
+
+def _observation(options: NoiseOptions, measured: Measured) -> Bound:
+    readings, _, scales, period, *_ = measured
+    noises = irregular_noises(options.irregular, options.by_season, period, readings, scales)
+    names = tuple(plan.parameter.name for plan in noises)
+    if options.student_t:
+        return Bound(StudentT(names), [*noises, degrees_of_freedom(options.df, scales)])
+    return Bound(Observation(names), noises)
+
+
+def recipe_for(
+    components: Sequence[Component], options: NoiseOptions, readings: Readings
+) -> Recipe:
+    """The model's parts, ready to be bound to the readings. The trend comes first."""
+    trend, wrappers = of_kind(components, Trend)[0], _wrappers(components)
+    binders: list[Callable[[Measured], Bound]] = [part.bound for part in wrappers]
+    return Recipe(
+        blocks_of(with_states(components)),
+        partial(_observation, options),
+        terms=[term for part in of_kind(components, Regressors) for term in part.terms(readings)],
+        wrappers=[*binders, partial(_growth, options.growth)] if options.grows else binders,
+        start=max(part.first_step(readings) for part in components),
+        feeds_back=any(part.FEEDS_BACK for part in wrappers),
+        tune_in=options.tune_in,
+        noise_grows=options.grows,
+        is_centred=trend.size > 0,
+        drifts=trend.has_slope,
+        wanders=trend.wanders,
+    )
+
+
+def _noise_equations(options: NoiseOptions) -> list[Equation]:
+    sigma = rf"\sigma_{{{text('irregular')}{', s(t)' if options.by_season else ''}}}"
+    law = rf"{sigma} \, t_{{{text('df')}}}" if options.student_t else f"N(0, {sigma}^2)"
+    rows = [Equation("irregular", rf"\varepsilon_t \sim {law}")]
+    if options.grows:
+        growth = rf"\sigma(t) = \sigma \exp({text(NOISE_GROWTH)} \cdot d_t)"
+        rows.append(Equation("every noise", growth))
+    return rows
+
+
+def in_latex(components: Sequence[Component], options: NoiseOptions, scale: str) -> Equations:
+    """The model's equations, as its report states them."""
+    terms, rows = [], []
+    for place, block in enumerate(blocks_of(with_states(components)), 1):
+        own, mark = block.component, f"^{{({block.suffix[1:]})}}" if block.suffix else ""
+        if (written := own.equations()) is None:
+            terms.append(f"c^{{({place})}}_t")
+            rows += latex.written_out(
+                block.outline, terms[-1], rf"\alpha^{{({place})}}", block.label
+            )
+        elif written:
+            symbol = own.SYMBOL or text(own.label)
+            terms.append(f"{{{symbol}{mark}}}_t")
+            rows += [
+                Equation(block.named(label), line.replace(f"{symbol}_", f"{{{symbol}{mark}}}_"))
+                for label, line in written
+            ]
+    for regressors in of_kind(components, Regressors):
+        terms += regressors.summands()
+        rows += regressors.equations() or []
+    left, wrappers = latex.reading(scale), _wrappers(components)
+    right = " + ".join([*terms, r"\varepsilon_t"])
+    opening = [Equation("reading", f"{left} = {right}")]
+    for wrapper in wrappers:
+        opening = wrapper.wrapped(opening, left)
+    caption = (
+        "y is the series, and x a regressor. The disturbances are independent. Trends, seasonals "
+        "and weights without a prior start diffuse, and cycles and autoregressions stationary."
+    )
+    if options.by_season:
+        caption += " s(t) is the season."
+    if options.grows:
+        caption += " d is the number of years from the middle of the series."
+    return Equations(caption + latex.legend(rows), [*opening, *rows, *_noise_equations(options)])
