@@ -10,7 +10,7 @@ VERSION_TESTS ?= tests/series tests/io tests/released tests/api tests/many/test_
 # Tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint unit slow newest lowest benchmark clean
+.PHONY: demo test lint unit slow newest lowest benchmark docs guides clean
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-agri demo
@@ -36,8 +36,15 @@ benchmark: $(VENV)/installed-dev
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks.speed
 
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build --strict
+
+# Redraws the guides' pictures and outputs. GUIDES names some pages; empty takes them all.
+guides: $(VENV)/installed
+	$(BIN)/python -m docs.scripts.guides $(GUIDES)
+
 clean:
-	rm -rf $(VENV) demo-results
+	rm -rf $(VENV) demo-results site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayes-agri needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
@@ -49,6 +56,10 @@ $(BIN)/uv: | $(BIN)/python
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[docs]'
+	touch $@ $(VENV)/installed
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]'

@@ -7,11 +7,17 @@ from pathlib import Path
 
 import pytest
 
+import bayes_agri as ba
 from bayes_agri.cli.main import invoke
 from bayes_agri.job.model_file import read_model_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]  # test_guides.py runs the guides
+EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("docs/guides/*.md"))]
+SIMULATIONS = {
+    "simulate_maize_samples.py": "simulated_maize.csv",
+    "simulate_rubber_estate.py": "simulated_rubber.csv",
+}
 
 
 def blocks(page, language):
@@ -44,10 +50,36 @@ def test_toml_blocks_are_valid(path):
         assert read_model_file(Path("model.toml")).format == 1
 
 
-@named(PAGES)
-def test_links_lead_somewhere(path):
-    targets = re.findall(r"\]\(([^)#]+)", path.read_text())
-    assert [target for target in targets if not (path.parent / target).exists()] == []
+def prose(page):
+    return re.sub(r"```.*?```|<!--.*?-->", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@named(EVERY_PAGE)
+def test_links_lead_to_a_file_and_its_heading(path):
+    broken = []
+    for link in re.findall(r"\]\(([^)]+)\)", prose(path)):
+        name, _, anchor = link.partition("#")
+        target = path.parent / name if name else path
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_and_the_site_list_every_page():
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in EVERY_PAGE[1:]}
+    in_readme = re.findall(r"^\| \[.+\]\(docs/(\S+\.md)\)", prose(PAGES[0]), re.MULTILINE)
+    in_site = re.findall(r"(\S+\.md)$", (ROOT / "mkdocs.yml").read_text(), re.MULTILINE)
+    assert set(in_site) == pages
+    assert set(in_readme) == pages - {"index.md"}
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {ba.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @named(sorted(ROOT.glob("models/*.toml")))
@@ -66,12 +98,13 @@ def example(name):
 
 def test_every_example_has_a_test_below():
     names = {path.name for path in ROOT.glob("examples/*.py")}
-    assert names == {"rubber_plan.py", "seatbelts.py", "simulate_rubber_estate.py"}
+    assert names == {"rubber_plan.py", "seatbelts.py", *SIMULATIONS}
 
 
-def test_the_simulation_prints_the_bundled_estate(capsys):
-    example("simulate_rubber_estate.py")
-    assert capsys.readouterr().out == (ROOT / "models/simulated_rubber.csv").read_text()
+@pytest.mark.parametrize("name", SIMULATIONS)
+def test_a_simulation_prints_its_bundled_table(name, capsys):
+    example(name)
+    assert capsys.readouterr().out == (ROOT / "models" / SIMULATIONS[name]).read_text()
 
 
 def test_the_rubber_plan_finds_the_practices_that_matter(capsys):

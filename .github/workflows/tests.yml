@@ -17,7 +17,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test slow
+      - run: make test docs slow
 
   versions:
     runs-on: ubuntu-latest
