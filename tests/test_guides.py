@@ -2,6 +2,7 @@
 
 import pytest
 
+import bayes_agri as ba
 from docs.scripts import guides
 
 PAGE = """The harvest is about 1,200 kg.
@@ -28,7 +29,7 @@ def test_a_guide_holds(page, tmp_path):
     assert guide.claims, "Check the guide's conclusion: see docs/scripts/guides.py."
     assert guide.stale_paragraphs() == [], "Run `make guides`, and read the page again."
     assert [name for name in guide.pictures if not (tmp_path / name).exists()] == []
-    fits = {name: value for name, value in guide.names.items() if hasattr(value, "converged")}
+    fits = {name: value for name, value in guide.names.items() if isinstance(value, ba.Fit)}
     assert [name for name, fit in fits.items() if not fit.converged] == []
 
 
