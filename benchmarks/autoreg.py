@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_agri as ba
-from bayes_agri.autoreg.terms import terms_of
+from bayes_agri.autoreg.equations import terms_of
 
 BETA, SIGMA, LATER, BURN_IN = 0.4, 0.4, 500, 50
 

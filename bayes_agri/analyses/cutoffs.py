@@ -17,7 +17,6 @@ from bayes_agri.growth.clock import as_numbers, parsed
 from bayes_agri.growth.model import Growth
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
-from bayes_agri.growth.sections import centre_line
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.fitted import estimate_by
 from bayes_agri.inference.nuts import Sampler
@@ -248,7 +247,7 @@ def _curves(cuts: Sequence[_Cut], samples: Samples, season: int, level: float) -
             lower, upper = cut.posterior.mean(times).interval(level)
             marks += [
                 Band(times, lower, upper, "posterior"),
-                Line(times, centre_line(cut.posterior, times), "posterior", "Posterior"),
+                Line(times, cut.posterior.centre(times), "posterior", "Posterior"),
             ]
         if cut.stages:
             marks.append(

@@ -15,11 +15,10 @@ from bayes_agri.formatting import between, p_value, percent, rounded
 from bayes_agri.growth import classical
 from bayes_agri.growth.checks import obstacle
 from bayes_agri.growth.classical import PAPERS_NAMES, GaussNewton, Glejser, Parameters, VonNeumann
-from bayes_agri.growth.curves import FORMS, Curve
+from bayes_agri.growth.equations import FORMS, Curve
 from bayes_agri.growth.initial_fit import Fitter, curve_of
 from bayes_agri.growth.model import Growth
-from bayes_agri.growth.noise import sizes_of
-from bayes_agri.growth.samples import Samples
+from bayes_agri.growth.samples import Samples, sizes_of
 from bayes_agri.schema import spec
 from bayes_agri.sections import Finding, Item, Section, Table
 

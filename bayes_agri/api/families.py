@@ -13,7 +13,7 @@ from bayes_agri.api.findings import Findings
 from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import checked_level, request
 from bayes_agri.api.verbs import checked_settings
-from bayes_agri.autoreg import sections
+from bayes_agri.autoreg import report
 from bayes_agri.autoreg.problem import AutoregProblem
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
@@ -175,8 +175,8 @@ def adjustment(fit: Fit, horizon: int | None = None, *, level: float = 0.95) -> 
         raise InputError("adjustment takes the fit of an autoregression: ba.fit(ba.Autoreg(), …).")
     problem, estimate, level = fit._fitted.problem, fit._fitted.estimate, checked_level(level)
     future = problem.target(request(horizon, None))
-    finding = sections.adjustment(problem, estimate, level)
+    finding = report.adjustment(problem, estimate, level)
     if len(future.timeline):
-        forecast = sections.kernel_forecast(problem, future, estimate.seed, level)
+        forecast = report.kernel_forecast(problem, future, estimate.seed, level)
         finding = replace(finding, tables={**finding.tables, "kernel_forecast": forecast})
     return Findings(finding, fit.converged)

@@ -1,19 +1,16 @@
 """One-step errors in and out of sample, beside those of simpler rules."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayes_agri.autoreg import classical, process
-from bayes_agri.autoreg.terms import Terms
+from bayes_agri.autoreg import classical
+from bayes_agri.autoreg.equations import Terms, conditional, weight_sds
+from bayes_agri.autoreg.problem import AutoregProblem
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import Estimate, random_stream
-
-if TYPE_CHECKING:
-    from bayes_agri.autoreg.problem import AutoregProblem
 
 _MOST_REFITS = 12
 _MOST_DRAWS = 400
@@ -25,7 +22,7 @@ def origins(terms: Terms) -> np.ndarray:
     return np.unique(np.linspace(first, len(terms), _MOST_REFITS + 1).round().astype(int))
 
 
-def _classical(problem: "AutoregProblem", seen: Terms, wanted: Terms) -> dict[str, np.ndarray]:
+def _classical(problem: AutoregProblem, seen: Terms, wanted: Terms) -> dict[str, np.ndarray]:
     def straight(terms: Terms) -> np.ndarray:
         return np.column_stack([terms.columns[:, :-1], terms.x])
 
@@ -50,7 +47,7 @@ def _as_normal(parameter: Parameter, seed: int) -> tuple[float, ...]:
     return middle, (upper - lower) / 2
 
 
-def posterior_forecasts(problem: "AutoregProblem", estimate: Estimate) -> np.ndarray:
+def posterior_forecasts(problem: AutoregProblem, estimate: Estimate) -> np.ndarray:
     """The held-out terms' posterior means given earlier terms alone, without sampling again.
 
     The coefficients and the correction are solved for at each origin. The draws of sigma, the
@@ -64,12 +61,12 @@ def posterior_forecasts(problem: "AutoregProblem", estimate: Estimate) -> np.nda
     if others:
         amplitude, length = (x[:, None] for x in others)
         columns = np.hstack([columns, problem.sines(terms.x)])
-        sds = np.hstack([sds, process.weight_sds(density.frequencies, amplitude, length)])
+        sds = np.hstack([sds, weight_sds(density.frequencies, amplitude, length)])
     usual = terms.columns @ centres
 
     def given(end: int) -> tuple[np.ndarray, np.ndarray]:
         seen, rest = columns[:end], (terms.y - usual)[:end]
-        mean, _, gain = process.conditional(seen.T @ seen, seen.T @ rest, sds, sigma)
+        mean, _, gain = conditional(seen.T @ seen, seen.T @ rest, sds, sigma)
         return sds * mean, gain - end * np.log(sigma) - rest @ rest / (2 * sigma**2)
 
     of_all, parts = given(len(terms))[1], []
@@ -79,7 +76,7 @@ def posterior_forecasts(problem: "AutoregProblem", estimate: Estimate) -> np.nda
     return usual[cuts[0] :] + np.concatenate(parts)
 
 
-def error_table(problem: "AutoregProblem", estimate: Estimate) -> pd.DataFrame:
+def error_table(problem: AutoregProblem, estimate: Estimate) -> pd.DataFrame:
     """A row a rule: its mean squared errors, and their roots."""
     terms, cuts = problem.terms, origins(problem.terms)
     inside = _classical(problem, terms, terms)

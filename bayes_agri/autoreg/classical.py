@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_agri.autoreg.terms import Terms
+from bayes_agri.autoreg.equations import Terms
 from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.estimate import Estimate
 
@@ -69,7 +69,12 @@ def maximum_likelihood(
 
 @dataclass(frozen=True)
 class Kernel:
-    """The factor ξ(x) by which g best fits the terms near x."""
+    """The factor ξ(x) by which g best fits the terms near x (Kiaei, Mortazavi and Veylaki, 2017).
+
+        ξ(x) = Σ K[t] g[t] r[t] / Σ K[t] g[t]²
+
+    K is a Gaussian kernel about x, and r is the reading less its linear part.
+    """
 
     terms: Terms
     coefficients: np.ndarray

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_agri.autoreg.terms import Equation, Terms
+from bayes_agri.autoreg.equations import MeanEquation, Terms
 
 _NODES = 64
 _REACH = 6.0  # standard deviations of the normal part
@@ -36,7 +36,7 @@ def _log_share(*errors: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
 
 
 def left_out(
-    equation: Equation,
+    equation: MeanEquation,
     terms: Terms,
     errors: np.ndarray,
     betas: np.ndarray,

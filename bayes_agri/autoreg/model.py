@@ -9,17 +9,26 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from bayes_agri.autoreg.cores import holds_several_cores, series_of
-from bayes_agri.autoreg.density import AutoregDensity
+from bayes_agri import markup
+from bayes_agri.autoreg.equations import (
+    SHAPES,
+    SINES,
+    AutoregDensity,
+    Basis,
+    MeanEquation,
+    beta_names,
+    checked_shape,
+    terms_of,
+)
 from bayes_agri.autoreg.parameters import coefficients_of, scale_warnings, spreads_of
-from bayes_agri.autoreg.problem import AutoregProblem
-from bayes_agri.autoreg.process import Basis
-from bayes_agri.autoreg.shapes import SHAPES, checked_shape
-from bayes_agri.autoreg.terms import Equation, terms_of
+from bayes_agri.autoreg.problem import AutoregProblem, mean_of
 from bayes_agri.errors import InputError
 from bayes_agri.inference.priors import NoiseSlot, Slot, Slots, each, require_within, without_prior
 from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
+from bayes_agri.sections import Equation, Equations
+from bayes_agri.series.readings import Readings, regular_readings
+from bayes_agri.series.table import value_column
 
 _SPARE_TERMS = 3  # beyond one for each coefficient
 
@@ -27,18 +36,72 @@ Lag = Annotated[int, Field(ge=1, le=1000)]
 Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
+def holds_several_cores(table: pd.DataFrame) -> bool:
+    """Whether the table was read from a ring file, and no one core has been chosen."""
+    return bool(table.attrs.get("cores")) and len(table.columns) > 1
+
+
+def series_of(table: pd.DataFrame, name: str | None, mean: bool) -> tuple[Readings, list[str]]:
+    """From its first reading to its last, as a file's other cores may be far longer. With notes."""
+    notes = []
+    if mean:
+        counts = table.count(axis=1)
+        notes += [
+            f"The series is the plain mean of {len(table.columns)} cores, of which "
+            f"{counts[counts > 0].min()} to {counts.max()} have a ring in any one year."
+        ] * (len(table.columns) > 1)
+        table, name = mean_of(table), "mean"
+    elif name is None:
+        try:
+            name = value_column(table, ())
+        except InputError as error:
+            raise InputError(f"{error} For the mean of all, use --mean (mean=True).") from None
+    readings = regular_readings(table, name)
+    if np.isnan(readings.values[[0, -1]]).any():
+        span = readings.span
+        timeline = readings.timeline.part(span.start, span.stop - span.start)
+        readings = replace(readings, timeline=timeline, values=readings.values[span])
+    return readings, notes
+
+
 @spec
 class Autoreg(Model):
-    """y[t] = mu + beta y[t-1] + g(y[t-2]) + a correction to g + noise.
+    """A ring's width from the rings before it: an autoregression with a nonlinear term.
 
-    g(x) is theta times a shape of x / `scale`: "exponential", "gaussian", "hump", "saturating",
-    "linear", or your own function of an array. `lags` lists the linear lags, and `delay` is the
-    lag that g takes. `y` names the series' column; `mean` averages all columns instead, as is
-    done unasked for the cores of a ring file.
+        y[t] = mu + beta y[t-1] + theta g(y[t-2] / scale) + h(y[t-2]) + ε[t]
 
-    The posterior's correction is a Gaussian process with an `amplitude` and a `length`, unless
-    the model is `parametric`. ML is conditional least squares without it. `bandwidth` is that of
-    the kernel adjustment which is shown beside them, and is cross-validated unless given.
+    The noise ε is N(0, sigma²). The model is that of Kiaei, Mortazavi and Veylaki (2017). The
+    posterior takes the correction h as a Gaussian process. ML is conditional least squares
+    without it.
+
+    Parameters
+    ----------
+    g : str or callable
+        "exponential", "gaussian", "hump", "saturating", "linear", or your own function of an array.
+    y : str, optional
+        The series' column.
+    mean : bool
+        Average all columns instead, as is done unasked for the cores of a ring file.
+    lags : int or list of int
+        The linear lags.
+    delay : int
+        The lag that g and h take.
+    scale : float
+        Divides the argument of g. Use 100 for widths in hundredths of a millimetre.
+    bandwidth : float, optional
+        That of the kernel adjustment which is shown beside the fits. Left out, cross-validated.
+    parametric : bool
+        Leave h out.
+    mu, beta, theta, sigma : float or distribution, optional
+        A number fixes one, and a distribution is its prior. `beta` takes one for all, or a list.
+    amplitude, length : float or distribution, optional
+        The size of h, and the difference in readings over which it changes.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Autoreg(), ba.datasets.load("pine_rings"), "ml")
+    >>> print(round(fit.summary().loc["beta", "estimate"], 3))
+    0.684
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "autoreg"}
@@ -88,12 +151,48 @@ class Autoreg(Model):
         correction = " with a Gaussian-process correction" * (not self.parametric)
         return f"a linear term at {lags}, {g} at lag {self.delay}{correction}, and noise"
 
+    def equations(self) -> Equations:
+        """The model in LaTeX, for a paper's methods section."""
+        is_single, delayed = len(self.lags) == 1, f"y_{{t-{self.delay}}}"
+        betas = [r"\beta"] if is_single else [rf"\beta_{{{lag}}}" for lag in self.lags]
+        terms = [f"{beta} y_{{t-{lag}}}" for beta, lag in zip(betas, self.lags, strict=True)]
+        scaled = delayed if self.scale == 1 else f"{delayed} / {self.scale:g}"
+        terms.append(rf"\theta \, g({scaled})")
+        if not self.parametric:
+            terms.append(f"h({delayed})")
+        rows = [
+            Equation("reading", rf"y_t = \mu + {' + '.join(terms)} + \varepsilon_t"),
+            Equation("noise", r"\varepsilon_t \sim N(0, \sigma^2)"),
+            Equation("shape", f"g(x) = {self.g.latex or markup.text(self.g.name) + '(x)'}"),
+        ]
+        series = "the mean of the cores" if self.mean else self.y or "the series"
+        words = [
+            f"y is {series}",
+            f"μ is mu, {'β is beta' if is_single else 'each β is the beta of its lag'}, θ is "
+            "theta, and \N{GREEK SMALL LETTER SIGMA} is sigma",
+        ]
+        if self.g.is_held:
+            words.append("g stays level beyond the range of the readings")
+        if not self.parametric:
+            kernel = r"a^2 \exp\left(-\frac{(x - x')^2}{2 L^2}\right)"
+            rows.append(Equation("correction", rf"h \sim \mathrm{{GP}}\left(0, {kernel}\right)"))
+            words.append(
+                f"a is amplitude and L is length, of a Gaussian process made of {SINES} sines"
+            )
+        return Equations(f"Here {'; '.join(words)}.", rows)
+
+    def stated(self) -> dict[str, Any]:
+        betas = zip(beta_names(self.lags), each(self.beta, len(self.lags), "beta"), strict=True)
+        slots = {"mu": self.mu, **dict(betas)}
+        slots |= {name: getattr(self, name) for name in ("theta", "sigma", "amplitude", "length")}
+        return {name: slot for name, slot in slots.items() if slot is not None}
+
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> AutoregProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
         is_mean = self.mean or (self.y is None and holds_several_cores(table))
         readings, notes = series_of(table, self.y, is_mean)
         span = (float(np.nanmin(readings.values)), float(np.nanmax(readings.values)))
-        equation = Equation(self.lags, self.delay, self.g, self.scale, span)
+        equation = MeanEquation(self.lags, self.delay, self.g, self.scale, span)
         terms = terms_of(readings.values, equation)
         if len(terms) < (needed := len(equation.names) + _SPARE_TERMS):
             raise InputError(

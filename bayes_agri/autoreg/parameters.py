@@ -1,28 +1,27 @@
 """The parameters with their default priors, and the checks that the data can determine them."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from bayes_agri.autoreg.classical import least_squares
-from bayes_agri.autoreg.terms import Equation, Terms
+from bayes_agri.autoreg.equations import MeanEquation, Terms
 from bayes_agri.errors import InputError
 from bayes_agri.inference.density import ABOVE_ZERO, REAL, Parameter
 from bayes_agri.inference.priors import Prior, each
 
-if TYPE_CHECKING:
-    from bayes_agri.autoreg.model import Autoreg
+Stated = Any  # an `Autoreg`, whose module imports this one
 
 _NEARLY_CONSTANT, _CONSTANT = 0.05, 1e-6  # the range of a listed shape, whose height is about 1
 
 
-def _variation(equation: Equation, terms: Terms) -> float:
+def _variation(equation: MeanEquation, terms: Terms) -> float:
     bend = terms.columns[:, -1]
     has_height = not equation.shape.is_own and equation.shape.name != "linear"
     return float(np.ptp(bend) / (1.0 if has_height else np.abs(bend).max() or 1.0))
 
 
-def scale_warnings(model: "Autoreg", equation: Equation, terms: Terms) -> list[str]:
+def scale_warnings(model: Stated, equation: MeanEquation, terms: Terms) -> list[str]:
     variation = _variation(equation, terms)
     if variation >= _NEARLY_CONSTANT or isinstance(model.theta, float):
         return []
@@ -34,7 +33,7 @@ def scale_warnings(model: "Autoreg", equation: Equation, terms: Terms) -> list[s
     ]
 
 
-def coefficients_of(model: "Autoreg", equation: Equation, terms: Terms) -> tuple[Parameter, ...]:
+def coefficients_of(model: Stated, equation: MeanEquation, terms: Terms) -> tuple[Parameter, ...]:
     spread, bend = float(terms.y.std()), terms.columns[:, -1]
     is_constant = _variation(equation, terms) < _CONSTANT
     theta_sd = 2 * spread / (1.0 if is_constant else float(bend.std()))
@@ -65,7 +64,7 @@ def coefficients_of(model: "Autoreg", equation: Equation, terms: Terms) -> tuple
 
 
 def spreads_of(
-    model: "Autoreg", coefficients: tuple[Parameter, ...], equation: Equation, terms: Terms
+    model: Stated, coefficients: tuple[Parameter, ...], equation: MeanEquation, terms: Terms
 ) -> tuple[Parameter, ...]:
     spread = float(terms.y.std())
     fit = least_squares(terms, coefficients)

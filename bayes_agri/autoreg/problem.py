@@ -1,6 +1,6 @@
 """An autoregression bound to its data: turns estimates into results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,12 +8,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_agri.autoreg import classical, process
-from bayes_agri.autoreg.cores import mean_of
-from bayes_agri.autoreg.density import AutoregDensity
+from bayes_agri.autoreg import classical
+from bayes_agri.autoreg.equations import (
+    SINES,
+    AutoregDensity,
+    Basis,
+    MeanEquation,
+    Terms,
+    conditional,
+    weight_sds,
+)
 from bayes_agri.autoreg.leave_one_out import Effect, left_out
-from bayes_agri.autoreg.simulation import simulate
-from bayes_agri.autoreg.terms import Equation, Terms
 from bayes_agri.errors import InputError
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.density import free_parameters, named
@@ -27,16 +32,63 @@ from bayes_agri.inference.protocols import Pointwise, Prediction, VarianceParts
 from bayes_agri.series.future import Future
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import PLAIN
-from bayes_agri.series.table import as_table
+from bayes_agri.series.table import as_table, numbers
+from bayes_agri.series.timeline import Timeline
+
+# From each path's columns and its argument of g, to its next reading's mean.
+Expectation = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def simulate_paths(
+    values: np.ndarray,
+    equation: MeanEquation,
+    expected: Expectation,
+    sigma: np.ndarray,
+    ahead: Timeline,
+    rng: np.random.Generator,
+) -> tuple[Prediction, Prediction]:
+    """Forecasts of a reading and of its mean given the past, with a path for each `sigma`.
+
+    They are simulated, because beyond the delay g is taken of readings that are unknown. Paths
+    start at the last unbroken run of readings. A later gap is drawn from what came before.
+    """
+    order, horizon = equation.order, len(ahead)
+    whole = ~np.isnan(np.lib.stride_tricks.sliding_window_view(values, order)).any(1)
+    if not whole.any():
+        raise InputError(f"A forecast needs {order} readings in a row. Use shorter lags.")
+    start = int(np.flatnonzero(whole)[-1])
+    known = np.append(values[start:], np.full(horizon, np.nan))
+    paths = np.tile(known, (len(sigma), 1))
+    means = paths.copy()
+    for time in np.flatnonzero(np.isnan(known)):
+        past = paths[:, time - order : time][:, ::-1]
+        means[:, time] = expected(equation.columns(past), past[:, equation.delay - 1])
+        paths[:, time] = means[:, time] + sigma * rng.standard_normal(len(sigma))
+        if not np.abs(paths[:, time]).max() < 1e90:
+            raise InputError("The forecast grows without limit. Use a shorter horizon.")
+    paths, means = paths[:, -horizon:], means[:, -horizon:]
+    sds = np.broadcast_to(sigma[:, None], means.shape)
+    return (
+        Prediction(ahead, Mixture(means, sds), lambda: paths),
+        Prediction(ahead, Mixture(means), lambda: means),
+    )
+
+
+def mean_of(table: pd.DataFrame) -> pd.DataFrame:
+    """At each time, the mean of the cores that have a ring then."""
+    cores = pd.DataFrame({name: numbers(table, name) for name in table}, table.index)
+    mean = cores.mean(axis=1).to_frame("mean")
+    mean.attrs = table.attrs
+    return mean
 
 
 @dataclass(frozen=True)
 class AutoregProblem(Stepwise):
     model: Any
     readings: Readings
-    equation: Equation
+    equation: MeanEquation
     terms: Terms
-    sines: process.Basis
+    sines: Basis
     density: AutoregDensity
     notes: tuple[str, ...]
     scale_warnings: tuple[str, ...]
@@ -95,12 +147,12 @@ class AutoregProblem(Stepwise):
         """The sines' weights, drawn back for each draw of the parameters."""
         density = self.density
         if not density.has_process:
-            return np.zeros((len(estimate.draws), process.SIZE))
+            return np.zeros((len(estimate.draws), SINES))
         sigma, amplitude, length = self.drawn(estimate, "sigma", "amplitude", "length").T
         coefficients = self.drawn(estimate, *self.equation.names)
         moments = density.crossed[:, -1] - coefficients @ density.crossed[:, :-1].T
-        sds = process.weight_sds(density.frequencies, amplitude[:, None], length[:, None])
-        mean, factor, _ = process.conditional(density.gram, moments, sds, sigma)
+        sds = weight_sds(density.frequencies, amplitude[:, None], length[:, None])
+        mean, factor, _ = conditional(density.gram, moments, sds, sigma)
         normals = random_stream(estimate.seed, "correction").standard_normal((*mean.shape, 1))
         return sds * (mean + np.linalg.solve(factor.transpose(0, 2, 1), normals)[..., 0])
 
@@ -154,7 +206,9 @@ class AutoregProblem(Stepwise):
         sigma = self.drawn(estimate, "sigma")[:, 0]
         sigma = sigma if estimate.is_posterior else np.repeat(sigma, MODE_PATHS)
         rng = random_stream(estimate.seed, "paths")
-        return simulate(self.readings.values, self.equation, expected, sigma, future.timeline, rng)
+        return simulate_paths(
+            self.readings.values, self.equation, expected, sigma, future.timeline, rng
+        )
 
     def joined(self, rows: Any) -> pd.DataFrame:
         return super().joined(mean_of(as_table(rows)) if self.model.mean else rows)
@@ -170,7 +224,7 @@ class AutoregProblem(Stepwise):
         series = self.drawn(prior, *self.equation.names) @ terms.columns.T
         if self.density.has_process:
             amplitude, length = self.drawn(prior, "amplitude", "length").T[..., None]
-            sds = process.weight_sds(self.density.frequencies, amplitude, length)
+            sds = weight_sds(self.density.frequencies, amplitude, length)
             series += (sds * rng.standard_normal(sds.shape)) @ self.sines(terms.x).T
         series += self.drawn(prior, "sigma") * rng.standard_normal(series.shape)
         how, timeline = "Each value follows the real readings before it.", self.readings.timeline

@@ -94,6 +94,38 @@ def fit_checks(
     return checks
 
 
+def ljung_box_check(errors: np.ndarray, lags: int, parameters: int, advice: str) -> Check:
+    return judged(
+        "ljung_box",
+        f"Ljung-Box Q({lags})",
+        stats.ljung_box(errors, lags, parameters),
+        "No pattern is left in the errors.",
+        f"A pattern is left in the errors. {advice}",
+    )
+
+
+def heteroscedasticity_check(errors: np.ndarray, advice: str) -> Check:
+    return judged(
+        "heteroscedasticity",
+        "Late against early variance, H",
+        stats.heteroscedasticity(errors),
+        "The errors are as large late as early.",
+        f"The errors' size has changed, so intervals may mislead. {advice}",
+    )
+
+
+def normality_check(errors: np.ndarray, fails: str) -> Check:
+    test = stats.doornik_hansen(errors)
+    return judged("doornik_hansen", "Doornik-Hansen", test, "The errors look normal.", fails)
+
+
+def largest_check(errors: np.ndarray, expected: str) -> Check:
+    """`expected` says what a reading is set against, such as "the curve"."""
+    fails = f"A reading lies far from {expected}. Look for it in the residuals."
+    test = stats.largest(errors)
+    return judged("largest", "Largest error", test, "No reading stands out.", fails)
+
+
 def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check]:
     lags = usual_lags(len(errors), parameters, period)
     unrelated, normal = "One error says nothing of the next.", "The errors look normal."
@@ -104,21 +136,8 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
             "r(1)", "Autocorrelation, lag 1", stats.autocorrelation(errors, 1), unrelated, lingering
         ),
         judged("durbin_watson", "Durbin-Watson", stats.durbin_watson(errors), unrelated, lingering),
-        judged(
-            "ljung_box",
-            f"Ljung-Box Q({lags})",
-            stats.ljung_box(errors, lags, parameters),
-            "No pattern is left in the errors.",
-            "A pattern is left in the errors. Try an autoregression, a cycle or a regressor.",
-        ),
-        judged(
-            "heteroscedasticity",
-            "Late against early variance, H",
-            stats.heteroscedasticity(errors),
-            "The errors are as large late as early.",
-            "The errors' size has changed, so intervals may mislead. Try a new scale, or "
-            "recent data only.",
-        ),
+        ljung_box_check(errors, lags, parameters, "Try an autoregression, a cycle or a regressor."),
+        heteroscedasticity_check(errors, "Try a new scale, or recent data only."),
         judged(
             "skewness",
             "Skewness part",
@@ -136,9 +155,7 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
         judged(
             "bowman_shenton", "Bowman-Shenton", stats.bowman_shenton(errors), normal, not_normal
         ),
-        judged(
-            "doornik_hansen", "Doornik-Hansen", stats.doornik_hansen(errors), normal, not_normal
-        ),
+        normality_check(errors, not_normal),
         judged(
             "cusum",
             "CUSUM",

@@ -1,15 +1,21 @@
-"""Puts a model and a grid of readings together: the rough fit, the priors and the density."""
+"""Puts a model and a grid of readings together: the initial fit, the priors and the density."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from bayes_agri.growth.coordinates.anchored import anchored
 from bayes_agri.growth.coordinates.pooled import pooled
-from bayes_agri.growth.curves import FORMS
-from bayes_agri.growth.density import PARTIALS, VARYING, GrowthDensity
+from bayes_agri.growth.equations import (
+    FORMS,
+    LEAST_SIGMA,
+    PARTIALS,
+    SPREADS,
+    VARYING,
+    GrowthDensity,
+)
 from bayes_agri.growth.initial_fit import (
     IN_LOGS,
     NAMES,
@@ -19,13 +25,11 @@ from bayes_agri.growth.initial_fit import (
     curve_of,
     from_theta,
 )
-from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS, Sizes, sizes_of
-from bayes_agri.growth.samples import Grid
+from bayes_agri.growth.samples import Grid, Sizes, sizes_of
 from bayes_agri.inference.density import ABOVE_ZERO, REAL, Parameter
 from bayes_agri.inference.priors import Prior, each
 
-if TYPE_CHECKING:
-    from bayes_agri.growth.model import Growth
+Stated = Any  # a `Growth`, whose module imports this one
 
 MEANINGS = {
     "asymptote": "the mean final weight",
@@ -50,7 +54,7 @@ class Assembly:
     initial_fit: InitialFit  # with the model's spread
 
 
-def _usual_belief(sizes: Sizes) -> NormalPrior:
+def _default_prior(sizes: Sizes) -> NormalPrior:
     centre = [np.log(5 / sizes.span), sizes.middle, np.log(2 * sizes.top), 0.0]
     return NormalPrior(np.array(centre), np.array([1.0, sizes.span, 1.0, 1.0]))
 
@@ -60,9 +64,9 @@ def _usual_between(sizes: Sizes) -> np.ndarray:
     return np.array([0.3, 0.15 * sizes.span, 0.5, 1.0])
 
 
-def _belief(model: "Growth", sizes: Sizes) -> NormalPrior:
+def _normal_prior(model: Stated, sizes: Sizes) -> NormalPrior:
     """The default priors, or the user's where they are of the same kind."""
-    centre, sd = _usual_belief(sizes)
+    centre, sd = _default_prior(sizes)
     for place, (name, in_logs) in enumerate(zip(NAMES, IN_LOGS, strict=True)):
         slot = getattr(model, name)
         if (
@@ -74,7 +78,7 @@ def _belief(model: "Growth", sizes: Sizes) -> NormalPrior:
     return NormalPrior(centre, sd)
 
 
-def _fitter(model: "Growth", grid: Grid) -> Fitter:
+def _fitter(model: Stated, grid: Grid) -> Fitter:
     slots = {name: getattr(model, name) for name in NAMES}
     slots["spread"] = model.spread_power if model.spread_slope is None else model.spread_slope
     return Fitter(
@@ -107,7 +111,7 @@ def _held_fit(fitter: Fitter, kind: str, normal_prior: NormalPrior) -> InitialFi
     )
 
 
-def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
+def choose_spread(model: Stated, grid: Grid) -> tuple[str, str]:
     """By AICc, among those that keep a young plant's 95% interval above zero. With the reason."""
     fitter, seen, scores, too_wide = _fitter(model, grid), grid.seen > 0, {}, set()
     plain = fitter.fit("constant", fitter.start()) if len(grid.times) == 1 else None
@@ -131,10 +135,10 @@ def choose_spread(model: "Growth", grid: Grid) -> tuple[str, str]:
 
 
 def _curve_parameters(
-    model: "Growth", fitter: Fitter, initial_fit: InitialFit, normal_prior: NormalPrior
+    model: Stated, fitter: Fitter, initial_fit: InitialFit, normal_prior: NormalPrior
 ) -> list[Parameter]:
     """Each one's unit is about its standard error."""
-    is_pooled, (centre, sd) = len(initial_fit.theta) > 1, _usual_belief(fitter.sizes)
+    is_pooled, (centre, sd) = len(initial_fit.theta) > 1, _default_prior(fitter.sizes)
     information = (
         fitter.normal_equations(initial_fit.theta, initial_fit.weights)[0].sum(0)
         / initial_fit.sigma**2
@@ -172,7 +176,7 @@ def _bounded(
 
 
 def _noise_parameters(
-    model: "Growth", fitter: Fitter, initial_fit: InitialFit, has_nugget: bool
+    model: Stated, fitter: Fitter, initial_fit: InitialFit, has_nugget: bool
 ) -> list[Parameter]:
     spread = SPREADS[model.spread or ""]
     default = Prior("LogNormal", (float(np.log(0.1 * fitter.sizes.usual)), 2.0))
@@ -204,9 +208,7 @@ def _noise_parameters(
     return found
 
 
-def _pooling_parameters(
-    model: "Growth", fitter: Fitter, initial_fit: InitialFit
-) -> list[Parameter]:
+def _pooling_parameters(model: Stated, fitter: Fitter, initial_fit: InitialFit) -> list[Parameter]:
     found, order, scales = [], ("asymptote", "rate", "midpoint"), _usual_between(fitter.sizes)
     information = (
         fitter.normal_equations(initial_fit.theta, initial_fit.weights)[0][:, :3, :3]
@@ -234,9 +236,9 @@ def _is_open(parameter: Parameter) -> bool:
     return parameter.fixed is None and lower <= parameter.bounds[0] and upper == np.inf
 
 
-def assemble(model: "Growth", seasons: tuple[int, ...], grid: Grid, has_nugget: bool) -> Assembly:
+def assemble(model: Stated, seasons: tuple[int, ...], grid: Grid, has_nugget: bool) -> Assembly:
     fitter, kind, is_pooled = _fitter(model, grid), model.spread or "", len(seasons) > 1
-    normal_prior = _belief(model, fitter.sizes)
+    normal_prior = _normal_prior(model, fitter.sizes)
     if is_pooled:
         plain = initial_fit = held = _pooled_fit(fitter, kind)
     else:

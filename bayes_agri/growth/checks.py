@@ -9,8 +9,7 @@ from scipy.special import chdtri
 from bayes_agri.errors import InputError, listed
 from bayes_agri.growth.assembly import Assembly
 from bayes_agri.growth.initial_fit import curve_of
-from bayes_agri.growth.noise import time_means
-from bayes_agri.growth.samples import Samples
+from bayes_agri.growth.samples import Samples, time_means
 from bayes_agri.growth.season import MATURE
 from bayes_agri.growth.typos import typo_warnings
 from bayes_agri.series.names import find_name

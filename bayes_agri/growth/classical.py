@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtr
 
 from bayes_agri.diagnostics.statistics import Test
-from bayes_agri.growth.curves import FORMS, Curve
+from bayes_agri.growth.equations import FORMS, Curve
 
 TOLERANCE = 0.0005
 PAPERS_NAMES = ("alpha", "beta", "rho")

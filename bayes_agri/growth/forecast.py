@@ -13,10 +13,14 @@ from bayes_agri.growth.clock import date_of
 from bayes_agri.growth.harvest import Harvest, harvest_table
 from bayes_agri.growth.samples import MATURITY, Samples
 from bayes_agri.growth.season import Season
-from bayes_agri.growth.sections import curve_panel
-from bayes_agri.inference.estimate import MODE_PATHS, SHORT_NAMES, Method
+from bayes_agri.inference.estimate import (
+    MODE_PATHS,
+    NOT_CONVERGED,
+    SHORT_NAMES,
+    Method,
+)
 from bayes_agri.inference.protocols import Prediction
-from bayes_agri.sections import Chart, Item, Section, Table
+from bayes_agri.sections import Band, Chart, Item, Line, Mark, Panel, Points, Rule, Section, Table
 
 _WORDS = {
     "asymptote": "Final mean weight (asymptote)",
@@ -38,6 +42,64 @@ def _told(row: Any) -> str:
         "no interval" if np.isnan(row["lower"]) else between(row["lower"], row["upper"], _step(row))
     )
     return f"{rounded(row['median'], _step(row))} ({interval})"
+
+
+POINTS = 60
+
+
+def readings_of(samples: Samples, season: int, label: str = "") -> Points:
+    rows = samples.rows(season)
+    return Points(samples.clock.times[rows], samples.values[rows], "data", label)
+
+
+def curve_panel(
+    samples: Samples,
+    fits: Mapping[Method, Mapping[int, Season]],
+    harvest: Harvest,
+    level: float,
+    with_plants: bool,
+) -> Panel:
+    """The last of `fits` gets the bands. It runs to the harvest, or until growth nearly ends."""
+    *others, (method, seasons) = fits.items()
+    read, days = (
+        samples.clock.times[~np.isnan(samples.values)],
+        harvest.times[np.isfinite(harvest.times)],
+    )
+    ends, season = [read.min(), read.max(), *days], seasons.get(harvest.current)
+    if season and not len(days):
+        ripe = np.median(season.quantity(lambda curve: curve.reaches(0.99)).means)
+        ends.append(min(read.max() + 1.5 * np.ptp(read), max(read.max(), ripe)))
+    times, top = np.linspace(min(ends), max(ends), POINTS), np.nanmax(samples.values)
+    marks: list[Mark] = []
+    if season:
+        role, centre = season.estimate.role, season.centre(times)
+        if with_plants:
+            lower, upper = season.plant(times).interval(level)
+            marks.append(Band(times, lower, upper, role, f"A plant, {percent(level)}", 0.14))
+        lower, upper = season.mean(times).interval(level)
+        marks.append(Band(times, lower, upper, role, f"The mean, {percent(level)}", 0.4))
+    rest = [x for place, x in seasons.items() if place != harvest.current]
+    marks += [Line(times, x.centre(times), "faint", "Other seasons") for x in rest]
+    if season:
+        marks.append(Line(times, centre, role, SHORT_NAMES[method]))
+        top = max(top, centre.max())
+    for other, own in others:
+        if harvest.current in own:
+            marks.append(
+                Line(
+                    times,
+                    own[harvest.current].centre(times),
+                    "mode",
+                    SHORT_NAMES[other],
+                    True,
+                )
+            )
+    marks += [
+        readings_of(samples, harvest.current, "Readings"),
+        *(Rule(day, "prior", "Harvest") for day in days),
+    ]
+    title = NOT_CONVERGED if season and not season.estimate.converged else ""
+    return Panel(title, marks, y_label=samples.title, x_label=samples.clock.name, ceiling=2.2 * top)
 
 
 @dataclass(frozen=True)

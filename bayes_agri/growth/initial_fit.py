@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_agri.growth.curves import FORMS, Curve
-from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS, Sizes
-from bayes_agri.growth.samples import Grid
+from bayes_agri.growth.equations import FORMS, LEAST_SIGMA, SPREADS, Curve
+from bayes_agri.growth.samples import Grid, Sizes
 
 NAMES = ("rate", "midpoint", "asymptote", "shape")
 IN_LOGS = np.array([True, False, True, True])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import pandas as pd
 from pydantic import BeforeValidator, Field
@@ -12,8 +12,7 @@ from bayes_agri.errors import InputError, listed, unknown
 from bayes_agri.growth import checks
 from bayes_agri.growth.assembly import assemble, choose_spread
 from bayes_agri.growth.clock import CALENDAR_NAMES, find_clock
-from bayes_agri.growth.curves import FORMS
-from bayes_agri.growth.noise import SPREADS
+from bayes_agri.growth.equations import FORMS, SPREADS
 from bayes_agri.growth.problem import GrowthProblem, by_season
 from bayes_agri.growth.samples import Samples, samples_of
 from bayes_agri.growth.typos import typo_warnings
@@ -28,6 +27,7 @@ from bayes_agri.inference.priors import (
 )
 from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
+from bayes_agri.sections import Equation, Equations
 from bayes_agri.series.labels import TimeLabel
 from bayes_agri.series.table import value_column
 
@@ -46,16 +46,51 @@ def _width(count: int) -> int:
 
 @spec
 class Growth(Model):
-    """weight = a rising curve in time + scatter.
+    """A growth curve through weights sampled in a season, to forecast the harvest.
 
-    `curve` is "logistic", "gompertz" or "richards". `spread` is "constant", "linear" in time or a
-    "power" of the mean; left out, the data choose. With `ar=1` each error follows the one before,
-    and with `plot` those of one plot follow each other over time. `season` names the columns that
-    tell seasons or fields apart, which are pooled unless `separate`. Time counts from `origin`: a
-    number, a date, a month and day such as "05-15", or a column.
+        y = f(t) + s(t) e,    e ~ N(0, 1),    z = rate (t - midpoint)
 
-    The other options are parameters: a number fixes one, and a distribution is its prior. `between`
-    is how much the log asymptote, the log rate and the midpoint differ between seasons.
+        logistic    f = asymptote / (1 + exp(-z))
+        gompertz    f = asymptote exp(-exp(-z))
+        richards    f = asymptote (1 + shape exp(-z))^(-1 / shape)
+
+    Pooled seasons draw their log asymptote, log rate and midpoint from one normal distribution.
+    The model extends the US Department of Agriculture's within-year growth model, and the last
+    curve is Richards's (1959). The data have a row for each weighing, and times may repeat.
+
+    Parameters
+    ----------
+    curve : {"logistic", "gompertz", "richards"}
+        The form of f.
+    y, time : str, optional
+        The columns of the weights and the times, where they cannot be found.
+    origin : float or str, optional
+        Time zero: a number, a date, a month and day such as "05-15", or a column of those.
+    spread : {"constant", "linear", "power"}, optional
+        s is constant, a line in time, or a power of the mean. Left out, the data choose.
+    ar : {0, 1}, optional
+        With 1, each error follows the one before.
+    plot : str, optional
+        A column of plots. The errors of one plot follow each other over time.
+    season : str or list of str, optional
+        The columns that tell seasons or fields apart.
+    separate : bool
+        Fit each season alone, in place of pooling them.
+    asymptote, rate, midpoint, shape : float or distribution, optional
+        The curve's parameters. Here and below, a number fixes one, and a distribution is its prior.
+    sigma, spread_slope, spread_power : float or distribution, optional
+        The size of s, and its slope or power.
+    correlation, nugget : float or distribution, optional
+        The errors' correlation under `ar` or `plot`, and the share of the variance that a reading
+        does not share with its plot.
+    between : float, distribution or a list of three, optional
+        The standard deviations between seasons of the log asymptote, the log rate and the midpoint.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Growth(spread="constant"), ba.datasets.load("grapes"), "ml")
+    >>> print(round(fit.summary().loc["asymptote", "estimate"], 2))
+    1.88
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "growth"}
@@ -125,6 +160,65 @@ class Growth(Model):
         if self.plot:
             return f"{words}, and errors that linger within each {self.plot}"
         return words + ", and AR(1) errors" * bool(self.ar)
+
+    def equations(self) -> Equations:
+        """The model in LaTeX, for a paper's methods section."""
+        j, i = ("_j", "_{ij}") if self.season else ("", "_i")
+        form, spread = FORMS[self.curve], SPREADS.get(self.spread or "")
+        rows = [
+            Equation("reading", f"y{i} = f{j}(t{i}) + s{j}(t{i}) \\, e{i}"),
+            Equation("curve", f"f{j}(t) = {form.latex}".replace("{j}", j)),
+        ]
+        words = [
+            f"y is {self.y or 'a weight'}, read at time t"
+            + (f" in {' and '.join(self.season)} j" if self.season else ""),
+            "A is asymptote, k is rate, and m is midpoint",
+        ]
+        if form.has_shape:
+            words.append("\N{GREEK SMALL LETTER NU} is shape")
+        if spread:
+            rows.append(Equation("spread", f"s{j}(t) = {spread.latex}".replace("{j}", j)))
+        words.append(spread.symbols if spread else "the data choose the form of the spread s")
+        rows.append(Equation("error", rf"e{i} \sim N(0, 1)"))
+        for row, symbols in filter(None, [self._correlation_equation(), self._pooling_equation()]):
+            rows.append(row)
+            words.append(symbols)
+        if self.season and self.separate:
+            words.append("each season has all its parameters to itself")
+        return Equations(f"Here {'; '.join(words)}.", rows)
+
+    def _correlation_equation(self) -> tuple[Equation, str] | None:
+        """With what its symbols are. None where the errors are independent."""
+        if self.plot:
+            latex = r"(1 - \eta) \, \lambda^{|t - t'| / d}"
+            return (
+                Equation("correlation", rf"\mathrm{{Corr}}(e, e') = {latex}"),
+                f"e and e' are two errors of one {self.plot}, and any others are independent; "
+                "λ is plot_correlation, d is the median time between its readings, and η is "
+                "nugget, or 0 where there is none",
+            )
+        if self.ar:
+            now, before = ("e_{ij}", "e_{i-1,j}") if self.season else ("e_i", "e_{i-1}")
+            latex = rf"{now} = \lambda {before} + v, \quad v \sim N(0, 1 - \lambda^2)"
+            return Equation("correlation", latex), "λ is ar[1], with the readings in order of time"
+        return None
+
+    def _pooling_equation(self) -> tuple[Equation, str] | None:
+        if not self.season or self.separate:
+            return None
+        latex = r"(\log A_j, \log k_j, m_j) \sim N\left((\log A, \log k, m), \Sigma\right)"
+        return (
+            Equation("seasons", latex),
+            "A, k and m without j are typical_asymptote, typical_rate and typical_midpoint; Σ has "
+            "the standard deviations sigma_asymptote, sigma_rate and sigma_midpoint, and from six "
+            "seasons on, correlations",
+        )
+
+    def stated(self) -> dict[str, Any]:
+        slots = {name: getattr(self, name) for name in _SLOTS if name != "between"}
+        names = ("sigma_asymptote", "sigma_rate", "sigma_midpoint")
+        slots |= dict(zip(names, each(self.between, len(names), "between"), strict=True))
+        return {name: slot for name, slot in slots.items() if slot is not None}
 
     def _labelling(self) -> list[str]:
         return [*(self.season or ()), *filter(None, [self.plot, self.origin])]

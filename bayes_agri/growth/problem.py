@@ -2,22 +2,22 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, Self
 
+import jax
 import numpy as np
 import pandas as pd
+from numpyro import handlers
 from scipy.linalg import block_diag
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.growth.assembly import MEANINGS, Assembly
-from bayes_agri.growth.density import (
+from bayes_agri.growth.equations import (
     GrowthDensity,
-    Separate,
     carried_shares,
-    in_season,
     left_out,
     own_shares,
 )
@@ -26,7 +26,7 @@ from bayes_agri.growth.origins import cutoff_folds
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
 from bayes_agri.inference.batches import over_draws
-from bayes_agri.inference.density import free_parameters
+from bayes_agri.inference.density import STATIC, Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.folds import Fold
 from bayes_agri.inference.formulas import Formula
@@ -51,6 +51,45 @@ _CLASSICAL = {
     "beta": "of that form: sets the weight at time zero",
     "rho": "of that form: exp(-rate)",
 }
+
+
+def in_season(name: str, label: str) -> str:
+    if not label:
+        return name
+    return f"{name[:-1]}, {label}]" if name.endswith("]") else f"{name}[{label}]"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Separate:
+    """Seasons that share nothing. Each one's parameters are named after it."""
+
+    parts: tuple[GrowthDensity, ...]
+    labels: tuple[str, ...] = field(metadata=STATIC)
+
+    latents = ()
+    coordinates = None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        pairs = zip(self.parts, self.labels, strict=True)
+        return tuple(
+            replace(p, name=in_season(p.name, x)) for part, x in pairs for p in part.parameters
+        )
+
+    def __call__(self) -> None:
+        for part, label in zip(self.parts, self.labels, strict=True):
+            with _Renamed(label):
+                part()
+
+
+class _Renamed(handlers.Messenger):
+    def __init__(self, label: str) -> None:
+        super().__init__()
+        self.label = label
+
+    def process_message(self, message: dict[str, Any]) -> None:
+        message["name"] = in_season(message["name"], self.label)
 
 
 def by_season(warnings: Sequence[tuple[str, str]]) -> list[str]:

@@ -61,6 +61,39 @@ class Grid(NamedTuple):
     gaps: Tensor  # the time since that one
 
 
+class Sizes(NamedTuple):
+    """What the spread and the default priors are scaled to."""
+
+    top: Tensor  # the heaviest mean of one time's readings
+    usual: Tensor  # the readings' geometric mean
+    first: Tensor
+    last: Tensor
+    gap: Tensor  # the usual time between two readings of a plot
+
+    @property
+    def span(self) -> Any:
+        return self.last - self.first
+
+    @property
+    def middle(self) -> Any:
+        return (self.first + self.last) / 2
+
+
+def time_means(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, places = np.unique(times, return_inverse=True)
+    return distinct, np.bincount(places, values) / np.bincount(places)
+
+
+def sizes_of(grid: Grid) -> Sizes:
+    seen = grid.seen > 0
+    rows = zip(grid.times, grid.values, seen, strict=True)
+    top = max(time_means(t[own], y[own])[1].max() for t, y, own in rows if own.any())
+    usual = np.exp(np.log(np.maximum(grid.values[seen], 1e-3 * top)).mean())
+    times, gaps = grid.times[seen], grid.gaps[grid.gaps > 0]
+    gap = np.median(gaps) if len(gaps) else np.ptp(times)
+    return Sizes(*map(float, (top, usual, times.min(), times.max(), gap)))
+
+
 @dataclass(frozen=True)
 class Samples(Remarked):
     name: str

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_agri.growth.curves import Curve
-from bayes_agri.growth.density import GrowthDensity, Values
+from bayes_agri.growth.equations import Curve, GrowthDensity, Values
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.formulas import evaluated
@@ -41,6 +40,10 @@ class Season:
 
     def mean(self, times: np.ndarray) -> Mixture:
         return replace(self.quantity(lambda curve: curve.at(times)), scale=self.floor)
+
+    def centre(self, times: np.ndarray) -> np.ndarray:
+        """The curve to draw: the median over the draws."""
+        return np.median(self.mean(times).means, axis=0)
 
     def scatter(self, times: np.ndarray) -> np.ndarray:
         """A reading's standard deviation (draws, times). At maturity it has stopped changing."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayes_agri.growth.noise import time_means
-from bayes_agri.growth.samples import Samples
+from bayes_agri.growth.samples import Samples, time_means
 from bayes_agri.series.carried import carried_warnings
 from bayes_agri.series.missing_codes import is_likely_code
 from bayes_agri.series.typos import MOST_TYPOS, typo_warning

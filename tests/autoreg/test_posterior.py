@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import softmax
 
 import bayes_agri as ba
-from bayes_agri.autoreg.process import SIZE, Basis
+from bayes_agri.autoreg.equations import SINES, Basis
 from bayes_agri.inference.density import log_density
 from benchmarks.autoreg import bent, scores, straight
 
@@ -35,7 +35,7 @@ def covariance(sigma, amplitude, length):
 
 def test_the_basis_is_numpyros_and_zero_outside(x64):
     basis, x = Basis(3.0, 2.0), np.linspace(1.1, 4.9, 7)
-    np.testing.assert_allclose(basis(x), eigenfunctions(x - 3.0, 2.0, SIZE), atol=1e-12)
+    np.testing.assert_allclose(basis(x), eigenfunctions(x - 3.0, 2.0, SINES), atol=1e-12)
     assert not basis(np.array([0.5, 5.5])).any()
 
 

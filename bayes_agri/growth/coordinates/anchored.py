@@ -15,8 +15,7 @@ from jax import Array
 
 from bayes_agri.growth.coordinates.algebra import drawn, whitener
 from bayes_agri.growth.coordinates.linearised import Linearised, linearised
-from bayes_agri.growth.curves import Curve
-from bayes_agri.growth.density import VARYING, GrowthDensity, Values
+from bayes_agri.growth.equations import VARYING, Curve, GrowthDensity, Values
 from bayes_agri.growth.initial_fit import Fitter, InitialFit, NormalPrior, curve_of, to_theta
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor

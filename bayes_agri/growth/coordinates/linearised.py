@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayes_agri.growth.density import GrowthDensity, Values
+from bayes_agri.growth.equations import LEAST_SIGMA, SPREADS, GrowthDensity, Values
 from bayes_agri.growth.initial_fit import Fitter, InitialFit
-from bayes_agri.growth.noise import LEAST_SIGMA, SPREADS
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
 

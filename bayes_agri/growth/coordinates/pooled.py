@@ -15,8 +15,14 @@ from jax import Array
 
 from bayes_agri.growth.coordinates.algebra import drawn, product, times, whitener
 from bayes_agri.growth.coordinates.linearised import Linearised, linearised
-from bayes_agri.growth.curves import Curve
-from bayes_agri.growth.density import EFFECTS, VARYING, GrowthDensity, Values, between_seasons
+from bayes_agri.growth.equations import (
+    EFFECTS,
+    VARYING,
+    Curve,
+    GrowthDensity,
+    Values,
+    between_seasons,
+)
 from bayes_agri.growth.initial_fit import Fitter, InitialFit, NormalPrior, curve_of
 from bayes_agri.inference.density import STATIC
 from bayes_agri.kalman.algebra import Tensor
