@@ -98,7 +98,7 @@ def example(name):
 
 def test_every_example_has_a_test_below():
     names = {path.name for path in ROOT.glob("examples/*.py")}
-    assert names == {"rubber_plan.py", "seatbelts.py", *SIMULATIONS}
+    assert names == {"pooled_noise.py", "rubber_plan.py", "seatbelts.py", *SIMULATIONS}
 
 
 @pytest.mark.parametrize("name", SIMULATIONS)
@@ -121,3 +121,11 @@ def test_the_seatbelt_example_prints_the_published_effect_of_the_law(capsys):
     example("seatbelts.py")
     row = re.search(r"weight\[law\] +(\S+)", capsys.readouterr().out)
     assert row[1] == "-0.2376"
+
+
+@pytest.mark.slow
+def test_pooling_in_a_users_own_numpyro_model_recovers_the_noises_better_than_ml_alone():
+    table = example("pooled_noise.py")["table"]
+    misses = table[["pooled", "ML alone"]].sub(table["true"], axis=0).abs().mean()
+    assert misses["pooled"] < misses["ML alone"]
+    assert table["true"].between(table["lower"], table["upper"]).mean() >= 0.75

@@ -288,7 +288,7 @@ class Model(Tagged):
             frame = pd.DataFrame(rows, columns=["Parameter", "Prior"])
             caption = "What is stated. Any other prior is scaled to the data, when they are fitted."
             items.append(Table(caption, frame, is_text=True))
-        return markup.for_notebook(f"A {type(self).__name__} model", items)
+        return markup.for_notebook(f"{type(self).__name__} model", items)
 
 
 def table_for(model: Model, data: Any) -> pd.DataFrame:

@@ -78,6 +78,8 @@ class Block(Stage):
         elif not found:
             rows = enumerate(np.eye(system.operator.size), 1)
             found = {f"state[{place}]": system.blank._replace(states=row) for place, row in rows}
+        if self.is_whole and "offset" in self.features:
+            found = {"offset": system.blank._replace(offset=system.offset)} | found
         for name, own in zip(system.weight_names, np.eye(len(system.weight_names)), strict=True):
             found[f"effect[{name}]"] = system.blank._replace(weights=system.regressors * own)
         return {self.named(name): output for name, output in found.items()}
@@ -106,7 +108,10 @@ class Block(Stage):
 
         has_offset = "offset" in self.features  # which may be zero at the typical values alone
         outputs = self._outputs(self.outline.template).items()
-        return {x: is_of_states(own) and not (has_offset and x == self.label) for x, own in outputs}
+        return {
+            x: is_of_states(own) and not (has_offset and x in (self.label, "offset"))
+            for x, own in outputs
+        }
 
     def disturbances(self, data: Data, steps: int) -> Counter[str]:
         if self.component.is_own:  # its noises may act in other ways too, so EM maximises them
@@ -138,13 +143,10 @@ class Block(Stage):
             for size in (0.0, 1.0, 2.0)
         )
         is_sd = once > zero and np.isclose(twice - zero, 4 * (once - zero))
-        meaning = own.meaning or (
-            f"a standard deviation in {self.component.in_words()}" if is_sd else ""
-        )
         if is_sd:
             slot = own.fixed if own.prior is None else own.prior
             try:
-                found = scales.noise(own.name, meaning, slot, per=float(np.sqrt(once - zero)))
+                found = scales.noise(own.name, own.meaning, slot, per=float(np.sqrt(once - zero)))
             except InputError as error:
                 raise InputError(f"In the prior of '{own.name}': {error}") from None
             bounds = POSITIVE if own.prior is None else own.bounds
@@ -166,12 +168,23 @@ class Block(Stage):
                     "Give it a distribution, or a number."
                 )
             if self.suffix or not own.meaning:
-                meaning = own.meaning or f"a parameter of {self.component.in_words()}"
+                meaning = own.meaning or self._meaning(own.name)
                 plan = plan._replace(
                     parameter=replace(own, name=self.named(own.name), meaning=meaning)
                 )
             planned.append(plan)
         return planned
+
+    def _meaning(self, name: str) -> str:
+        places = self.outline.places(name)
+        places = [x for x in places if x != "initial"] or places or ["outputs"]
+        return f"sets {' and '.join(places)}, in {self.component.in_words()}"
+
+    @property
+    def shaping(self) -> list[str]:
+        """The parameters that shape the series' autocorrelation, as a mean's do not."""
+        of_mean = {"offset", "regressors", "weight_prior", "initial"}
+        return [self.named(x) for x in self.outline.values if set(self.outline.places(x)) - of_mean]
 
     def _formula(self, formula: Formula, values: Values) -> Any:
         return formula.of(self._own(values))

@@ -105,12 +105,7 @@ def require_usable(block: Block, readings: Readings, needed: np.ndarray) -> None
     for name in block.columns:
         require_known(name, readings.regressors[name], 0, needed, readings)
     system = block.known(readings)
-    entries = {
-        "transition": system.operator, "design": system.design, "selection": system.selection,
-        "shock_sd": (system.shock_sd, system.shock_scale), "noise_sd": system.noise_sd,
-        "offset": system.offset, "regressors": system.regressors, "initial": system.initial,
-    }  # fmt: skip
-    for name, entry in entries.items():
+    for name, entry in system.named_entries().items():
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(entry)):
             raise InputError(
                 f"In {block.component.in_words()}: '{name}' is infinite or no number, on these "

@@ -111,7 +111,7 @@ class StateSpace(StateSpaceModel, Described):
 
     def equations(self) -> Equations:
         left = latex.reading(self._scale().name)
-        rows = latex.written_out(outline_of(self._component()), left, r"\alpha", "reading")
+        rows = latex.written_out(outline_of(self._component()), left, "reading")
         caption = "y is the series, and alpha the state. The disturbances are independent."
         return Equations(caption + latex.legend(rows), rows)
 

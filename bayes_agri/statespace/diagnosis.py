@@ -124,7 +124,7 @@ def _seasons_in_words(seasons: pd.DataFrame) -> Table:
 def _shaping_parameters(problem: StateSpaceProblem) -> int:
     """The free parameters that can absorb autocorrelation. All the reading noises count as one."""
     density = problem.density
-    dynamic = {block.named(name) for block in density.blocks for name in block.outline.values}
+    dynamic = {name for block in density.blocks for name in block.shaping}
     dynamic |= {*density.shocks, *density.lags}
     free = free_parameters(density)
     return sum(p.name in dynamic for p in free) + any(

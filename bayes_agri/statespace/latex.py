@@ -65,13 +65,14 @@ def _start(outline: Outline, state: str) -> str:
     return rf"{state}_1: \; " + r", \; ".join(each)
 
 
-def written_out(outline: Outline, left: str, state: str, label: str) -> list[Equation]:
-    """`left` is the symbol of its signal at time t, and `state` that of its state."""
+def written_out(outline: Outline, left: str, label: str, mark: str = "") -> list[Equation]:
+    """`left` is the symbol of its signal at time t. `mark` tells its states from others'."""
+    state, shock = (rf"\{x}^{{{mark}}}" if mark else rf"\{x}" for x in ("alpha", "eta"))
     template, size = outline.template, outline.template.operator.size
     terms, rows = [], []
     if size > _MOST_STATES:
         terms.append(rf"Z {state}_t")
-        rows.append(Equation(f"{size} states", rf"{state}_{{t+1}} = T {state}_t + R \eta_t"))
+        rows.append(Equation(f"{size} states", rf"{state}_{{t+1}} = T {state}_t + R {shock}_t"))
     elif size:
         design = outline.entries(lambda system: system.design, 1)
         terms.append(rf"{_matrix(design)} \, {state}_t".removeprefix(r"1 \, "))
@@ -86,12 +87,12 @@ def written_out(outline: Outline, left: str, state: str, label: str) -> list[Equ
             for (i, j), entry in np.ndenumerate(selection)
         )
         if len(shocks):
-            line += r" + \eta_t" if is_identity else rf" + {_matrix(selection)} \, \eta_t"
+            line += f" + {shock}_t" if is_identity else rf" + {_matrix(selection)} \, {shock}_t"
         rows.append(Equation("states", line))
         variances = ", ".join(f"{{{_entry(entry)}}}^2" for entry in shocks)
         if len(shocks):
             spread = variances if len(shocks) == 1 else rf"\mathrm{{diag}}({variances})"
-            rows.append(Equation("disturbances", rf"\eta_t \sim N(0, {spread})"))
+            rows.append(Equation("disturbances", rf"{shock}_t \sim N(0, {spread})"))
         rows.append(Equation("start", _start(outline, state)))
     terms += [rf"\beta_{{{text(name)}}} x_{{{text(name)}, t}}" for name in template.weight_names]
     offset, noise = (

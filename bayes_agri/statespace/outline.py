@@ -7,7 +7,7 @@ each parameter in turn set to NaN, which marks the entries that depend on it. No
 import functools
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -140,17 +140,16 @@ class Outline:
         entries = self.entries(lambda system: system.shock_sd, 1)
         return tuple(entry.parameters[0] if entry.sign == 1 else "" for entry in entries)
 
+    def places(self, name: str) -> list[str]:
+        """The entries of the system in which the parameter has a say."""
+        return [x for x, entry in self.marked[name].named_entries().items() if _has_nan(entry)]
+
     def is_noise(self, name: str) -> bool:
         """Whether the parameter sets the size of some noise, and nothing else."""
-        system = self.marked[name]
-        noises = (
-            system.noise_sd,
-            system.shock_sd,
-            system.shock_scale,
-            system.weight_prior.inverse_sd,
-        )
-        others = (system.operator, system.reading, system.selection, system.initial.mean)
-        return _has_nan(noises) and not _has_nan(others)
+        places = set(self.places(name))
+        if not _has_nan(self.marked[name].initial.mean):
+            places.discard("initial")  # whose spread follows the noise
+        return bool(places) and places <= {"shock_sd", "noise_sd"}
 
 
 def _has_nan(tree: Any) -> bool:
@@ -238,4 +237,7 @@ _remembered = functools.lru_cache(256)(_outline)
 
 def outline_of(component: Component) -> Outline:
     """A user's own is tried anew each time, as it may have changed."""
-    return _outline(component) if component.is_own else _remembered(component)
+    if component.is_own:
+        return _outline(component)
+    # Priors leave the matrices as they are.
+    return replace(_remembered(component.classical()), component=component)

@@ -36,11 +36,13 @@ _TITLES = {
     "lags": "Carry-over from earlier values, against their average",
     "signal": "The signal, with the readings",
     "state": "State {label}",
+    "offset": "Offset: the part that the parameters alone give",
     "latent": "The latent yield, with the readings",
     "weight": "Weight of {label}",
     "effect": "Effect of {label}",
     "irregular": "Irregular: what the other parts leave",
 }
+_ROUNDING = 1e-5
 _WITH_READINGS = ("trend", "latent", "signal")
 
 
@@ -69,6 +71,11 @@ def _components(
     readings, scale, role = problem.readings, problem.scale, estimate.role
     parts = dict(list(components.groupby("component", sort=False)))
     signal = parts.pop("signal")
+    if (
+        not np.nanmax(abs(parts["irregular"][["lower", "upper"]]))
+        > _ROUNDING * problem.density.unit
+    ):
+        del parts["irregular"]  # the readings have no noise of their own
     parts = parts if "trend" in parts else {"signal": signal} | parts
     panels = [_panel(name, rows, readings, scale, role) for name, rows in parts.items()]
     text = (

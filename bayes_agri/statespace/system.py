@@ -168,6 +168,20 @@ class System:
         shocks = self.selection * self.shock_sd
         return shocks if self.shock_scale is None else shocks * self.shock_scale[0]
 
+    def named_entries(self) -> dict[str, Any]:
+        """Its arrays, under the names by which a user gave them."""
+        return {
+            "transition": self.operator,
+            "design": self.design,
+            "selection": self.selection,
+            "shock_sd": (self.shock_sd, self.shock_scale),
+            "noise_sd": self.noise_sd,
+            "offset": self.offset,
+            "regressors": self.regressors,
+            "weight_prior": self.weight_prior,
+            "initial": self.initial,
+        }
+
     def lengths(self) -> dict[str, int]:
         """The number of times in each entry that changes with time."""
         rows = {"design": self.design, "regressors": self.regressors}

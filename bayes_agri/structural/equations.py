@@ -18,6 +18,7 @@ y may be the series' log or square root, and these options change the whole:
     indicators      y[t] above is latent; the series and each indicator measure it with an error
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -32,7 +33,7 @@ from bayes_agri.sections import Equation, Equations
 from bayes_agri.series.readings import Readings
 from bayes_agri.statespace import latex
 from bayes_agri.statespace.assembly import Recipe
-from bayes_agri.statespace.block import blocks_of
+from bayes_agri.statespace.block import Block, blocks_of
 from bayes_agri.statespace.component import Component
 from bayes_agri.statespace.observations.gaussian import Observation, irregular_noises
 from bayes_agri.statespace.observations.student_t import StudentT, degrees_of_freedom
@@ -143,23 +144,30 @@ def _noise_equations(options: NoiseOptions) -> list[Equation]:
     return rows
 
 
+def _mark(block: Block) -> str:
+    return f"^{{({block.suffix[1:]})}}" if block.suffix else ""
+
+
+def _suffixed(row: Equation, block: Block, symbol: str) -> Equation:
+    """For one of several components of a kind, whose signal and parameters are told apart."""
+    line = re.sub(
+        rf"(?<![a-zA-Z]){re.escape(symbol)}(?=_)", lambda _: symbol + _mark(block), row.latex
+    )
+    for name in {x.removeprefix("sigma_") for x in block.outline.values}:
+        line = line.replace(text(name), text(block.named(name)))
+    return Equation(block.named(row.label), line)
+
+
 def in_latex(components: Sequence[Component], options: NoiseOptions, scale: str) -> Equations:
     """The model's equations, as its report states them."""
     terms, rows = [], []
-    for place, block in enumerate(blocks_of(with_states(components)), 1):
-        own, mark = block.component, f"^{{({block.suffix[1:]})}}" if block.suffix else ""
-        if (written := own.equations()) is None:
-            terms.append(f"c^{{({place})}}_t")
-            rows += latex.written_out(
-                block.outline, terms[-1], rf"\alpha^{{({place})}}", block.label
-            )
-        elif written:
-            symbol = own.SYMBOL or text(own.label)
-            terms.append(f"{{{symbol}{mark}}}_t")
-            rows += [
-                Equation(block.named(label), line.replace(f"{symbol}_", f"{{{symbol}{mark}}}_"))
-                for label, line in written
-            ]
+    for block in blocks_of(with_states(components)):
+        symbol = block.component.SYMBOL or text(block.component.label)
+        terms.append(f"{symbol}{_mark(block)}_t")
+        if (written := block.component.equations()) is None:
+            rows += latex.written_out(block.outline, terms[-1], block.label, text(block.label))
+        else:
+            rows += [_suffixed(row, block, symbol) for row in written]
     for regressors in of_kind(components, Regressors):
         terms += regressors.summands()
         rows += regressors.equations() or []

@@ -42,8 +42,8 @@ def _component(given: object) -> Component:
 
 
 def _components(given: object) -> tuple[Component, ...]:
-    if isinstance(given, Component | Sum):
-        given = (Sum(()) + given).parts
+    if isinstance(given, Component | Sum | type):
+        given = given.parts if isinstance(given, Sum) else [given]
     if not isinstance(given, list | tuple):
         raise InputError(
             'The components must be a sum such as Trend("linear") + Seasonal(4), or in a model '

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_agri as ba
 from bayes_agri.inference import batched_chains as batched_chains
-from bayes_agri.inference.priors import COMMON, Prior
+from bayes_agri.inference.priors import _LISTED, COMMON, Prior
 from bayes_agri.inference.prng import _words, key_from
 from bayes_agri.statespace.density import padded_length
 
@@ -45,6 +45,15 @@ def test_common_priors_are_numpyros(name, x64):
     draws = prior.draw(np.random.default_rng(0), 2000)
     assert_allclose(np.log(prior.pdf(draws)), prior.distribution().log_prob(draws))
     assert stats.kstest(draws, prior.distribution().cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", _LISTED)
+def test_a_listed_priors_quantiles_hold_their_share_of_its_density(name):
+    arguments = {"loc": 0.5, "low": 0.2, "high": 3.0, "concentration0": 4.0, "rate": 1.5}
+    prior = Prior(name, tuple(arguments.get(key, 2.0) for key in _LISTED[name][0]))
+    low, median, high = prior.quantiles(np.array([0.1, 0.5, 0.8]))
+    grids = np.linspace([low, median], [median, high], 2001)
+    assert_allclose(np.trapezoid(prior.pdf(grids), grids, axis=0), [0.4, 0.3], rtol=1e-5)
 
 
 def test_lengths_are_padded_to_a_few_sizes_with_little_waste():

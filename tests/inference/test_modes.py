@@ -101,7 +101,7 @@ def test_the_usual_starts_find_what_many_random_ones_do():
 
 
 def test_a_search_that_fails_says_so(nile, monkeypatch):
-    monkeypatch.setattr(objective.Objective, "climb", lambda _, starts: (0.0, 50 * starts[0]))
+    monkeypatch.setattr(objective.Objective, "minimise", lambda _, starts: (0.0, 50 * starts[0]))
     monkeypatch.setattr(optimise, "_settle", lambda _, loss, point: point)
     fit = ba.fit(ba.Structural(ba.Trend("level")), nile, "ml")
     assert not fit.converged

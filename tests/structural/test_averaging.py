@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 import bayes_agri as ba
 from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.reports import report_for
 from bayes_agri.series.future import future_of
 from bayes_agri.series.table import as_table
 from bayes_agri.structural.averaging import record_weights
@@ -44,9 +45,7 @@ def test_the_average_leans_to_the_trend_that_made_the_series(tmp_path):
     level = 50 + rng.normal(0, 1, 32)
     for series, kinds in ((bending, ["smooth", "linear"]), (level, ["level"])):
         fit = ba.fit(AUTO, series)
-        weights = fit._fitted.problem.findings(fit._fitted.estimate, 0.95)[0].tables[
-            "trend_weights"
-        ]
+        weights = report_for(fit._fitted).findings(fit._fitted, 0.95)[0].tables["trend_weights"]
         assert fit.converged
         assert weights.set_index("trend")["weight"][kinds].sum() > 0.6
         assert ba.fit(AUTO, series, "ml").model.components[0].kind in kinds

@@ -140,7 +140,7 @@ class AR(Component):
 
     def equations(self) -> list[Equation]:
         lags = rf"\sum_{{j=1}}^{{{self.order}}} {text('ar')}[j] \, a_{{t+1-j}}"
-        return [Equation("ar", rf"a_{{t+1}} = {lags} + \eta_t, " + normal(r"\eta_t", "ar"))]
+        return [Equation("ar", rf"a_{{t+1}} = {lags} + u_t, " + normal("u_t", "ar"))]
 
     def formulas(self) -> list[Formula]:
         return [

@@ -1,0 +1,140 @@
+"""What every entry of the registry must do. A new entry is tested here without a new line."""
+
+import dataclasses
+import re
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayes_agri as ba
+from bayes_agri import registry
+from bayes_agri.job.model_file import build_model, read_model_file
+from bayes_agri.job.results_folder import file_names
+from bayes_agri.job.run import outcome_of
+from bayes_agri.markup import mathml
+from bayes_agri.progress import silent
+from bayes_agri.report.exports import csv_tables
+from bayes_agri.schema import describe
+
+NILE, GRAPES = ba.datasets.load("nile")[:40], ba.datasets.load("grapes")
+RNG = np.random.default_rng(0)
+FARM = NILE.assign(rain=RNG.normal(600, 80, 40), survey=NILE["flow"] + RNG.normal(0, 50, 40))
+
+
+def lingering(p):
+    return ba.System(p["phi"], 1, p["sigma"], offset=p["mean"], initial="stationary")
+
+
+# What an entry needs beyond its defaults.
+ARGUMENTS = {
+    "statespace": {
+        "fn": lingering,
+        "priors": {"phi": dist.Uniform(-1, 1), "sigma": None, "mean": dist.Normal(1000, 300)},
+    },
+    "jumps": {"base": ba.Trend("level"), "most": 1},
+    "regression": {"columns": "rain"},
+    "indicators": {"columns": "survey"},
+    **{name: {"at": 1899} for name in ("pulse", "step", "ramp")},
+    "cutoffs": {"at": [60]},
+    "backtest": {"origins": 2},
+}
+DATA = {"growth": GRAPES, "autoreg": ba.datasets.load("pine_rings")}
+WANTED = {"growth": {"at": 120}}
+
+
+def model_of(family):
+    return registry.load(registry.FAMILIES[family].model)(**ARGUMENTS.get(family, {}))
+
+
+def assert_is_stated_in_equations(model):
+    rows = model.equations().rows
+    assert rows
+    for row in rows:
+        assert "\\" not in "".join(ElementTree.fromstring(mathml(row.latex)).itertext()), row
+    assert model._repr_html_().count("<math") == len(rows)
+
+
+@pytest.mark.parametrize("method", ["ml", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", registry.FAMILIES)
+def test_a_family_fits_forecasts_diagnoses_backtests_updates_saves_and_loads(
+    family, method, tmp_path
+):
+    model, data = model_of(family), DATA.get(family, NILE)
+    wanted = WANTED.get(family, {"horizon": 2})
+    assert model.family == family
+    assert getattr(ba, type(model).__name__) is type(model)
+
+    fit = ba.fit(model, data[:-2], method)
+    forecast = fit.forecast(**wanted).table()
+    assert fit.converged
+    assert (forecast["lower"] < forecast["mean"]).all()
+    assert (forecast["mean"] < forecast["upper"]).all()
+    assert "signal" in set(fit.components()["component"])
+    assert fit.diagnostics().table()["p_value"].dropna().between(0, 1).sum() >= 3
+
+    scored = ba.backtest(model, data, 1, 1, methods=method).forecasts()
+    assert np.isfinite(scored.query("method == @method")["crps"]).any()
+
+    updated = fit.update(data[-2:])
+    assert len(updated.components().query("component == 'signal'")) == len(data)
+    assert updated._fitted.priors == fit._fitted.priors
+
+    fit.save(tmp_path / "fit.nc")
+    loaded = ba.load(
+        tmp_path / "fit.nc", model=None if registry.FAMILIES[family].command else model
+    )
+    pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
+    assert_allclose(loaded.forecast(**wanted).draws, fit.forecast(**wanted).draws)
+    assert "y" in fit.to_arviz(**wanted)["observed_data"]
+
+    fit.report(tmp_path / "report.html", **wanted)
+    stated = re.search(
+        "<h2>The model</h2>.*?</section>", (tmp_path / "report.html").read_text(), re.S
+    )
+    assert "<math" in stated[0]
+    assert all(f">{name}<" in stated[0] for name in fit.summary().index)
+    assert_is_stated_in_equations(model)
+
+
+@pytest.mark.parametrize("name", registry.COMPONENTS)
+def test_a_component_is_public_is_held_by_a_file_and_states_its_equations(name):
+    kind = registry.load(registry.COMPONENTS[name])
+    model = ba.Structural(kind(**ARGUMENTS.get(name, {})), y="flow")
+    assert {"type": name} == kind.TAG
+    assert getattr(ba, kind.__name__) is kind
+    assert describe(build_model(describe(model))) == describe(model)
+    assert model.prepare(FARM).density.parameters
+    assert_is_stated_in_equations(model)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", registry.COMPONENTS)
+def test_a_component_fits_forecasts_and_loads(name, tmp_path):
+    part = registry.load(registry.COMPONENTS[name])(**ARGUMENTS.get(name, {}))
+    fit = ba.fit(ba.Structural(part, y="flow"), FARM, "ml")
+    future = {column: [600.0] for column in fit._fitted.problem.taken_as_known} or None
+    fit.save(tmp_path / "fit.nc")
+    forecast = ba.load(tmp_path / "fit.nc").forecast(1, future).table()
+    assert np.isfinite(forecast).all(axis=None)
+    assert_allclose(forecast, fit.forecast(1, future).table())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", registry.ANALYSES)
+def test_an_analysis_runs_from_a_model_file_and_declares_its_tables(name, tmp_path):
+    kind = registry.load(registry.ANALYSES[name])
+    family = (kind.FAMILIES or ["structural"])[0]
+    model, data = model_of(family), DATA.get(family, NILE)
+    if family == "structural":
+        model = ba.Structural(ba.Trend("level") + ba.Step(1899))
+    (tmp_path / "model.toml").write_text('[data]\ndataset = "nile"\n[fit]\nmethod = "ml"')
+    plain = dataclasses.replace(read_model_file(tmp_path / "model.toml"), model=model)
+    job = plain.asking(name, **ARGUMENTS.get(name, {}))
+    written = set(csv_tables(outcome_of(job, data, silent).results))
+    assert f"{kind.TABLES[0]}.csv" in written
+    assert written <= set(file_names())
+    assert set(kind.FAMILIES or ()) <= set(registry.FAMILIES)
