@@ -1,4 +1,4 @@
-"""What a user's mistake raises, and what a doubtful fit warns with."""
+"""What a user's mistake raises, and what a fit warns with."""
 
 import difflib
 from collections.abc import Iterable
@@ -16,6 +16,10 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     quoted = [f"'{name}'" for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:

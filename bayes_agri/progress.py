@@ -29,7 +29,7 @@ def _lines() -> Progress:
         name, is_count, _ = stage.partition(_BEFORE_COUNT)
         if is_count and done is not None and "ipykernel" in sys.modules:
             bar = "█" * round(_BAR * done)
-            sys.stderr.write(f"\r{bar:░<{_BAR}} {stage}" + "\n" * (done == 1))
+            sys.stderr.write(f"\r{bar:░<{_BAR}} {stage}" + ("\n" if done == 1 else ""))
         elif name not in told or (is_count and time.monotonic() - told[name] > _SECONDS_A_LINE):
             told[name] = time.monotonic()
             sys.stderr.write(f"{stage} ...\n")

@@ -172,7 +172,7 @@ def _in_words(table: pd.DataFrame, level: float) -> Table:
         )
         text = f"{rounded(row['asymptote'], step)} ({between(row['lower'], row['upper'], step)})"
         text += "" if np.isnan(share) else f", {share:.0f}%"
-        return text + " (did not converge)" * (not row["converged"])
+        return text + ("" if row["converged"] else " (did not converge)")
 
     table, firsts = table.assign(runs_off=_runs_off(table)), table.drop_duplicates("cutoff")
     shown = {"Cut-off": list(firsts["cutoff"]), "Readings": list(firsts["n"].astype(str))}

@@ -93,7 +93,7 @@ class Stages:
 
 def stages_of(samples: Samples, season: int, form: str, options: LeastSquares) -> Stages:
     if reason := obstacle(samples, season):
-        where = f" in season '{samples.labels[season]}'" * samples.has_seasons
+        where = f" in season '{samples.labels[season]}'" if samples.has_seasons else ""
         raise InputError(
             f"Least squares fits one season alone, but '{samples.name}'{where} {reason}."
         )
@@ -127,7 +127,7 @@ def least_squares_finding(stages: Stages, level: float) -> Finding:
     rows = table.to_dict("records")
     shown = {
         "Least squares": [
-            row["estimator"] + " (did not converge)" * (not row["converged"]) for row in rows
+            row["estimator"] + ("" if row["converged"] else " (did not converge)") for row in rows
         ]
     }
     for name in ordinary.covariance.index.difference(["asymptote"], sort=False):

@@ -22,7 +22,7 @@ from bayes_agri.autoreg.equations import (
 )
 from bayes_agri.autoreg.parameters import coefficients_of, scale_warnings, spreads_of
 from bayes_agri.autoreg.problem import AutoregProblem, mean_of
-from bayes_agri.errors import InputError
+from bayes_agri.errors import InputError, plural
 from bayes_agri.inference.priors import NoiseSlot, Slot, Slots, each, require_within, without_prior
 from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
@@ -46,10 +46,11 @@ def series_of(table: pd.DataFrame, name: str | None, mean: bool) -> tuple[Readin
     notes = []
     if mean:
         counts = table.count(axis=1)
-        notes += [
-            f"The series is the plain mean of {len(table.columns)} cores, of which "
-            f"{counts[counts > 0].min()} to {counts.max()} have a ring in any one year."
-        ] * (len(table.columns) > 1)
+        if len(table.columns) > 1:
+            notes.append(
+                f"The series is the plain mean of {len(table.columns)} cores, of which "
+                f"{counts[counts > 0].min()} to {counts.max()} have a ring in any one year."
+            )
         table, name = mean_of(table), "mean"
     elif name is None:
         try:
@@ -140,15 +141,17 @@ class Autoreg(Model):
         return replace(self, parametric=True, amplitude=None, length=None, **slots)
 
     def counterpart(self) -> str:
+        if self.parametric:
+            return ""
         return (
             "ML fits the classical counterpart: conditional least squares, with no Gaussian "
             "process."
-        ) * (not self.parametric)
+        )
 
     def in_words(self) -> str:
-        lags = f"lag{'s' * (len(self.lags) > 1)} {', '.join(map(str, self.lags))}"
+        lags = f"{plural('lag', len(self.lags))} {', '.join(map(str, self.lags))}"
         g = "your own function" if self.g.is_own else f"the {self.g.name} function"
-        correction = " with a Gaussian-process correction" * (not self.parametric)
+        correction = "" if self.parametric else " with a Gaussian-process correction"
         return f"a linear term at {lags}, {g} at lag {self.delay}{correction}, and noise"
 
     def equations(self) -> Equations:

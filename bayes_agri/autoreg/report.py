@@ -121,9 +121,9 @@ def adjustment(problem: AutoregProblem, estimate: Estimate, level: float) -> Fin
     terms, kernel = problem.terms, problem.kernel
     first, left_out = origins(terms)[0], kernel.left_out_error()
     how = "was given" if problem.model.bandwidth else "was chosen by cross-validation"
+    best = errors["mse_out"].idxmin().replace("least squares", "least squares fit")
     text = (
-        f"Out of sample, the smallest error is that of the {errors['mse_out'].idxmin()}"
-        f"{' fit' * (errors['mse_out'].idxmin() == 'least squares')}. That rests on the last "
+        f"Out of sample, the smallest error is that of the {best}. That rests on the last "
         f"{len(terms) - first} readings, each forecast one step ahead by a fit to earlier ones. "
         f"The kernel's bandwidth, {rounded(kernel.bandwidth)}, {how}. With each reading left out "
         f"of its own adjustment, its mean squared error is {rounded(left_out)}."

@@ -9,9 +9,8 @@ from bayes_agri import registry
 from bayes_agri.cli import options
 from bayes_agri.cli.backtest import COMMANDS, Steps, backtest_command
 from bayes_agri.cli.backtest import HELP as BACKTEST_HELP
-from bayes_agri.cli.data_flags import data_section
+from bayes_agri.cli.data_flags import Scheduler, data_section, with_panel
 from bayes_agri.cli.flags import option, pipeline
-from bayes_agri.cli.panel_flags import Scheduler, with_panel
 from bayes_agri.cli.terminal import carry_out, show
 from bayes_agri.version import __version__
 

@@ -126,7 +126,9 @@ def forecast(
 
     periods: list[float | None] = [*seasonal] if seasonal else [None]
     given: dict[str, Any] = pairs(ratio, "--ratio", "NOISE=Q, such as slope=0.0001")
-    noises = ["level", "slope", *["seasonal"] * (periods != [0]), *["weight"] * bool(moving)]
+    noises = ["level", "slope"] if periods == [0] else ["level", "slope", "seasonal"]
+    if moving:
+        noises.append("weight")
     for name in given.keys() - noises:
         raise unknown("noise in this model called", name, noises)
     ratios = {name: ba.Ratio(value) for name, value in given.items()}

@@ -6,7 +6,7 @@ from pathlib import Path
 from bayes_agri.compile_cache import keep_compiled_programs
 from bayes_agri.job.model_file import ModelFile
 from bayes_agri.many import wording
-from bayes_agri.many.results import Results, has_converged
+from bayes_agri.many.results import ManyResults, has_converged
 from bayes_agri.many.run_files import run_many
 from bayes_agri.progress import showing
 from bayes_agri.report.text import columns, section_text, wrapped
@@ -15,11 +15,13 @@ _MOST_SERIES = 60
 _MOST_LINES = 20  # of failures, and of the series' own warnings
 
 
-def _text(results: Results) -> str:
+def _text(results: ManyResults) -> str:
     parts, briefs = [wording.title(results), wording.lead(results)], results.briefs
     if all(brief["answer"] for brief in briefs.values()):
         parts += [
-            wrapped(f"{name}{' (not converged)' * (not has_converged(brief))}: {brief['answer']}")
+            wrapped(
+                f"{name}{'' if has_converged(brief) else ' (not converged)'}: {brief['answer']}"
+            )
             for name, brief in list(briefs.items())[:_MOST_SERIES]
         ]
     else:
@@ -33,8 +35,12 @@ def _text(results: Results) -> str:
 
 
 def _tell(label: str, lines: list[str]) -> None:
-    rest = [f"{len(lines) - _MOST_LINES:,} more such lines are in overview.csv and the JSON."]
-    for line in lines[:_MOST_LINES] + rest * (len(lines) > _MOST_LINES):
+    if (more := len(lines) - _MOST_LINES) > 0:
+        lines = [
+            *lines[:_MOST_LINES],
+            f"{more:,} more such lines are in overview.csv and the JSON.",
+        ]
+    for line in lines:
         print(f"{label}: {line}", file=sys.stderr)
 
 

@@ -240,7 +240,7 @@ def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
         (
             c.title,
             rounded(c.test.statistic, 1.0 if c.name in ("aic", "bic") else 0.0),
-            p_value(c.test.p_value) + "\N{NO-BREAK SPACE}!" * c.is_failed,
+            p_value(c.test.p_value) + ("\N{NO-BREAK SPACE}!" if c.is_failed else ""),
             c.verdict,
         )
         for c in checks

@@ -65,7 +65,7 @@ class PriorCheck:
             return {}
         labels, mixture = self.forecast.timeline.labels, self.forecast.mixture
         if any(quantity.name in self._log_priors for quantity in self.fit.derived):
-            draws = self.forecast.paths()  # the marginals have these integrated out
+            draws = self.forecast.paths()  # the mixture has these integrated out
         else:
             rng = random_stream(self.fit.estimate.seed, "prior check")
             draws = mixture.scale.back(rng.normal(mixture.means, mixture.sds))  # type: ignore[arg-type]
@@ -133,7 +133,7 @@ class PriorCheck:
             f"The forecast does not rest on the priors: weaker or stronger ones move its interval "
             f"by {steady:.0%} of its width at most."
         )
-        texts = self.warnings + [firm] * bool(steady <= _MUCH)
+        texts = self.warnings + ([firm] if steady <= _MUCH else [])
         if names := [
             x["quantity"] for x in self._resting("") if x["quantity"] not in self._forecasts
         ]:
@@ -153,7 +153,9 @@ class PriorCheck:
                 between(x[f"{prefix}lower"], x[f"{prefix}upper"], (x["upper"] - x["lower"]) / 4)
                 for x in rows
             ]
-        shown["Moves by"] = [f"{row['shift']:.0%}" + " !" * row["rests_on_prior"] for row in rows]
+        shown["Moves by"] = [
+            f"{row['shift']:.0%}" + (" !" if row["rests_on_prior"] else "") for row in rows
+        ]
         caption = (
             "Weaker priors count for half as much, and stronger ones for twice as much. A move of "
             f"more than {_MUCH:.0%} of the interval's width is marked !."
@@ -176,10 +178,10 @@ class PriorCheck:
             *(Line(x, example, "chain") for example in series[:_EXAMPLES]),
             Points(x, readings, "data", "Readings"),
         ]
-        room = 3 * np.ptp(readings)
+        margin = 3 * np.ptp(readings)
         panel = Panel(
             "", marks, timeline, fit.problem.readings.title, x_label=x_label,
-            floor=readings.min() - room, ceiling=readings.max() + room,
+            floor=readings.min() - margin, ceiling=readings.max() + margin,
         )  # fmt: skip
         caption = (
             "What the priors alone expect; the thin lines are examples. The readings should look "

@@ -46,7 +46,7 @@ def _seasonal_naive(history: History) -> Moments:
 
 def simple_forecasts(histories: Sequence[History]) -> dict[str, Mixture]:
     """A column for each case. Without seasons, the seasonal naive would be the naive again."""
-    rules = [_naive, _drift, *[_seasonal_naive] * (histories[0].period > 1)]
+    rules = [_naive, _drift, _seasonal_naive] if histories[0].period > 1 else [_naive, _drift]
     scatter = np.concatenate([np.full(len(x.ahead), x.scatter) for x in histories])
     found = {}
     for name, rule in zip(SIMPLE_NAMES, rules, strict=False):

@@ -44,8 +44,9 @@ def variance_finding(
         for method, table in reversed(list(tables.items()))
     ]
     columns = ["Time", "Method", "Standard deviation", *map(str.capitalize, _PARTS)]
+    on_scale = f", on the {scale} scale" if scale else ""
     caption = (
-        f"Shares of the forecast's variance{f', on the {scale} scale' * bool(scale)}. Noise is the "
+        f"Shares of the forecast's variance{on_scale}. Noise is the "
         "passing scatter of the new reading. The state is where the series stands now, and how it "
         "will move. Hyperparameters are the model's own numbers, such as each sigma: the share is "
         "how much their doubt moves the forecast's centre. It also enlarges the other two parts."

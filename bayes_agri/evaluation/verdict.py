@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri.errors import plural
 from bayes_agri.evaluation.backtest import Record
 from bayes_agri.evaluation.score_tables import ALL, difference_table, score_table
 from bayes_agri.evaluation.simple import SIMPLE_NAMES
@@ -86,7 +87,8 @@ class _Told:
         interval = (
             f"{percent(self.level)} interval for the change: {ends[0]:+z.0%} to {ends[1]:+z.0%}"
         )
-        return f"{words} {_IN_TEXT[rival]}'s" + f" ({interval})" * bool(np.isfinite(ends).all())
+        words = f"{words} {_IN_TEXT[rival]}'s"
+        return f"{words} ({interval})" if np.isfinite(ends).all() else words
 
     def verdict(self) -> list[str]:
         leader, rival, better = self.leader, self.rival, self.better(self.rival)
@@ -106,7 +108,7 @@ class _Told:
             " to ".join(dict.fromkeys(self.origins[:: len(self.origins) - 1 or 1])),
         )
         text += (
-            f" From {count} origin{'s' * (count > 1)}, {span}, the forecast error (CRPS) of "
+            f" From {count} {plural('origin', count)}, {span}, the forecast error (CRPS) of "
             f"{_IN_TEXT[leader]} was {self._lead(rival)}."
         )
         held = [f"{self.overall.loc[m, 'coverage']:.0%} for {_IN_TEXT[m]}" for m in self.fitted[:2]]
@@ -122,7 +124,7 @@ class _Told:
         rows, step = self.overall, self.overall["crps"].min() / 10
         shown = {
             "Method": [
-                _NAMES[m] + " (did not always converge)" * (not x)
+                _NAMES[m] + ("" if x else " (did not always converge)")
                 for m, x in rows["converged"].items()
             ],
             "CRPS": [rounded(x, step) for x in rows["crps"]],
@@ -160,7 +162,9 @@ class _Told:
     def horizon_chart(self) -> Chart:
         panels = []
         for score, title in (("crps", "CRPS: lower is better"), ("coverage", "Share covered")):
-            marks: list[Mark] = [Rule(self.level, "data", vertical=False)] * (score == "coverage")
+            marks: list[Mark] = (
+                [Rule(self.level, "data", vertical=False)] if score == "coverage" else []
+            )
             for method in (self.best_simple, *self.fitted[1::-1]):
                 x, y = self._by_horizon(method)[["horizon", score]].to_numpy(float).T
                 role = _ROLES.get(method, "prior")

@@ -151,14 +151,17 @@ def _curve_parameters(
         * np.where(IN_LOGS, starts, 1.0)
     )
     found = []
-    for name in ("asymptote", "rate", "midpoint", *["shape"] * FORMS[model.curve].has_shape):
+    shape = ["shape"] if FORMS[model.curve].has_shape else []
+    for name in ["asymptote", "rate", "midpoint", *shape]:
         at, is_typical = NAMES.index(name), is_pooled and name in VARYING
         default = Prior(
             "LogNormal" if IN_LOGS[at] else "Normal", (float(centre[at]), float(sd[at]))
         )
+        label, meaning = name, MEANINGS[name]
+        if is_typical:
+            label, meaning = f"typical_{name}", f"{meaning}, in a typical season"
         parameter = Parameter.of(
-            "typical_" * is_typical + name, MEANINGS[name] + ", in a typical season" * is_typical,
-            getattr(model, name), default, starts[at], units[at],
+            label, meaning, getattr(model, name), default, starts[at], units[at],
             ABOVE_ZERO if IN_LOGS[at] else REAL,
         )  # fmt: skip
         found.append(replace(parameter, reach=tuple(fitter.reach()[:, at].tolist())))
@@ -218,15 +221,15 @@ def _pooling_parameters(model: Stated, fitter: Fitter, initial_fit: InitialFit) 
     for name, slot in zip(order, each(model.between, len(order), "between"), strict=True):
         scale, knee = float(scales[NAMES.index(name)]), float(errors[:, NAMES.index(name)].min())
         slot = 0.0 if slot is None and isinstance(getattr(model, name), float) else slot
-        meaning = f"how much the {name} differs between seasons" + ", in logs" * (
-            name != "midpoint"
-        )
+        meaning = f"how much the {name} differs between seasons"
+        if name != "midpoint":
+            meaning += ", in logs"
         parameter = Parameter.sd(
             f"sigma_{name}", meaning, slot, Prior("HalfNormal", (scale,)), scale / 2
         )
         found.append(replace(parameter, knee=knee))
     meaning = "link between two of a season's parameters"
-    partials = PARTIALS * (len(initial_fit.theta) >= _FEWEST_FOR_CORRELATIONS)
+    partials = PARTIALS if len(initial_fit.theta) >= _FEWEST_FOR_CORRELATIONS else ()
     return found + [_bounded(name, meaning, None, 0.0, (0.0, 0.5, -0.9, 0.9)) for name in partials]
 
 
@@ -247,8 +250,8 @@ def assemble(model: Stated, seasons: tuple[int, ...], grid: Grid, has_nugget: bo
     curve = _curve_parameters(model, fitter, held, normal_prior)
     noise = _noise_parameters(model, fitter, held, has_nugget)
     parameters = curve + noise + (_pooling_parameters(model, fitter, held) if is_pooled else [])
-    own = tuple(p.name for p in curve[:3]) * all(map(_is_open, curve[:3]))
-    sigma = ("sigma",) * _is_open(noise[0])
+    own = tuple(p.name for p in curve[:3]) if all(map(_is_open, curve[:3])) else ()
+    sigma = ("sigma",) if _is_open(noise[0]) else ()
     coordinates: Any = (pooled if is_pooled else anchored)(fitter, held, normal_prior, sigma, own)
     density = GrowthDensity(tuple(parameters), grid, fitter.sizes, model.curve, kind, coordinates)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from bayes_agri.errors import InputError, listed
+from bayes_agri.errors import InputError, listed, plural
 from bayes_agri.growth.assembly import Assembly
 from bayes_agri.growth.initial_fit import curve_of
 from bayes_agri.growth.samples import Samples, time_means
@@ -34,7 +34,7 @@ def obstacle(samples: Samples, season: int) -> str:
     times, values = samples.clock.times[rows], samples.values[rows]
     if (count := len(np.unique(times))) < FEWEST_TIMES:
         return (
-            f"has readings at {count} distinct time{'s' * (count != 1)}, and a curve needs "
+            f"has readings at {count} distinct {plural('time', count)}, and a curve needs "
             f"{FEWEST_TIMES}"
         )
     if (slope := _slope(times, values)) <= 0:
@@ -55,8 +55,8 @@ def require_growth(samples: Samples) -> None:
             else "Check the columns, and cut off any decline with --to."
         )
         fix = " ".join(typo_warnings(samples)) or fix
-        where = f" in season '{samples.labels[0]}'" * samples.has_seasons
-        rest = " No other season can be fitted either." * (len(obstacles) > 1)
+        where = f" in season '{samples.labels[0]}'" if samples.has_seasons else ""
+        rest = " No other season can be fitted either." if len(obstacles) > 1 else ""
         raise InputError(f"'{samples.name}'{where} {obstacles[0]}.{rest} {fix}")
     for season, reason in enumerate(obstacles):
         rows = samples.rows(season)

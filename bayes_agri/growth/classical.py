@@ -107,8 +107,8 @@ def gauss_newton(
     while change >= TOLERANCE and len(rows) <= _MOST_ITERATIONS:
         step, before = np.nan_to_num(solver(vector) @ residuals(vector)), square
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
-            if (trial := (residuals(vector + share * step) ** 2).sum()) <= square:
-                vector, square = vector + share * step, trial
+            if (proposed := (residuals(vector + share * step) ** 2).sum()) <= square:
+                vector, square = vector + share * step, proposed
                 break
         change = 1 - square / before if before else 0.0
         rows.append([*vector, square / spare, change])

@@ -248,7 +248,9 @@ class GrowthDensity:
     @property
     def latents(self) -> tuple[Latent, ...]:
         size = len(VARYING) * len(self.grid.times)
-        return (Latent(EFFECTS, "pooled seasons", size, transform="line"),) * (size > len(VARYING))
+        if size == len(VARYING):
+            return ()
+        return (Latent(EFFECTS, "pooled seasons", size, transform="line"),)
 
     def curves(self, values: Values, xp: Any = jnp) -> Curve:
         """Each parameter has a last axis of seasons."""

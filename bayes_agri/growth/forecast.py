@@ -174,7 +174,7 @@ class HarvestForecast:
     @property
     def title(self) -> str:
         label = self.samples.labels[self.harvest.current]
-        return f"Harvest forecast of {self.samples.title}" + f", season {label}" * bool(label)
+        return f"Harvest forecast of {self.samples.title}" + (f", season {label}" if label else "")
 
     @property
     def answer(self) -> list[str]:
@@ -199,11 +199,10 @@ class HarvestForecast:
                 f"{_told(rows['yield_per_area', time])}."
             )
         ripe = rows["time_95", MATURITY]
-        rest = (
-            f"The final mean weight, the asymptote, is {_told(rows['asymptote', MATURITY])}. "
-            * (time != MATURITY)
-        )
-        rest += f"95% of the final weight is reached at {samples.clock.name} {_told(ripe)}"
+        rest = f"95% of the final weight is reached at {samples.clock.name} {_told(ripe)}"
+        if time != MATURITY:
+            final = _told(rows["asymptote", MATURITY])
+            rest = f"The final mean weight, the asymptote, is {final}. {rest}"
         zeros = (
             None if samples.clock.zeros is None else samples.clock.zeros[samples.seasons == current]
         )
@@ -212,9 +211,9 @@ class HarvestForecast:
         paragraphs = [lead, f"{rest}."]
         if self.method != "ml" and "ml" in self.fits:
             ml = self._rows("ml", current).get(key)
-            who = "The classical method, maximum likelihood (ML)," + " on this season alone" * (
-                len(samples.labels) > 1
-            )
+            who = "The classical method, maximum likelihood (ML),"
+            if len(samples.labels) > 1:
+                who += " on this season alone"
             paragraphs.append(
                 f"{who} puts the mean at {_told(ml)}." if ml else f"{who} has too little to go on."
             )
@@ -234,10 +233,9 @@ class HarvestForecast:
 
     def chart(self, of_signal: bool = False) -> Chart:
         panel = curve_panel(self.samples, self.seasons, self.harvest, self.level, not of_signal)
-        caption = (
-            "The curve of the mean weight, with its band."
-            + " The lighter band is for single plants." * (not of_signal)
-        )
+        caption = "The curve of the mean weight, with its band."
+        if not of_signal:
+            caption += " The lighter band is for single plants."
         return Chart(caption, [panel], panel_height=4.0)
 
     def _columns(self, rows: Mapping[Method, list[Any]]) -> dict[str, list[str]]:
@@ -252,7 +250,9 @@ class HarvestForecast:
         rows = {method: self._rows(method, self.harvest.current) for method in self.fits}
         keys = list(rows[self.method])
         names = [
-            _WORDS[what] + f" {self._when(time)}" * (what not in ("asymptote", "time_95"))
+            _WORDS[what]
+            if what in ("asymptote", "time_95")
+            else f"{_WORDS[what]} {self._when(time)}"
             for what, time in keys
         ]
         shown = self._columns(

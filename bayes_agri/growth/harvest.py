@@ -64,5 +64,5 @@ def harvest_table(
             rows.append(
                 {"season": samples.labels[place], "quantity": quantity, "time": when, **columns}
             )
-    columns_in_order = ["quantity", "time", "mean", "median", "sd", "lower", "upper"]
-    return pd.DataFrame(rows, columns=["season"] * samples.has_seasons + columns_in_order)
+    names = ["quantity", "time", "mean", "median", "sd", "lower", "upper"]
+    return pd.DataFrame(rows, columns=["season", *names] if samples.has_seasons else names)

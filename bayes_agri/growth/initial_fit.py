@@ -101,12 +101,14 @@ class Fitter:
         shape = self.fixed.get("shape", 1.0)
         shares = Curve(self.form, 1.0, rates[:, None], midpoints[:, None], shape).share(times)
         squares, products = np.maximum(shares**2 @ counts, 1e-300), shares @ sums
-        heights = np.clip(products / squares, 0.1 * sizes.top, 10 * sizes.top)
-        heights = (
-            np.full_like(heights, self.fixed["asymptote"]) if "asymptote" in self.fixed else heights
+        asymptotes = np.clip(products / squares, 0.1 * sizes.top, 10 * sizes.top)
+        asymptotes = (
+            np.full_like(asymptotes, self.fixed["asymptote"])
+            if "asymptote" in self.fixed
+            else asymptotes
         )
-        best = np.argmin(heights * (heights * squares - 2 * products))
-        row = to_theta(np.array([rates[best], midpoints[best], heights[best], shape]))
+        best = np.argmin(asymptotes * (asymptotes * squares - 2 * products))
+        row = to_theta(np.array([rates[best], midpoints[best], asymptotes[best], shape]))
         return np.tile(row, (len(seen), 1))
 
     def minimise(
@@ -124,7 +126,7 @@ class Fitter:
             ).sum(1)
 
         lower, upper = np.where(self.free, to_theta(self.reach(1.001)), [[-np.inf], [np.inf]])
-        height, damping, eye = cost(theta), np.full(len(theta), 1e-3), np.eye(len(NAMES))
+        loss, damping, eye = cost(theta), np.full(len(theta), 1e-3), np.eye(len(NAMES))
         for _ in range(_MOST_STEPS):
             information, score = self.normal_equations(theta, weights)
             information, score = information + penalty * eye, score - penalty * (theta - centre)
@@ -133,12 +135,12 @@ class Fitter:
             unit = movable / np.where(movable, size, 1.0)
             scaled = information * unit[:, None] * unit[..., None] + damping[:, None, None] * eye
             step = unit * np.linalg.solve(scaled, (unit * score)[..., None])[..., 0]
-            trial = np.clip(theta + step, lower, upper)
-            gain = height - cost(trial)
+            proposed = np.clip(theta + step, lower, upper)
+            gain = loss - cost(proposed)
             better = gain > 0
-            theta, height = np.where(better[:, None], trial, theta), height - gain * better
+            theta, loss = np.where(better[:, None], proposed, theta), loss - gain * better
             damping = np.clip(damping * np.where(better, 0.1, 10), 1e-13, 1e13)
-            if ((np.abs(gain) <= 1e-11 * height) | (damping > 1e8)).all():
+            if ((np.abs(gain) <= 1e-11 * loss) | (damping > 1e8)).all():
                 break
         return theta
 
@@ -152,16 +154,16 @@ class Fitter:
         weights = np.exp(-2 * logs) * seen
         variances = (weights * self.residuals(theta) ** 2).sum((1, 2)) / seen.sum()
         variances += (LEAST_SIGMA * self.sizes.top) ** 2
-        heights = -(logs * seen).sum((1, 2)) - seen.sum() / 2 * np.log(variances)
-        best = int(np.argmax(heights))
+        log_likelihoods = -(logs * seen).sum((1, 2)) - seen.sum() / 2 * np.log(variances)
+        best = int(np.argmax(log_likelihoods))
         return InitialFit(
-            theta, weights[best], tried[best], np.sqrt(variances[best]), heights[best]
+            theta, weights[best], tried[best], np.sqrt(variances[best]), log_likelihoods[best]
         )
 
     def fit(
         self, kind: str, theta: np.ndarray, normal_prior: NormalPrior | None = None
     ) -> InitialFit:
-        """Several seasons are pulled towards their own average, and one towards the belief."""
+        """Several seasons are pulled towards their own average, and one towards its prior."""
         count, pooled = self.grid.seen.sum(), len(theta) > 1
         spare = count / max(count - self.free.sum() * len(theta), count / 3)
         initial_fit = self.weighed(theta, "constant")

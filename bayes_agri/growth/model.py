@@ -159,14 +159,14 @@ class Growth(Model):
         words += f", with {SPREADS[self.spread].words}" if self.spread else ""
         if self.plot:
             return f"{words}, and errors that linger within each {self.plot}"
-        return words + ", and AR(1) errors" * bool(self.ar)
+        return words + (", and AR(1) errors" if self.ar else "")
 
     def equations(self) -> Equations:
         """The model in LaTeX, for a paper's methods section."""
-        j, i = ("_j", "_{ij}") if self.season else ("", "_i")
+        j, i = ("_j", "_{i,j}") if self.season else ("", "_i")
         form, spread = FORMS[self.curve], SPREADS.get(self.spread or "")
         rows = [
-            Equation("reading", f"y{i} = f{j}(t{i}) + s{j}(t{i}) \\, e{i}"),
+            Equation("reading", f"y{i} = f{j}(t{i}) + s{j}(t{i}) \\, \\varepsilon{i}"),
             Equation("curve", f"f{j}(t) = {form.latex}".replace("{j}", j)),
         ]
         words = [
@@ -179,7 +179,7 @@ class Growth(Model):
         if spread:
             rows.append(Equation("spread", f"s{j}(t) = {spread.latex}".replace("{j}", j)))
         words.append(spread.symbols if spread else "the data choose the form of the spread s")
-        rows.append(Equation("error", rf"e{i} \sim N(0, 1)"))
+        rows.append(Equation("error", rf"\varepsilon{i} \sim N(0, 1)"))
         for row, symbols in filter(None, [self._correlation_equation(), self._pooling_equation()]):
             rows.append(row)
             words.append(symbols)
@@ -192,13 +192,14 @@ class Growth(Model):
         if self.plot:
             latex = r"(1 - \eta) \, \lambda^{|t - t'| / d}"
             return (
-                Equation("correlation", rf"\mathrm{{Corr}}(e, e') = {latex}"),
-                f"e and e' are two errors of one {self.plot}, and any others are independent; "
+                Equation("correlation", rf"\mathrm{{Corr}}(\varepsilon, \varepsilon') = {latex}"),
+                f"ε and ε' are two errors of one {self.plot}, and any others are independent; "
                 "λ is plot_correlation, d is the median time between its readings, and η is "
                 "nugget, or 0 where there is none",
             )
         if self.ar:
-            now, before = ("e_{ij}", "e_{i-1,j}") if self.season else ("e_i", "e_{i-1}")
+            j = ",j" if self.season else ""
+            now, before = (rf"\varepsilon_{{{i}{j}}}" for i in ("i", "i-1"))
             latex = rf"{now} = \lambda {before} + v, \quad v \sim N(0, 1 - \lambda^2)"
             return Equation("correlation", latex), "λ is ar[1], with the readings in order of time"
         return None
@@ -248,9 +249,8 @@ class Growth(Model):
             model = replace(model, spread=kind)
             notes.append(f"Chose {SPREADS[kind].words}, as {reason}.")
         if samples.clock.zeros is not None and self.origin is None:
-            notes.append(
-                "Days count from the first date" + " of each season" * samples.has_seasons + "."
-            )
+            whose = " of each season" if samples.has_seasons else ""
+            notes.append(f"Days count from the first date{whose}.")
         ties = bool(self.plot and (whole.linked * (whole.gaps == 0)).any())
         obstacles = {
             season: checks.obstacle(samples, season) for season in seasons if self.separate
@@ -271,7 +271,7 @@ class Growth(Model):
         warnings += checks.clock_warnings(samples, bool(self.ar) and not self.plot)
         warnings += by_season(
             [
-                (samples.labels[x.seasons[0]] * self.separate, text)
+                (samples.labels[x.seasons[0]] if self.separate else "", text)
                 for x in assemblies
                 for text in checks.curve_warnings(x)
             ]

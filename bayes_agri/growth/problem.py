@@ -93,12 +93,13 @@ class _Renamed(handlers.Messenger):
 
 
 def by_season(warnings: Sequence[tuple[str, str]]) -> list[str]:
-    """From pairs of a label and a doubt: each doubt once, with the seasons that share it."""
+    """From pairs of a label and a warning: each warning once, with the seasons that share it."""
     texts: dict[str, list[str]] = {}
     for label, text in warnings:
         texts.setdefault(text, []).append(label)
     return [
-        f"Fitting {listed(labels)} alone: " * any(labels) + text for text, labels in texts.items()
+        (f"Fitting {listed(labels)} alone: " if any(labels) else "") + text
+        for text, labels in texts.items()
     ]
 
 
@@ -141,7 +142,8 @@ class GrowthProblem(Problem):
     def labels(self) -> tuple[str, ...]:
         """What each assembly's parameters are named after."""
         return tuple(
-            self.readings.labels[x.seasons[0]] * (len(x.seasons) == 1) for x in self.assemblies
+            (self.readings.labels[x.seasons[0]] if len(x.seasons) == 1 else "")
+            for x in self.assemblies
         )
 
     @cached_property
@@ -230,7 +232,7 @@ class GrowthProblem(Problem):
                     )
                 )
         seasons, is_pooled = self.seasons(estimate), bool(self.density.latents)
-        for name in ("asymptote", "rate", "midpoint") * is_pooled:
+        for name in ("asymptote", "rate", "midpoint") if is_pooled else ():
             for place, season in seasons.items():
                 named = in_season(name, self.readings.labels[place])
                 found.append(
@@ -276,7 +278,7 @@ class GrowthProblem(Problem):
             samples.clock.times[rows],
             self.simulate(prior)[:, rows],
             samples.values[rows],
-            f"They are for {samples.labels[season]}." * samples.has_seasons,
+            f"They are for {samples.labels[season]}." if samples.has_seasons else "",
             x_label=samples.clock.name,
         )
 

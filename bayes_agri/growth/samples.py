@@ -168,7 +168,7 @@ class Samples(Remarked):
             f"There are {len(times)} readings of {self.title} at {len(np.unique(times))} "
             "times, from "
             f"{self.clock.in_words(times.min())} to {times.max():.10g}"
-            + f", in {len(self.labels)} seasons" * self.has_seasons
+            + (f", in {len(self.labels)} seasons" if self.has_seasons else "")
             + "."
         )
 

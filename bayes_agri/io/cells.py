@@ -5,8 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from bayes_agri.series.month_names import month_number
-from bayes_agri.series.time_forms import is_calendar_time
+from bayes_agri.series.time_forms import is_calendar_time, month_number
 
 NOT_AVAILABLE = frozenset(["na", "n/a", "#n/a", "nan", "<na>", "null", "n.a.", "n.a", "n/d"])
 _OTHER_GAPS = re.compile(

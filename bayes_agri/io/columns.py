@@ -41,7 +41,7 @@ class _Column(NamedTuple):
         )
 
     @property
-    def doubtful(self) -> list[str]:
+    def ambiguous(self) -> list[str]:
         return [cell for cell, x in self.numbers.items() if None not in x and x[0] != x[1]]
 
 
@@ -70,18 +70,18 @@ def _mark_of(column: _Column, elsewhere: set[Mark], separator: str) -> Mark:
     """Cells such as 1,234 follow the rest of their column, and then the rest of the file."""
     if marks := column.marks:
         return marks.most_common(1)[0][0]
-    if not (doubtful := column.doubtful) or len(column.words) > len(column.numbers):
+    if not (ambiguous := column.ambiguous) or len(column.words) > len(column.numbers):
         return "point"
     if len(elsewhere) == 1:
         return next(iter(elsewhere))
-    has_commas = any("," in cell for cell in doubtful)
+    has_commas = any("," in cell for cell in ambiguous)
     # 987 beside 1.234 suggests that the point marks thousands.
     has_hundreds = any(cell.isdecimal() and len(cell) == 3 for cell in column.numbers)
     if separator == "," if has_commas else separator != ";" and not has_hundreds:
         return "point"
-    number = column.numbers[doubtful[0]]
+    number = column.numbers[ambiguous[0]]
     raise InputError(
-        f"Column '{column.name}' has '{doubtful[0]}', which is {number.with_point:g} if the "
+        f"Column '{column.name}' has '{ambiguous[0]}', which is {number.with_point:g} if the "
         f"decimal mark is a point, and {number.with_comma:g} if it is a comma. Settle it with "
         "--decimal point or --decimal comma (decimal= in ba.read)."
     )
@@ -152,7 +152,7 @@ def _as_they_are(name: str, cells: Sequence[str], may_be_plain: bool) -> pd.Seri
 def typed(
     cells: Mapping[str, Sequence[str]], separator: str, decimal: Mark | None, missing: Sequence[str]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table, with a `Gap` for each code; and doubts about it."""
+    """The table, with a `Gap` for each code; and warnings about it."""
     codes = {tidied(code).lower() for code in missing}
     may_be_plain = decimal != "comma" and not any(map(number_in, codes))
     series = {name: _as_they_are(name, own, may_be_plain) for name, own in cells.items()}

@@ -22,10 +22,9 @@ from bayes_agri.io.blocks import block_labels, block_note, carried_down
 from bayes_agri.io.cells import is_gap, is_reading, is_time, ungrouped_year
 from bayes_agri.io.headings import Headings, time_headings
 from bayes_agri.io.sheet import RULE, STUDIED_ROWS, Layout, Row, free_name
-from bayes_agri.series.month_names import month_number
 from bayes_agri.series.names import folded
 from bayes_agri.series.time_columns import TIME_NAMES
-from bayes_agri.series.time_forms import label_as
+from bayes_agri.series.time_forms import label_as, month_number
 from bayes_agri.series.totals import TOTAL
 
 STACKED = "The times run across the columns, which were stacked as one column of values."
@@ -263,17 +262,22 @@ def _stacked(block: _Block, source: str) -> Layout:
     return Layout(columns, {}, [*notes, *carried], warnings)
 
 
+def filled_span(cells: Sequence[str]) -> slice:
+    """A row less its empty ends, which are no gaps: the series has not begun, or has ended."""
+    filled = [place for place, cell in enumerate(cells) if cell]
+    return slice(filled[0], filled[-1] + 1) if filled else slice(0)
+
+
 def _filled_cells(
     body: Sequence[Row], places: Sequence[int], groups: Sequence[tuple[str, ...]]
 ) -> Iterator[tuple[int, int]]:
-    """(row, place among `places`). Before a series begins, and after it ends, there are no gaps."""
+    """(row, place among `places`)."""
     members: dict[tuple[str, ...], list[int]] = {}
     for k, group in enumerate(groups):
         members.setdefault(group, []).append(k)
     for i, row in enumerate(body):
         for own in members.values():
-            if filled := [n for n, k in enumerate(own) if row.at(places[k])]:
-                yield from ((i, k) for k in own[filled[0] : filled[-1] + 1])
+            yield from ((i, k) for k in own[filled_span([row.at(places[k]) for k in own])])
 
 
 def crosswise_table(rows: Sequence[Row], source: str) -> Layout | None:

@@ -159,11 +159,13 @@ def _body(rows: Sequence[Row], header: Row, shape: _Shape) -> tuple[list[Row], l
         is_keyed = shape.has_key(row)
         if not first:
             # With a single column, an empty line is the only way to write a gap.
-            body += [row] * (is_lone and row.line < last and bool(body))
+            if is_lone and row.line < last and body:
+                body.append(row)
         elif row.cells == header.cells:
             continue
         elif _is_total(row, shape) or (first[0] == "#" and not is_gap(first) and not is_keyed):
-            left_out += [row] * (first != "#")
+            if first != "#":
+                left_out.append(row)
         elif is_keyed and (body or shape.readings(row) or is_lone):
             body.append(row)
         elif RULE.fullmatch("".join(row.cells)) or first.startswith("```"):

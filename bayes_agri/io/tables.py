@@ -13,9 +13,8 @@ from bayes_agri.errors import FitWarning, InputError, listed
 from bayes_agri.io.agencies import as_meant
 from bayes_agri.io.columns import typed
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.decoding import decoded
 from bayes_agri.io.delimited import table_in_text
-from bayes_agri.io.files import STANDARD_INPUT, read_bytes
+from bayes_agri.io.files import STANDARD_INPUT, decoded, read_bytes
 from bayes_agri.io.marks import unmarked, with_marks
 from bayes_agri.io.sheet import Layout
 from bayes_agri.io.tucson import is_tucson, read_tucson
@@ -31,8 +30,7 @@ from bayes_agri.series.remarks import (
     with_gaps_counted,
     with_remarks,
 )
-from bayes_agri.series.reshaping import widened
-from bayes_agri.series.selection import rows_between, rows_where
+from bayes_agri.series.selection import rows_between, rows_where, widened
 from bayes_agri.series.table import as_frame, on_found_time, on_time
 from bayes_agri.series.time_columns import find_time_column
 
@@ -65,7 +63,7 @@ def _rings(text: str, source: str) -> tuple[pd.DataFrame, list[str]]:
 
 
 def read_data(data: Data, y: str | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """All the rows of a table or a Tucson file, and doubts about how it was read.
+    """All the rows of a table or a Tucson file, and warnings about how it was read.
 
     `y` is the series' column, if the user has named one.
     """

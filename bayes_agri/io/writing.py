@@ -5,6 +5,8 @@ import errno
 import os
 import shutil
 import signal
+import stat
+import sys
 import threading
 import time
 import uuid
@@ -12,16 +14,54 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from bayes_agri.errors import InputError
-from bayes_agri.io.folder_attributes import make_folder_like
 
 REPLACED = "replaced-"  # and a number: a subfolder of files that were in a run's way
-_ASIDE = ".bayes-agri-partial-"
+_SCRATCH = ".bayes-agri-partial-"
 _ABANDONED_AFTER = 3600  # seconds
 _HELD_BACK = [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]
 _INPUT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".ods", ".rwl", ".toml")
 _HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+
+
+class Attributes(NamedTuple):
+    owner: int
+    group: int
+    mode: int
+    extended: dict[str, bytes]
+
+
+def _attributes_of(folder: Path) -> Attributes:
+    assert sys.platform == "linux"
+    try:
+        names = os.listxattr(folder)
+    except OSError as error:
+        if error.errno != errno.ENOTSUP:
+            raise
+        names = []
+    status = folder.stat()
+    extended = {name: os.getxattr(folder, name) for name in names}
+    return Attributes(status.st_uid, status.st_gid, stat.S_IMODE(status.st_mode), extended)
+
+
+def make_folder_like(original: Path, new: Path) -> None:
+    """Make the folder `new` with every attribute of `original`, or raise `OSError`."""
+    if sys.platform != "linux":
+        raise OSError(errno.ENOTSUP, "Python cannot read a folder's ACL on this system")
+    new.mkdir()
+    wanted, inherited = _attributes_of(original), _attributes_of(new)
+    os.chown(new, wanted.owner, wanted.group)
+    for name in inherited.extended.keys() - wanted.extended.keys():
+        os.removexattr(new, name)
+    for name, value in wanted.extended.items():
+        if inherited.extended.get(name) != value:
+            os.setxattr(new, name, value)
+    new.chmod(wanted.mode)
+    # The kernel drops the setgid bit in silence for a user outside the group.
+    if _attributes_of(new) != wanted:
+        raise OSError(errno.EPERM, "The folder's attributes cannot be copied", str(original))
 
 
 @contextmanager
@@ -50,13 +90,13 @@ def _write(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def _aside(folder: Path) -> Iterator[Path]:
+def _scratch_in(folder: Path) -> Iterator[Path]:
     """A scratch folder in `folder`. Those that a killed run left there are cleared too."""
-    for old in folder.glob(f"{_ASIDE}*"):
+    for old in folder.glob(f"{_SCRATCH}*"):
         with suppress(OSError):
             if time.time() - old.stat().st_mtime > _ABANDONED_AFTER:
                 shutil.rmtree(old)
-    scratch = folder / f"{_ASIDE}{uuid.uuid4().hex}"
+    scratch = folder / f"{_SCRATCH}{uuid.uuid4().hex}"
     scratch.mkdir()
     try:
         yield scratch
@@ -114,7 +154,7 @@ def _swapped_in(
     is_in_use = Path.cwd().is_relative_to(real) or os.path.ismount(real)
     if is_in_use or not os.access(real.parent, os.W_OK):
         return False
-    with _aside(real.parent) as scratch:
+    with _scratch_in(real.parent) as scratch:
         new, is_first = scratch / "new", not real.exists()
         if not is_first:
             try:
@@ -140,7 +180,9 @@ def _moved_in(
     """Each file is written aside and then moved into place. A failed move undoes the others."""
     changed = [*files, *filter(os.path.lexists, remove)]
     with ExitStack() as stack:
-        scratch = {x: stack.enter_context(_aside(x)) for x in {path.parent for path in changed}}
+        scratch = {
+            x: stack.enter_context(_scratch_in(x)) for x in {path.parent for path in changed}
+        }
         for path, content in files.items():
             _write(scratch[path.parent] / path.name, content)
         with ExitStack() as undo:
@@ -148,7 +190,7 @@ def _moved_in(
                 _keep(path, place)
                 undo.callback(place.unlink)
             for number, path in enumerate(changed):
-                earlier = scratch[path.parent] / f"{_ASIDE}{number}"
+                earlier = scratch[path.parent] / f"{_SCRATCH}{number}"
                 if existed := path.is_symlink() or path.is_file():
                     _duplicate(path, earlier)
                 if path in files:

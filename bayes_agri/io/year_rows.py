@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 from bayes_agri.errors import listed
 from bayes_agri.io.cells import is_reading, is_time
-from bayes_agri.io.crosswise import STACKED
+from bayes_agri.io.crosswise import STACKED, filled_span
 from bayes_agri.io.sheet import Columns, Layout, free_name
-from bayes_agri.series.month_names import month_number
 from bayes_agri.series.names import find_name, is_code
-from bayes_agri.series.time_forms import label_as
+from bayes_agri.series.time_forms import label_as, month_number
 from bayes_agri.series.totals import is_total_of_parts
 
 
@@ -41,11 +40,9 @@ def _times(years: Sequence[str], kind: str, parts: dict[str, int]) -> list[str] 
 def _stacked(columns: Columns, across: list[str], times: list[str], kept: list[str]) -> Columns:
     long = {name: [cell for cell in columns[name] for _ in across] for name in kept}
     cells = [cell for row in zip(*(columns[name] for name in across), strict=True) for cell in row]
-    # A row that is empty before its series begins, or after it ends, holds no gaps.
     filled: list[int] = []
     for start in range(0, len(cells), len(across)):
-        if own := [i for i in range(start, start + len(across)) if cells[i]]:
-            filled += range(own[0], own[-1] + 1)
+        filled += range(start, start + len(across))[filled_span(cells[start : start + len(across)])]
     long |= {free_name("time", kept): times, free_name("value", kept): cells}
     return {name: [own[i] for i in filled] for name, own in long.items()}
 

@@ -7,23 +7,21 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
 
 from bayes_agri.errors import InputError
 from bayes_agri.many.cluster_versions import INSTALL, misunderstood, require_same_versions
+from bayes_agri.many.workers import Finished, Result, Task, Workers
 from bayes_agri.progress import Progress
 from bayes_agri.version import __version__
-
-if TYPE_CHECKING:
-    from bayes_agri.many.workers import Finished, Result, Task, Workers
 
 _SECONDS_TO_CONNECT = 10
 _MOST_AT_ONCE = 2000  # tasks that the scheduler holds
 
 
-def _on_worker(sent: bytes, version: str) -> "Result":
+def _on_worker(sent: bytes, version: str) -> Result:
     """The task is unpickled only once the versions are known to agree."""
     if version != __version__:
         raise ImportError(f"a worker has bayes-agri {__version__}")
@@ -38,14 +36,14 @@ class _Errand:
     A worker without bayes-agri then fails the task. Sent a function of ours, it would shut down.
     """
 
-    def __init__(self, task: "Task") -> None:
+    def __init__(self, task: Task) -> None:
         self._task = task
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _on_worker, (cloudpickle.dumps(self._task), __version__)
 
 
-def _result(client: Any, future: Any) -> "Result":
+def _result(client: Any, future: Any) -> Result:
     """A worker that joined after the first check may be the cause of a failure."""
     from concurrent.futures import CancelledError
 
@@ -66,7 +64,7 @@ def _result(client: Any, future: Any) -> "Result":
 
 
 def _on_cluster(
-    client: Any, progress: Progress, tasks: Mapping[str, "Task"], finished: "Finished"
+    client: Any, progress: Progress, tasks: Mapping[str, Task], finished: Finished
 ) -> None:
     from distributed import as_completed
 
@@ -118,7 +116,7 @@ def _connected(address: str) -> Any:
 
 
 @contextmanager
-def cluster_workers(scheduler: Any, progress: Progress) -> Iterator["Workers"]:
+def cluster_workers(scheduler: Any, progress: Progress) -> Iterator[Workers]:
     """`scheduler` is an address, or a client, which stays open."""
     try:
         from distributed import Client

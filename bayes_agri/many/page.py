@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_agri.formatting import percent
 from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES
 from bayes_agri.many import wording
-from bayes_agri.many.results import Results, has_converged
+from bayes_agri.many.results import ManyResults, has_converged
 from bayes_agri.many.sketch import sketch_of
 from bayes_agri.many.sums import Sum
 from bayes_agri.report.page import filled
@@ -43,20 +43,20 @@ def _sum_sketch(total: Sum) -> dict[str, Any]:
     return sketch_of(Panel("", marks), (labels[0], labels[-1]))
 
 
-def _key(results: Results, cards: list[dict[str, Any]]) -> str:
+def _key(results: ManyResults, cards: list[dict[str, Any]]) -> str:
     kinds = {kind.split()[0] for card in cards for kind, _ in card["sketch"]["shapes"]}
     methods = list(next(iter(results.briefs.values()))["fits"])
     leading = SHORT_NAMES[methods[-1]].replace("Posterior", "posterior")
     return (
         f"Dots are readings, and the {'blue' if methods[-1] == 'nuts' else 'orange'} line is the "
         f"{leading} fit."
-        + f" The widest band is a {percent(results.level)} interval." * ("band" in kinds)
-        + " Dashed lines are ML's." * ("dashed" in kinds)
+        + (f" The widest band is a {percent(results.level)} interval." if "band" in kinds else "")
+        + (" Dashed lines are ML's." if "dashed" in kinds else "")
         + " Each chart has its own scale."
     )
 
 
-def render(results: Results) -> str:
+def render(results: ManyResults) -> str:
     cards = [
         {
             "name": name,

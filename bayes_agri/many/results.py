@@ -12,13 +12,52 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import listed
+from bayes_agri.evaluation.results import Results
+from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.many.groups import UNNAMED, Key
-from bayes_agri.many.record import Record
+from bayes_agri.many.sketch import sketch_of
 from bayes_agri.many.store import unpacked
-from bayes_agri.many.sums import Sum, sum_of
-from bayes_agri.report.exports import FORMAT, as_text
+from bayes_agri.many.sums import Sum, sum_of, term_of
+from bayes_agri.report.exports import FORMAT, as_text, csv_tables, summary_of
+from bayes_agri.sections import Line, Panel, Points
 
 Row = Mapping[str, Any]
+
+
+Record = dict[str, Any]
+
+
+def _panel(results: Results, whole: bool) -> Panel:
+    """The family's own chart of the forecast, or else all the readings and their signal."""
+    fit = results.leading
+    if not isinstance(fit.problem, Stepwise) or (results.forecasts and not whole):
+        return results.forecast_report.chart().panels[0]
+    timeline, values = fit.problem.readings.timeline, fit.problem.readings.values
+    means = fit.components["signal"].means.mean(0)
+    signal = Line(timeline.steps, fit.problem.scale.back(means), fit.estimate.role)
+    return Panel("", [Points(timeline.steps, values, "data"), signal], timeline)
+
+
+def record_of(results: Results, notes: Sequence[str], with_tables: bool) -> Record:
+    fit = results.leading
+    times = results.readings.timeline.index.get_level_values("time")
+    read = np.flatnonzero(~np.isnan(results.readings.values))
+    # A finding with keys of its own in the JSON is what its family is for, as jumps are.
+    has_finding = any(finding.summary for finding in results.findings[fit.estimate.method])
+    in_words = results.lead or has_finding or not isinstance(fit.problem, Stepwise)
+    labels = results.readings.timeline.labels
+    tables = csv_tables(results) if with_tables else {}
+    return {
+        "summary": summary_of(results, notes),
+        "name": results.readings.name,
+        "model": fit.problem.model.in_words(),
+        "last": labels[read[-1] if times.is_monotonic_increasing else read[times[read].argmax()]],
+        # Only where the forecast's first row would not be the answer.
+        "answer": results.answer[0] if in_words else "",
+        "sketch": sketch_of(_panel(results, has_finding)),
+        "term": term_of(results),
+        "tables": {name: content.decode() for name, content in tables.items()},
+    }
 
 
 def by_text(texts: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
@@ -79,7 +118,7 @@ def _frame_csv(table: pd.DataFrame) -> bytes:
 
 
 @dataclass(frozen=True)
-class Results:
+class ManyResults:
     by: tuple[str, ...]
     keys: Mapping[str, Key]
     packed: Mapping[str, bytes]  # a record for each series that was fitted
@@ -157,7 +196,7 @@ class Results:
         table = self._tidy((name, row(name)) for name in self.keys)
         table = table.astype(dict.fromkeys(["n", "missing", "estimated"], "Int64"))
         table["remarks"] = table.pop("remarks")
-        return table.drop(columns=["unit"] * bool(table["unit"].isna().all()))
+        return table.drop(columns=["unit"] if table["unit"].isna().all() else [])
 
     def tidy(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         """A table of each series, one beneath another, with its key in front."""
@@ -166,7 +205,7 @@ class Results:
     @cached_property
     def table_names(self) -> list[str]:
         names = {name: None for _, x in self.records() for name in _tables_of(x["summary"])}
-        return [*names, "overview", *["pooling"] * bool(self.pooling)]
+        return [*names, "overview", *(["pooling"] if self.pooling else [])]
 
     def table(self, name: str) -> pd.DataFrame:
         if name in ("overview", "pooling"):

@@ -15,8 +15,7 @@ from bayes_agri.job.run import outcome_of
 from bayes_agri.many.cluster import cluster_workers
 from bayes_agri.many.groups import Groups, Member, stated_units
 from bayes_agri.many.pooling import Survey, pooled_priors, prior_table, survey_of
-from bayes_agri.many.record import Record, record_of
-from bayes_agri.many.results import Results, by_text
+from bayes_agri.many.results import ManyResults, Record, by_text, record_of
 from bayes_agri.many.store import Store, fingerprint, unpacked, versions
 from bayes_agri.many.sums import NOTHING_TO_ADD, require_one_unit
 from bayes_agri.many.workers import Runner, on_threads
@@ -30,7 +29,7 @@ Priors = Mapping[str, Prior]
 
 
 class Run(NamedTuple):
-    results: Results
+    results: ManyResults
     priors: Mapping[str, Priors]  # that pooling gave each series
 
 
@@ -62,9 +61,9 @@ def _require_some(fitted: Mapping[str, Any], failed: Mapping[str, str]) -> None:
         raise InputError(f"No series could be fitted. {reasons[0][0]}")
     lines = [f"{listed(names, 3)}: {reason}" for reason, names in reasons[:_MOST_REASONS]]
     rest = sum(len(names) for _, names in reasons[_MOST_REASONS:])
-    raise InputError(
-        "\n".join(["No series could be fitted.", *lines, *[f"And {rest:,} more."] * bool(rest)])
-    )
+    if rest:
+        lines.append(f"And {rest:,} more.")
+    raise InputError("\n".join(["No series could be fitted.", *lines]))
 
 
 def _check_pooling(job: ModelFile) -> None:
@@ -157,13 +156,13 @@ def fit_groups(
         )
     if store:
         store.keep_only(runner.marks)
-    results = Results(
+    results = ManyResults(
         groups.by,
         groups.keys,
         done,
         {name: failed[name] for name in groups.keys if name in failed},
         job.forecast.level,
-        notes=[_POOLED] * pool,
+        notes=[_POOLED] if pool else [],
         pooling=pooling,
         resumed=runner.resumed,
     )

@@ -25,7 +25,7 @@ from bayes_agri.many.groups import (
     rows_by_key,
     split,
 )
-from bayes_agri.many.results import Results
+from bayes_agri.many.results import ManyResults
 from bayes_agri.many.run import check_sum, fit_groups
 from bayes_agri.many.store import Store
 from bayes_agri.many.sums import require_one_unit
@@ -79,7 +79,7 @@ def _weights(groups: Groups, column: str) -> dict[str, float]:
 
 def run_many(
     job: ModelFile, progress: Progress, source: Path | None = None, scheduler: str | None = None
-) -> Results:
+) -> ManyResults:
     """Fit every series and write the results. `source`, the model file, is never overwritten."""
     panel = job.panel
     assert panel
@@ -99,9 +99,10 @@ def run_many(
     results = replace(results, notes=[*rows.notes, *results.notes], own_warnings=rows.warnings)
     if is_summed:
         progress("Adding up", None)
-        weighed = [f"In the sum, each series is multiplied by its last '{panel.weigh_by}'."]
         total = results.sum(weights, results.level, job.fit.seed)
-        results = replace(results, total=total, notes=[*results.notes, *weighed * bool(weights)])
+        weighed = f"In the sum, each series is multiplied by its last '{panel.weigh_by}'."
+        notes = [*results.notes, weighed] if weights else results.notes
+        results = replace(results, total=total, notes=notes)
     if folder:
         from bayes_agri.many.page import render
 

@@ -51,8 +51,8 @@ def sketch_of(panel: Panel, ends: tuple[str, str] | None = None) -> dict[str, An
     ys = np.clip(
         ys[np.isfinite(ys)], panel.floor, np.inf if panel.ceiling is None else panel.ceiling
     )
-    room = _MARGIN * (np.ptp(ys) or abs(ys[0]) or 1.0)
-    least, most = ys.min() - room, ys.max() + room
+    margin = _MARGIN * (np.ptp(ys) or abs(ys[0]) or 1.0)
+    least, most = ys.min() - margin, ys.max() + margin
 
     def up(y: np.ndarray) -> np.ndarray:
         return HEIGHT * (most - np.clip(y, least, most)) / (most - least)

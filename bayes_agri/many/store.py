@@ -75,7 +75,7 @@ class Store:
         self._results[mark] = content
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._path.open("ab") as stream:
-            stream.write(_HEADING * (not stream.tell()) + _line(mark, content))
+            stream.write((b"" if stream.tell() else _HEADING) + _line(mark, content))
 
     def keep_only(self, marks: Collection[str]) -> None:
         kept = {mark: content for mark, content in self._results.items() if mark in marks}

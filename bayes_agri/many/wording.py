@@ -10,8 +10,7 @@ import pandas as pd
 from bayes_agri.errors import listed
 from bayes_agri.formatting import between, percent, rounded
 from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES, Method
-from bayes_agri.many.record import Record
-from bayes_agri.many.results import Results, by_text, has_converged
+from bayes_agri.many.results import ManyResults, Record, by_text, has_converged
 from bayes_agri.many.sums import Sum
 from bayes_agri.sections import Section, Table
 
@@ -43,17 +42,17 @@ def _firsts(brief: Record) -> dict[Method, Any]:
     return {method: fit["forecast"][0] for method, fit in brief["fits"].items() if fit["forecast"]}
 
 
-def title(results: Results) -> str:
+def title(results: ManyResults) -> str:
     names = {brief["name"] for brief in results.briefs.values()}
     what = f"{names.pop()} by {' and '.join(results.by)}" if len(names) == 1 else "many series"
     ahead = any(_firsts(brief) and not brief["answer"] for brief in results.briefs.values())
     return f"{'Forecasts' if ahead else 'Analysis'} of {what}"
 
 
-def lead(results: Results) -> str:
+def lead(results: ManyResults) -> str:
     fitted, unconverged = len(results.packed), len(results.unconverged)
     text = f"Fitted {fitted:,} of {len(results.keys):,} series."
-    return text + f" Of these, {unconverged:,} did not converge." * bool(unconverged)
+    return text + (f" Of these, {unconverged:,} did not converge." if unconverged else "")
 
 
 def caption(brief: Record) -> str:
@@ -64,7 +63,7 @@ def caption(brief: Record) -> str:
     return "{}: {} ({}) {}".format(row["time"], *_told(row), brief["unit"] or "").strip()
 
 
-def series_table(results: Results) -> Table:
+def series_table(results: ManyResults) -> Table:
     """The first forecast of each series; or without one, its first parameters."""
     rows, has_forecast = [], False
     for name, brief in results.briefs.items():
@@ -88,13 +87,14 @@ def sum_section(total: Sum, level: float) -> Section:
     ]
     first = list(by_time[0].values())[-1]
     apart = first | {"lower": first["independent_lower"], "upper": first["independent_upper"]}
-    text = (
-        "For {}, expect the {:,} series to add up to about {} ({} interval: {}).".format(
-            first["time"], len(total.names), _told(first)[0], percent(level), _told(first)[1]
-        )
-        + f" Their errors have an average correlation of {total.correlation:z.2f}. Were they "
-        f"independent, the interval would be {_told(apart, first)[1]}." * (len(total.names) > 1)
+    text = "For {}, expect the {:,} series to add up to about {} ({} interval: {}).".format(
+        first["time"], len(total.names), _told(first)[0], percent(level), _told(first)[1]
     )
+    if len(total.names) > 1:
+        text += (
+            f" Their errors have an average correlation of {total.correlation:z.2f}. Were they "
+            f"independent, the interval would be {_told(apart, first)[1]}."
+        )
     if first["widened"] >= 1.05:
         text += (
             f" The sum's interval was widened by {first['widened'] - 1:.0%}, to match its latest "
@@ -105,23 +105,23 @@ def sum_section(total: Sum, level: float) -> Section:
     return Section("The sum", [*alarm, text, Table("The total over the series.", table)])
 
 
-def _named(results: Results, texts: Mapping[str, list[str]], most: int) -> list[str]:
+def _named(results: ManyResults, texts: Mapping[str, list[str]], most: int) -> list[str]:
     return [
         f"{'Every series' if len(names) == len(results.keys) > 1 else listed(names, most)}: {text}"
         for text, names in texts.items()
     ]
 
 
-def failures(results: Results) -> list[str]:
+def failures(results: ManyResults) -> list[str]:
     return _named(results, by_text(results.failed.items()), len(results.failed))
 
 
-def series_warnings(results: Results) -> list[str]:
+def series_warnings(results: ManyResults) -> list[str]:
     texts = by_text((name, text) for name, x in results.briefs.items() for text in x["warnings"])
     return _named(results, texts, 12)
 
 
-def series_notes(results: Results) -> list[str]:
+def series_notes(results: ManyResults) -> list[str]:
     """Those that hold for only some of the series."""
     texts = by_text((name, text) for name, x in results.briefs.items() for text in x["notes"])
     return _named(
@@ -129,14 +129,14 @@ def series_notes(results: Results) -> list[str]:
     )
 
 
-def notes(results: Results) -> list[str]:
+def notes(results: ManyResults) -> list[str]:
     """What holds for all the series. The JSON has each one's own notes."""
     briefs = results.briefs
     own = by_text((name, text) for name, brief in briefs.items() for text in set(brief["notes"]))
     shared = [x for x in next(iter(briefs.values()))["notes"] if len(own[x]) == len(briefs)]
     models = by_text((name, brief["model"]) for name, brief in briefs.items())
     said = [
-        f"The model{f' of {listed(names, 3)}' * (len(models) > 1)} has {model}."
+        f"The model{f' of {listed(names, 3)}' if len(models) > 1 else ''} has {model}."
         for model, names in list(models.items())[:_MOST_MODELS]
     ]
     if gapped := [name for name, brief in briefs.items() if brief["missing"]]:

@@ -84,8 +84,8 @@ def _label_times(axes: Axes, timeline: Timeline, columns: int) -> None:
         stride for stride in (1, 2, 3, 6) if stride < whole_year and whole_year % stride == 0
     ]
     strides += [whole_year * first * 10**power for power in range(9) for first in (1, 2, 5)]
-    room = 70 // columns // (max(map(len, timeline.labels[:12])) + 2)
-    stride = next(stride for stride in strides if len(timeline) / stride <= room)
+    most_ticks = 70 // columns // (max(map(len, timeline.labels[:12])) + 2)
+    stride = next(stride for stride in strides if len(timeline) / stride <= most_ticks)
     ticks = timeline.steps[timeline.steps % stride == 0]
     axes.set_xticks(ticks, spelled(timeline.calendar.index(ticks), timeline.spelling))
     margin = max(0.6, 0.01 * len(timeline))
@@ -110,7 +110,7 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     if panel.timeline is None:
         axes.xaxis.set(
             major_locator=MaxNLocator(
-                4 + 2 * panel.is_counted, steps=[1, 2, 5, 10], integer=panel.is_counted
+                6 if panel.is_counted else 4, steps=[1, 2, 5, 10], integer=panel.is_counted
             ),
             major_formatter=plain,
         )

@@ -32,7 +32,7 @@ def parameter_table(results: Results) -> pd.DataFrame:
 
 def left_out(results: Results) -> str:
     more = len(results.summaries[results.leading.estimate.method]) - MOST_PARAMETERS
-    return f"{more} more are in parameters.csv, and in summary()." * (more > 0)
+    return f"{more} more are in parameters.csv, and in summary()." if more > 0 else ""
 
 
 def failed_checks(results: Results) -> str:

@@ -75,7 +75,7 @@ def _of_uneven(days: pd.Series, name: str, period: str, summary: str, is_strict:
     """No calendar says when a period is whole, so each is held against the usual one.
 
     One with a hole is left missing if it has under half of the usual readings, or with
-    `is_strict` in any case. Otherwise it is kept with a doubt.
+    `is_strict` in any case. Otherwise it is kept with a warning.
     """
     counts = days.groupby(level=0).count()
     usual, has_hole = counts.mode().max(), _has_hole(days)

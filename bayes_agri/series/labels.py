@@ -12,8 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from bayes_agri.errors import InputError
 from bayes_agri.schema import one_or_many
-from bayes_agri.series.dates import ROLES, dates_of, full_years, month_of, order_of
-from bayes_agri.series.quarters import quarters_of
+from bayes_agri.series.dates import ROLES, dates_of, full_years, month_of, order_of, quarters_of
 from bayes_agri.series.spelling import Spelling, spelled, spelling_of
 from bayes_agri.series.time_forms import KINDS, Label, label_as
 

@@ -70,7 +70,7 @@ def is_likely_code(values: np.ndarray) -> np.ndarray:
 def likely_code_warnings(
     columns: Mapping[str, np.ndarray], remarks: Mapping[str, Any]
 ) -> list[str]:
-    """A zero is not doubted where the publisher's legend says that it is one."""
+    """A zero raises no warning where the publisher's legend says that it is one."""
     return [
         f"'{name}' holds {_written(code)} in {count} of its rows, far from its other values. If "
         f"that stands for a missing one, use --missing={_written(code)} (missing= in ba.read)."

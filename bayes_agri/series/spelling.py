@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_agri.series.month_names import all_names, month_number
-from bayes_agri.series.time_forms import ROMAN, Label, span_ends
+from bayes_agri.series.time_forms import ROMAN, Label, all_names, month_number, span_ends
 
 _DROPPED = ("clock", "weekday", "zeros")
 _WITHIN_CLOCK = ("hour", "minute", "second", "noon", "zone", "zone_minutes")
@@ -29,7 +28,8 @@ def _template(label: Label, roles: Mapping[str, str], unpadded: set[str]) -> str
         role = roles.get(name, name)
         is_short = role in ("year", "next") and len(label.parts[name]) == 2
         is_padded = role in ("month", "day", "week") and name not in unpadded
-        field = "" if name in _DROPPED else f"{{{role}{'2' * (is_short or is_padded)}}}"
+        width = "2" if is_short or is_padded else ""
+        field = "" if name in _DROPPED else f"{{{role}{width}}}"
         text = text[: label.match.start(name)] + field + text[label.match.end(name) :]
     return text
 

@@ -9,9 +9,8 @@ import pandas as pd
 from bayes_agri.errors import InputError
 from bayes_agri.series.dates import AmbiguousDates
 from bayes_agri.series.labels import Times, read_times, time_index
-from bayes_agri.series.month_names import month_number
 from bayes_agri.series.names import find_name, folded, is_code, require_column
-from bayes_agri.series.time_forms import is_calendar_time, label_as
+from bayes_agri.series.time_forms import is_calendar_time, label_as, month_number
 from bayes_agri.series.totals import (
     WHOLE_YEAR,
     totals_among_parts,
@@ -207,7 +206,7 @@ def find_time_column(frame: pd.DataFrame, guess: bool = True) -> str | None:
     possible = [
         name for name in frame.columns if name == "t" or folded(name) in _POSSIBLE_TIME_NAMES
     ]
-    return next(itertools.chain(unique, readable, by_look, named, possible * guess), None)
+    return next(itertools.chain(unique, readable, by_look, named, possible if guess else []), None)
 
 
 def rival_times(frame: pd.DataFrame, time: str) -> list[str]:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_agri.series.month_names import month_number
-from bayes_agri.series.time_forms import label_as
+from bayes_agri.series.time_forms import INITIALS, label_as, month_number, span_ends
 
 TOTAL = re.compile(
     r"((grand|sub|annual|overall)[- ]?)?(totals?|sum|mean|average|avg\.?|totaal|gesamt|summe)"
@@ -19,17 +18,13 @@ WHOLE_YEAR = re.compile(
 )
 _HALF_YEAR = re.compile(r"(h|s|semest(er|re)|half) ?[12]", re.IGNORECASE)
 _SEASON = re.compile(r"win|spr|aut|m?13|(growing )?season", re.IGNORECASE)
-_INITIALS = "JFMAMJJASOND" * 2
-_SPAN = re.compile(
-    r"([^\W\d_]{3,10})\.? ?(?:[-\u2013/]| to | thru ) ?([^\W\d_]{3,10})\.?", re.IGNORECASE
-)
 _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
 
 
 def _spans_months(text: str) -> bool:
-    if span := _SPAN.fullmatch(text):
-        return all(map(month_number, span.groups()))
-    return len(text) > 2 and text in _INITIALS and not month_number(text)
+    if len(ends := span_ends(text)) == 2:
+        return all(map(month_number, ends))
+    return len(text) > 2 and text in INITIALS and not month_number(text)
 
 
 def is_total_of_parts(text: str, kind: str) -> bool:

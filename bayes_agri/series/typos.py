@@ -74,7 +74,7 @@ def _ordinary(sizes: np.ndarray) -> float:
 
 
 def _ordinary_near(sizes: np.ndarray, place: int, lag: int) -> float:
-    """By the whole series and by its own part, so that growing noise raises no doubt."""
+    """By the whole series and by its own part, so that growing noise raises no warning."""
     part = sizes[max(place - 2 * _SIDE * lag, 0) : place + 2 * _SIDE * lag + 1]
     return max(_ordinary(sizes), _ordinary(part))
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from bayes_agri.errors import InputError
+from bayes_agri.errors import InputError, plural
 from bayes_agri.trendspotter.formats import Field, fields_of
 from bayes_agri.trendspotter.text import fault, number, read_lines
 
@@ -106,7 +106,7 @@ class _Reader:
                 or (len(found) < count and not (wraps or self.wraps))
             ):
                 raise self.fault(
-                    f'it needs {count} number{"s" * (count > 1)}, but the line reads "{text}". '
+                    f'it needs {count} {plural("number", count)}, but the line reads "{text}". '
                     "Correct it, or look for a line too many or too few above it."
                 )
         return found

@@ -70,7 +70,8 @@ class _Reader:
             raise misfit("the field is blank. A missing value needs the code from item 9.")
         value = number(text, field.decimals or 0, field.power)
         if value is None or (field.decimals is None and not re.fullmatch(r"[-+]?\d+", text)):
-            raise misfit(f"'{text}' is not a{' whole' * (field.decimals is None)} number.")
+            kind = "whole number" if field.decimals is None else "number"
+            raise misfit(f"'{text}' is not a {kind}.")
         whole = _with_overhang(line, field, self.taken[field.line])
         # A time may be packed on purpose, as in 19010131; decimals may be cut off unharmed.
         if whole != text and (meant := number(whole, field.decimals or 0, field.power)) is not None:
@@ -84,8 +85,8 @@ class _Reader:
 
 def read_records(path: Path, options: Options) -> Records:
     reader, count = _Reader(path, options), options.count
-    held = len(reader.lines) // options.record_lines * any(reader.lines)
-    wanted = count + options.forecasts * options.reads_ahead
+    held = len(reader.lines) // options.record_lines if any(reader.lines) else 0
+    wanted = count + options.forecasts if options.reads_ahead else count
     # Without explanatory variables, records ahead only serve to check the forecast.
     if held < (needed := wanted if options.titles else count):
         raise options.fault(

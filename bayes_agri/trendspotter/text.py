@@ -22,7 +22,7 @@ def number(text: str, decimals: int = 0, power: int = 0) -> float | None:
     """`decimals` are implied without a point, and 10^-`power` without an exponent."""
     if not (match := _NUMBER.fullmatch(text)):
         return None
-    exponent = int(match[2] or match[3] or -power) - decimals * ("." not in text)
+    exponent = int(match[2] or match[3] or -power) - (0 if "." in text else decimals)
     value = float(f"{match[1]}e{exponent}")
     return value if math.isfinite(value) else None
 

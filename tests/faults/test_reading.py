@@ -72,7 +72,7 @@ def test_the_values_are_the_files_own(name, options, column, values):
     assert found[list(values)].to_dict() == pytest.approx(values, abs=0.005)
 
 
-def test_a_code_is_doubted_before_it_is_averaged_in(run):
+def test_a_code_is_warned_of_before_it_is_averaged_in(run):
     line = f"forecast sentinel_then_aggregate.csv --aggregate month:mean {LEVEL}"
     assert any("--missing=-999 " in warning for warning in run(line)["warnings"])
     mended = run(f"{line} --missing=-999")

@@ -45,7 +45,7 @@ def test_a_long_column_is_read_as_a_short_one(read, cells, options, values):
     np.testing.assert_array_equal(read(text_of(cells * 400, ";"), **options)["y"], values * 400)
 
 
-def test_a_doubtful_column_follows_the_others(read):
+def test_an_ambiguous_column_follows_the_others(read):
     assert read("year;y;rain\n2001;1.234;5,5\n2002;2.345;6\n")["y"].tolist() == [1234, 2345]
 
 

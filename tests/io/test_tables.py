@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_agri as ba
-from bayes_agri.io.decoding import decoded
+from bayes_agri.io.files import decoded
 
 PLAIN = "year,crop\n2001,1.5\n2002,\n2003,2\n2004,2.25\n"
 CROP = {2001: 1.5, 2002: -1, 2003: 2, 2004: 2.25}

@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_agri as ba
-from bayes_agri.many.dependence import Dependence
-from bayes_agri.many.sums import sum_of
+from bayes_agri.many.sums import Dependence, sum_of
 
 SCORES = np.linspace(-4, 4, 65)
 

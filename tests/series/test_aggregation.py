@@ -48,7 +48,7 @@ def test_composites_and_parts_of_a_calendar(gather, is_kept, rule):
     np.testing.assert_allclose(found, expected)
 
 
-def test_an_edge_that_is_cut_short_is_left_out_or_doubted(gather):
+def test_an_edge_that_is_cut_short_is_left_out_or_warned_of(gather):
     composites = DAYS[DAYS.day_of_year % 16 == 1]
     found, expected, warnings = gather(composites[18:-6], "year:mean")
     np.testing.assert_allclose(found, [np.nan, *expected.iloc[1:]])

@@ -48,7 +48,7 @@ SOUND = {
 
 
 @pytest.mark.parametrize("kind", SOUND)
-def test_sound_series_are_seldom_doubted(kind):
+def test_sound_series_are_seldom_warned_of(kind):
     series = [SOUND[kind](np.random.default_rng(seed)) for seed in range(200)]
     assert sum(bool(likely_typos(x) or carried_runs(x) or likely_codes(x)) for x in series) <= 4
 
@@ -88,7 +88,7 @@ def test_a_crop_that_has_ended_is_not_carried_forward():
     ],
 )
 @pytest.mark.parametrize("aggregate", [None, "month:mean"])
-def test_a_code_of_any_size_is_doubted_with_advice_that_works(tmp_path, code, aggregate):
+def test_a_code_of_any_size_is_warned_of_with_advice_that_works(tmp_path, code, aggregate):
     values = pd.Series(10 + yields(0, 90), pd.date_range("2001-01-01", periods=90, name="date"))
     values.mask(np.arange(90) == 40, code).rename("y").to_csv(tmp_path / "y.csv")
     with pytest.warns(ba.FitWarning, match="--missing=") as caught:
@@ -161,7 +161,7 @@ def test_a_change_of_unit_is_named_but_not_a_drought_or_a_step_in_the_model():
 
 
 @pytest.mark.parametrize("code", [-6999, 4321, -750])
-def test_any_value_that_repeats_far_out_is_doubted(code):
+def test_any_value_that_repeats_far_out_is_warned_of(code):
     values = np.random.default_rng(0).uniform(-5, 24, 400).round(1)
     values[[7, 8, 9, 300]] = code
     assert likely_codes(values) == {code: 4}

@@ -101,7 +101,7 @@ def _arima(
     ahead = [conditional_least_squares(values[:x], order).forecasts[-1] for x in origins]
     # The criteria are on the readings' scale, unless a zero has no density there.
     jacobian = np.nan_to_num(log_jacobian[~np.isnan(whole.residuals)].sum())
-    height = jacobian - count / 2 * (np.log(2 * np.pi * square) + 1)
+    log_likelihood = jacobian - count / 2 * (np.log(2 * np.pi * square) + 1)
     rows: list[dict[str, Any]] = [
         {
             "way": "cls",
@@ -109,7 +109,7 @@ def _arima(
             "ahead": values[origins] - ahead,
             "forecast": whole.forecasts[-1],
             "converged": True,
-            **_criteria(height, len(order.names), count),
+            **_criteria(log_likelihood, len(order.names), count),
         }
     ]
     estimates = {"cls": ([*whole.estimates, whole.sigma], [*whole.errors, np.nan])}
@@ -184,12 +184,8 @@ def _kernel_items(
         Line(steps, fit.at(fit.times, False), "prior", "Smoother", True),
     ]
     marks.append(Line(steps, fit.at(fit.times, True), "mode", "With jumps"))
-    table = [
-        Table(
-            "The largest gaps between a line from the left and one from the right.",
-            pd.DataFrame(shown),
-        )
-    ] * bool(len(jumps))
+    caption = "The largest gaps between a line from the left and one from the right."
+    table = [Table(caption, pd.DataFrame(shown))] if len(jumps) else []
     return [
         text,
         *table,
@@ -214,7 +210,7 @@ def baselines(
     earlier = [options.kernel(values[:origin], length) for origin in origins]
     rows: list[dict[str, Any]] = [
         {
-            "model": "Smoother" + " with jumps" * with_jumps,
+            "model": "Smoother with jumps" if with_jumps else "Smoother",
             "fitted": fit.values - fit.at(fit.times, with_jumps),
             "ahead": values[origins]
             - [

@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayes_agri.growth.coordinates.algebra import drawn, whitener
-from bayes_agri.growth.coordinates.linearised import Linearised, linearised
+from bayes_agri.growth.coordinates.linearised import Linearised, drawn, linearised, whitener
 from bayes_agri.growth.equations import VARYING, Curve, GrowthDensity, Values
 from bayes_agri.growth.initial_fit import Fitter, InitialFit, NormalPrior, curve_of, to_theta
 from bayes_agri.inference.density import STATIC
@@ -44,7 +43,7 @@ def _through(form: str, anchors: Any, point: Any, shape: Any, xp: Any) -> tuple[
 class Anchored:
     linear: Linearised
     anchors: Tensor  # (2,)
-    point: Tensor  # (4,); the rough fit in these coordinates, and its shape
+    point: Tensor  # (4,); the initial fit in these coordinates, and its shape
     prior: Tensor  # (3, 5); what the priors add to the linearised products
     own: tuple[str, ...] = field(metadata=STATIC)
 

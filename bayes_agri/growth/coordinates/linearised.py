@@ -1,4 +1,7 @@
-"""The likelihood with the curve taken as linear in its parameters, and the size of the scatter."""
+"""The likelihood with the curve taken as linear in its parameters, and normals over three of them.
+
+A matrix takes the first two axes, and the seasons the last.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from bayes_agri.growth.equations import LEAST_SIGMA, SPREADS, GrowthDensity, Values
 from bayes_agri.growth.initial_fit import Fitter, InitialFit
@@ -17,7 +20,7 @@ from bayes_agri.kalman.algebra import Tensor
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Linearised:
-    """About the rough fit."""
+    """About the initial fit."""
 
     columns: Tensor  # (5, seasons, width): the means' slopes in four parameters, then the residuals
     size: float  # the geometric mean of the readings' standard deviations
@@ -61,3 +64,28 @@ def linearised(
     return Linearised(
         np.vstack([slopes, fitter.residuals(initial_fit.theta)[None]]), float(size), names
     )
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    return (matrix * vector).sum(1)
+
+
+def product(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right).sum(1)
+
+
+def whitener(precision: Array) -> tuple[Array, Array]:
+    """The inverse of its Cholesky factor, and the log of that's determinant over all seasons."""
+    a = lax.rsqrt(precision[0, 0])
+    b, c = precision[1, 0] * a, precision[2, 0] * a
+    d = lax.rsqrt(precision[1, 1] - b**2)
+    e = (precision[2, 1] - b * c) * d
+    f = lax.rsqrt(precision[2, 2] - c**2 - e**2)
+    zero = jnp.zeros_like(a)
+    rows = [[a, zero, zero], [-a * b * d, d, zero], [a * f * (b * d * e - c), -d * e * f, f]]
+    return jnp.array(rows), jnp.log(a * d * f).sum()
+
+
+def drawn(inverse: Array, pull: Array, normals: Array) -> Array:
+    """From the normal with that whitener, whose precision times its mean is `pull`."""
+    return times(inverse.swapaxes(0, 1), times(inverse, pull) + normals)

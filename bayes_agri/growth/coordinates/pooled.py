@@ -1,6 +1,6 @@
 """Pooled seasons, in standard deviations from where a normal likelihood would put them.
 
-Given the noise and the variation between seasons, the rough fit gives a normal posterior for the
+Given the noise and the variation between seasons, the initial fit gives a normal posterior for the
 typical curve, and then for each season's. So the sampler meets no funnel, whether a season's own
 readings rule its curve or the other seasons do.
 """
@@ -13,8 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayes_agri.growth.coordinates.algebra import drawn, product, times, whitener
-from bayes_agri.growth.coordinates.linearised import Linearised, linearised
+from bayes_agri.growth.coordinates.linearised import (
+    Linearised,
+    drawn,
+    linearised,
+    product,
+    times,
+    whitener,
+)
 from bayes_agri.growth.equations import (
     EFFECTS,
     VARYING,
@@ -34,7 +40,7 @@ _TYPICAL = tuple(f"typical_{name}" for name in VARYING)
 @dataclass(frozen=True)
 class Pooled:
     linear: Linearised
-    theta: Tensor  # (4, seasons), of the rough fit
+    theta: Tensor  # (4, seasons), of the initial fit
     pivots: Tensor  # (seasons,); the time at which each one's weight is best known
     tangents: Tensor  # (5, seasons); the log share there, then its slopes in theta
     normal_prior: NormalPrior
