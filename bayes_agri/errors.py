@@ -5,14 +5,36 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The data, the model or an option cannot be used. The message names the cause and the fix."""
+    """The data, the model or an option cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     ba.datasets.load("nil")
+    ... except ba.InputError as error:
+    ...     print(str(error).partition(" Choose")[0])
+    There is no bundled series 'nil'. Did you mean 'nile'?
+    """
 
 
 class FitWarning(UserWarning):
-    """A doubt about a fit, with advice. Each is also kept in `fit.warnings`."""
+    """A reason to distrust the data or a fit, with advice. Each is also kept in `fit.warnings`.
+
+    Examples
+    --------
+    To stop at the first one, as in an unattended run:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ba.FitWarning)
+    ...     fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> fit.warnings
+    []
+    """
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
+    """The names in quotes, for a message. Beyond `most` they are only counted."""
     quoted = [f"'{name}'" for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest

@@ -20,12 +20,14 @@ def rounded(value: float, uncertainty: float = 0.0) -> str:
 
 
 def between(lower: float, upper: float, uncertainty: float) -> str:
+    """ "lower to upper", both rounded as `uncertainty` calls for."""
     if math.isnan(lower):
         return "n/a"
     return f"{rounded(lower, uncertainty)} to {rounded(upper, uncertainty)}"
 
 
 def chance(share: float) -> str:
+    """As a percentage, but never as certain: the ends are "under 1%" and "over 99%"."""
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 

@@ -6,6 +6,8 @@ from bayes_agri.errors import InputError
 
 
 class Limit(NamedTuple):
+    """The most of something, with advice for the error beyond it."""
+
     most: int
     counts: str
     fix: str

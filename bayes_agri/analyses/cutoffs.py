@@ -70,6 +70,8 @@ class Cutoffs(Analysis):
 
 
 def sampling(seed: int, sampler: Sampler, progress: Progress) -> Callable[[Problem], Estimate]:
+    """A function that gives a problem's posterior under these settings."""
+
     def at_a_cutoff(stage: str, done: float | None) -> None:
         progress("Refitting at each cut-off", done)
 
@@ -87,6 +89,7 @@ class _Cut:
 
 
 def cuts_of(samples: Samples, table: pd.DataFrame, season: int, options: Cutoffs) -> list[_Cut]:
+    """The data as they stood at each cut-off."""
     rows = np.flatnonzero(samples.seasons == season)
     if options.by is None or options.by == table.index.name:
         marks, limits = samples.clock.times[rows], [samples.clock.read(x, rows) for x in options.at]

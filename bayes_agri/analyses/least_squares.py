@@ -61,6 +61,8 @@ class LeastSquares(Analysis):
 
 @dataclass(frozen=True)
 class Stages:
+    """The three least-squares fits, with the spread and the correlation found between them."""
+
     fits: dict[str, GaussNewton]
     spread: Glejser
     test: VonNeumann
@@ -92,6 +94,7 @@ class Stages:
 
 
 def stages_of(samples: Samples, season: int, form: str, options: LeastSquares) -> Stages:
+    """Ordinary, weighted and then generalised least squares, each from the residuals before."""
     if reason := obstacle(samples, season):
         where = f" in season '{samples.labels[season]}'" if samples.has_seasons else ""
         raise InputError(

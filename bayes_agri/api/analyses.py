@@ -31,6 +31,7 @@ from bayes_agri.structural.model import Structural
 
 
 def fitted_of(fit: Fit) -> Fitted:
+    """What a `Fit` holds. Anything else is refused."""
     if not isinstance(fit, Fit):
         raise InputError(
             f"Pass the result of ba.fit, or a comparison's .posterior, not a {type(fit).__name__}."
@@ -79,7 +80,33 @@ def function_for(name: str) -> Callable[..., Findings]:
 
 
 def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
-    """Each regressor's immediate and long-run effect, and its "responses" over `periods` steps."""
+    """What one unit of each regressor is worth, at once and in the long run.
+
+    With a weight w and one lag φ, the impulse response after j steps is w φ^j, and the long-run
+    effect is w / (1 - φ). Higher orders follow the same recursion.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a `Structural` model with regressors.
+    periods : int
+        How many steps the responses run.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has each regressor's `immediate` and `long_run` effect. "responses" has the
+        `impulse` response and its running sum, the `multiplier`.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("none") + ba.Step(1899))
+    >>> fit = ba.fit(model, ba.datasets.load("nile"), "ml")
+    >>> round(ba.effects(fit).table()["immediate"].item())
+    -248
+    """
     _structural_problem(fit, "effects")
     steps = Forecasting(horizon=periods).horizon
     finding = structural_effects.effects(fitted_of(fit), steps, checked_level(level))
@@ -98,11 +125,38 @@ def plan(
     scenarios: Mapping[str, Any] | None = None,
     level: float = 0.95,
 ) -> Findings:
-    """Totals by year or crop year, with the part of a year already observed added in.
+    """Totals by year or crop year, and the chance of reaching a target.
 
-    `scale_by` is the number of trees or hectares, or a Series of them over time. `target` and
-    `actual` are for the first complete year, or map years to figures. `scenarios` maps names to
-    future regressors; each is set against `future`, or without it against the first.
+    A total is the sum along each joint forecast path, plus the readings that are already in.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of an evenly spaced series.
+    horizon, future
+        As in `Fit.forecast`. Without regressors, the horizon reaches a whole year by default.
+    year_starts : int or str, optional
+        A crop year's first month, such as "July", or a quarter such as "Q3".
+    scale_by : float or Series, optional
+        The number of trees or hectares. A Series must run on into the future.
+    target, actual : float or dict, optional
+        The planned total, and the one that came about: for the first complete year, or by year.
+    scenarios : dict, optional
+        Other future regressors, by name. Each is set against `future`, or else against the first.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each year and scenario. "scenarios" has their differences.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> totals = ba.plan(fit, 1, scale_by=0.1, target=80).table()
+    >>> print(round(totals["target_chance"].item(), 1))
+    0.5
     """
     if isinstance(scale_by, str):
         raise InputError(
@@ -146,11 +200,40 @@ def trend_analysis(
     below: bool = False,
     level: float = 0.95,
 ) -> TrendAnalysis:
-    """Whether the trend is real, when it moved, how fast it moves now, and what explains the rest.
+    """Whether the trend is real, when it moved, how fast it moves, and what explains the rest.
 
-    Differences run to the time `reference`, or to the last reading. A `threshold` adds the chance
-    that a reading exceeds it, or with `below` falls short of it. The trend is forecast `horizon`
-    steps ahead; the chances there need the regressors' `future`.
+    ML tests a change with the joint covariance of the trend at its two times (Visser, 2004). A
+    posterior takes the change along each of its paths. All values are on the model's scale.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a `Structural` model.
+    horizon : int, optional
+        How many steps the trend is forecast.
+    future : DataFrame or dict, optional
+        The regressors at those times. Only the chances of passing `threshold` need them.
+    reference : optional
+        The time that differences run to. By default the last reading's.
+    threshold : float, optional
+        Adds the chance of a reading above it, in the readings' units.
+    below : bool
+        Makes that the chance of a reading below it.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        With tables such as "trend", "differences" and "increments". Its methods
+        `difference(start, end, component="trend")` and `test(time, value=0, component="trend")`
+        give one change or one state, with its test or its chance.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("smooth")), ba.datasets.load("de_bilt"), "ml")
+    >>> print(round(ba.trend_analysis(fit).difference(1901, 2002)["estimate"], 2))
+    1.56
     """
     problem = _structural_problem(fit, "trend_analysis")
     options = TrendOptions(reference=reference, threshold=threshold, below=below)
@@ -171,7 +254,35 @@ class Selection(Findings):
 def select(
     model: Structural, data: Any, *, threshold: float = 0.05, progress: bool | None = None
 ) -> Selection:
-    """Choose by ML the noises, the number of lags, and the regressors with p below `threshold`."""
+    """Choose the lags, the noises and the regressors of a model, by ML.
+
+    The order of the lags, and then whether each noise is needed, go by AIC. Regressors are dropped
+    one at a time, the least significant first. Later intervals ignore the choice, and so are
+    somewhat too narrow.
+
+    Parameters
+    ----------
+    model : Structural
+        The largest model to consider. What has a number or a prior of its own stays.
+    data : DataFrame, Series or array
+        As in `fit`.
+    threshold : float
+        The p-value that a regressor must be below, to stay.
+    progress : bool, optional
+        As in `fit`.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each step, and its `model` is the choice.
+
+    Examples
+    --------
+    >>> model = ba.Structural(ba.Trend("none") + ba.Step(1899) + ba.Pulse(1950))
+    >>> words = ba.select(model, ba.datasets.load("nile")).model.in_words()
+    >>> "1899" in words, "1950" in words
+    (True, False)
+    """
     threshold = Fitting(threshold=threshold).threshold
     with showing(progress) as reporter:
         return Selection(selection.select(_structural(model), as_table(data), threshold, reporter))
@@ -180,7 +291,32 @@ def select(
 def em(
     model: Structural, data: Any, *, iterations: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
 ) -> EMResult:
-    """ML by the EM algorithm, until an iteration gains less than `tolerance` in log-likelihood."""
+    """The ML estimate by expectation-maximisation (Shumway and Stoffer, 1982), step by step.
+
+    EM runs from one start, and only creeps towards a variance of zero. `fit` has neither limit.
+
+    Parameters
+    ----------
+    model : Structural
+        Its priors are not used.
+    data : DataFrame, Series or array
+        As in `fit`.
+    iterations : int
+        The most to take.
+    tolerance : float
+        It stops when an iteration gains less than this in log-likelihood.
+
+    Returns
+    -------
+    EMResult
+        With `estimates`, `loglik`, `converged`, and in `trace` a row for each iteration.
+
+    Examples
+    --------
+    >>> found = ba.em(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"))
+    >>> found.estimates.round().tolist()
+    [123.0, 38.0]
+    """
     result = expectation_maximisation(
         _structural(model).classical().prepare(as_table(data)), iterations, tolerance
     )

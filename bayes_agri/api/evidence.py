@@ -27,7 +27,18 @@ from bayes_agri.schema import one_or_many
 
 
 class Backtest(Findings):
-    """Forecasts from past origins, scored. `table()` has a row for each method and horizon."""
+    """Forecasts from past origins with their scores, as `backtest` returns them.
+
+    `table()` has a row for each method and horizon. Lower scores are better, and `coverage`
+    should be near the intervals' level.
+
+    Examples
+    --------
+    >>> model, nile = ba.Structural(ba.Trend("level")), ba.datasets.load("nile")
+    >>> tried = ba.backtest(model, nile, horizon=1, origins=5, methods="ml")
+    >>> sorted(set(tried.forecasts()["method"]))
+    ['drift', 'ml', 'naive']
+    """
 
     def __init__(self, record: Record) -> None:
         # It says itself at which origins a fit did not converge.
@@ -41,9 +52,11 @@ class Backtest(Findings):
 
     @property
     def warnings(self) -> list[str]:
+        """Such as the origins that were left out, or at which a fit did not converge."""
         return list(self._record.warnings)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
+        """The scores by method and horizon, or the table `name` of those in `names`."""
         table = super().table(name)
         table.attrs["converged"] = bool(table["converged"].all())
         return table
@@ -57,7 +70,7 @@ class Backtest(Findings):
         return self.table("backtest_differences")
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write a self-contained HTML report."""
+        """Write a self-contained HTML report to `path`."""
         from bayes_agri.report.page import filled
 
         section = self._finding.section
@@ -85,9 +98,38 @@ def backtest(
     sampler: Sampler | None = None,
     progress: bool | None = None,
 ) -> Backtest:
-    """Refit at each of the last `origins` times, and score forecasts up to `horizon` steps ahead.
+    """Fit again at past times, and score the forecasts against the readings that followed.
 
-    For a growth curve, the origins and the steps are its sampling times.
+    Nothing after an origin reaches its fit. The verdict tests the paired difference in CRPS, after
+    Diebold and Mariano (1995), with the correction of Harvey, Leybourne and Newbold (1997).
+
+    Parameters
+    ----------
+    model : Model
+        Of any family. For a growth curve, the origins and the steps are its sampling times.
+    data : DataFrame, Series or array
+        As in `fit`. The regressors' later values are taken as known.
+    horizon : int, optional
+        How many steps ahead to score.
+    origins : int, optional
+        How many of the last times to forecast from. By default up to 20.
+    methods : str or list of str
+        Of "ml", "map" and "nuts". Simple rules, such as the last reading, are scored beside them.
+    level : float
+        What the intervals cover.
+    seed, sampler, progress
+        As in `fit`. Without a sampler, each posterior has two chains.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> model, nile = ba.Structural(ba.Trend("level")), ba.datasets.load("nile")
+    >>> tried = ba.backtest(model, nile, horizon=1, origins=5, methods="ml")
+    >>> tried.forecasts()["origin"].nunique()
+    5
     """
     seed, sampler = checked_settings(model, seed, sampler or for_backtest(Sampler()))
     wanted = one_or_many(methods)
@@ -107,7 +149,33 @@ def backtest(
 def prior_check(
     fit: Fit, horizon: int | None = None, future: Any = None, *, at: Any = None, level: float = 0.95
 ) -> Findings:
-    """How far the forecast and each parameter move with the priors, and the prior predictive."""
+    """How far the forecast and each parameter move with the priors.
+
+    The priors are raised to the powers 0.5 and 2, by reweighting the draws (Kallioinen, Paananen,
+    Bürkner and Vehtari, 2024). A quantity rests on the prior if its median or an end of its
+    interval then moves by over a tenth of the interval's width.
+
+    Parameters
+    ----------
+    fit : Fit
+        A posterior.
+    horizon, future, at
+        The forecast to check, as in `Fit.forecast`.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each quantity, with `shift` and `rests_on_prior`. Its chart shows
+        series drawn from the priors alone.
+
+    Examples
+    --------
+    >>> posterior = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"))
+    >>> print(ba.prior_check(posterior).table()["rests_on_prior"].any())
+    False
+    """
     wanted = request(horizon, future, at)._replace(optional=True)
     check = Results.of(fitted_of(fit), wanted, checked_level(level)).prior_check
     if check is None:

@@ -47,9 +47,33 @@ def harvest(
     season: Any = None,
     level: float = 0.95,
 ) -> Findings:
-    """The mean and a single plant's weight `at` some times and at maturity, and the time of 95%.
+    """The harvest that a fit of `Growth` forecasts.
 
-    With the number of `plants` to a unit of area, the yield too.
+    Parameters
+    ----------
+    fit : Fit
+        Of a `Growth` model.
+    at : number, date or a list of them, optional
+        The times of harvest, on the data's clock. Maturity is always included.
+    plants : float, optional
+        Plants to a unit of area, taken as exact. It adds the yield.
+    season : optional
+        One season's label. Left out, the table has them all, and the words are about the youngest.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each `quantity` and `time`: "mean_weight", "asymptote",
+        "single_plant", "yield_per_area", and "time_95", when 95% of the final weight is reached.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Growth(spread="constant"), ba.datasets.load("grapes"), "ml")
+    >>> first = ba.harvest(fit, 30, plants=50).table().iloc[0]
+    >>> print(first["quantity"], round(first["median"], 1))
+    mean_weight 1.8
     """
     fitted = fitted_of(fit)
     _growth(fitted.problem.model)
@@ -74,9 +98,37 @@ def least_squares(
     season: Any = None,
     level: float = 0.95,
 ) -> Findings:
-    """One season by Gauss-Newton, then with Glejser's weights, then with AR(1) errors too.
+    """The classical fit of one season's growth curve, in three stages.
 
-    `start` is alpha, beta and rho; for another curve than the logistic, its own parameters.
+    "ordinary" is Gauss-Newton. "weighted" divides each residual by Glejser's (1969) line through
+    their sizes. "generalised" then allows for AR(1) errors too.
+
+    Parameters
+    ----------
+    model : Growth
+        Gives the curve and the columns. Its priors are not used.
+    data : DataFrame
+        A row for each weighing.
+    start : list of float, optional
+        alpha, beta and rho of 1 / (alpha + beta rho^t). For another curve, its own parameters.
+    prais_winsten : bool
+        Keep the first reading in the last stage, as Prais and Winsten (1954) do.
+    season : optional
+        Its label. By default the youngest.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each stage. "gauss_newton" is the first stage's trace, and
+        "covariance" that of its estimates.
+
+    Examples
+    --------
+    >>> stages = ba.least_squares(ba.Growth(), ba.datasets.load("grapes"))
+    >>> print(round(stages.table()["asymptote"].iloc[0], 2))
+    1.85
     """
     options = LeastSquares(
         start=None if start is None else list(start), prais_winsten=prais_winsten
@@ -99,9 +151,35 @@ def cutoffs(
     sampler: Sampler | None = None,
     progress: bool | None = None,
 ) -> Findings:
-    """Least squares beside the posterior, from the readings up to each time in `at`.
+    """How a harvest forecast narrows: least squares and the posterior, up to each cut-off.
 
-    They cut the clock, or the column `by`. Of several seasons, only one is cut.
+    Parameters
+    ----------
+    model : Growth
+        Each cut-off chooses its own spread and default priors, so nothing later reaches it.
+    data : DataFrame
+        A row for each weighing.
+    at : number, date or a list of them
+        The cut-offs.
+    by : str, optional
+        A column to cut on in place of the clock, such as the date of the visit.
+    harvested : float, optional
+        The mean weight at harvest. Each asymptote is then also given as a percentage of it.
+    season : optional
+        The one season to cut. By default the youngest.
+    level, seed, sampler, progress
+        As in `compare`.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each `cutoff` and `estimator`.
+
+    Examples
+    --------
+    >>> found = ba.cutoffs(ba.Growth(spread="constant"), ba.datasets.load("grapes"), at=[21, 22])
+    >>> found.table()["n"].max().item()
+    17
     """
     (seed, sampler), options = (
         checked_settings(_growth(model), seed, sampler),
@@ -131,7 +209,29 @@ class JumpAnalysis(Findings):
 
 
 def jump_analysis(fit: Fit, *, level: float = 0.95) -> JumpAnalysis:
-    """The jumps that a fit of `Jumps` found, with the chance of each kind at every time."""
+    """The jumps that a fit of `Jumps` found.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a `Jumps` model. A posterior gives chances, and ML gives p-values.
+    level : float
+        What the intervals of sizes, and the sets of times, cover.
+
+    Returns
+    -------
+    Findings
+        Its table has a row for each likely jump, dated by the first time at the new level. A
+        posterior adds "jump_chances" and "jump_counts", and `probability_any`: the chance that the
+        level or the slope jumped at all.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Jumps(ba.Trend("none")), ba.datasets.load("nile"), "ml")
+    >>> fall = ba.jump_analysis(fit).table().iloc[0]
+    >>> print(fall["time"], round(fall["size"]))
+    1899 -248
+    """
     problem = fitted_of(fit).problem
     if not isinstance(problem, JumpsProblem):
         raise InputError("ba.jump_analysis needs a fit of a ba.Jumps model.")
@@ -155,9 +255,38 @@ def jump_baselines(
     seed: int = 0,
     sampler: nuts.Sampler | None = None,
 ) -> Findings:
-    """The kernel procedure beside ARIMA, in and out of sample.
+    """The kernel procedure for jumps beside ARIMA, in and out of sample.
 
-    `bandwidth` is a share of the series' length. With an order in `arima`, ML and NUTS fit it too.
+    A jump is the gap between a local line from the left and one from the right.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array
+        An evenly spaced series.
+    y : str, optional
+        Its column.
+    bandwidth : float, optional
+        Of the kernel, as a share of the series' length. Left out, it is cross-validated.
+    locator : {"gap", "f"}
+        Place a jump at the largest gap, or at the largest F statistic.
+    trim : int, optional
+        Squared changes to drop at each end, for the noise variance. By default 5% of them.
+    count : int, optional
+        Keep just this many level jumps. By default the largest, and any significant one.
+    arima : (p, d, q), optional
+        An order to fit by ML and NUTS as well. By default (0, 1, 1), by least squares alone.
+    seed, sampler
+        As in `fit`.
+
+    Returns
+    -------
+    Findings
+        With the tables "baselines", "kernel_jumps" and "arima".
+
+    Examples
+    --------
+    >>> sorted(ba.jump_baselines(ba.datasets.load("nile")).names)
+    ['arima', 'baselines', 'kernel_jumps']
     """
     model, given = Jumps(y=y), {"locator": locator, "arima": arima}
     options = Baselines(bandwidth=bandwidth, trim=trim, count=count, **given)  # type: ignore[arg-type]
@@ -169,7 +298,26 @@ def jump_baselines(
 def adjustment(fit: Fit, horizon: int | None = None, *, level: float = 0.95) -> Findings:
     """An autoregression's nonlinear term, with its kernel adjustment, and what they gain.
 
-    The tables are "errors", "function", "kernel", and "kernel_forecast" over `horizon` steps.
+    Parameters
+    ----------
+    fit : Fit
+        Of an `Autoreg` model.
+    horizon : int, optional
+        Steps of the kernel adjustment's own forecast.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        "errors" has each rule's mean squared error in and out of sample, "function" the fitted
+        function, "kernel" the bandwidth, and "kernel_forecast" that forecast.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Autoreg(), ba.datasets.load("pine_rings"), "ml")
+    >>> ba.adjustment(fit).table("errors")["mse_out"].idxmin()
+    'last value'
     """
     if not isinstance(fit, Fit) or not isinstance(fit._fitted.problem, AutoregProblem):
         raise InputError("adjustment takes the fit of an autoregression: ba.fit(ba.Autoreg(), …).")

@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_agri import markup
 from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import Picklable, checked_level, marked, warn
 from bayes_agri.api.verbs import checked_settings
@@ -43,6 +44,7 @@ from bayes_agri.many.sums import Sum
 from bayes_agri.progress import showing, silent
 from bayes_agri.runtime import in_parallel, on_one_core
 from bayes_agri.schema import describe, one_or_many
+from bayes_agri.sections import Item
 from bayes_agri.series.labels import time_index
 from bayes_agri.series.table import as_frame
 
@@ -59,14 +61,26 @@ def _with_times(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class Fits(Picklable):
-    """The results of many series. Its tables are tidy, with the series in their first columns."""
+    """The results of many series, as `fit_many` returns them.
+
+    Its tables are tidy, with the series in their first columns. It iterates over the series'
+    names, and `fits[name]` is one series' whole `Fit`.
+
+    Examples
+    --------
+    >>> deaths = ba.datasets.load("seatbelts")["drivers"]
+    >>> series = {"early": deaths[:60], "late": deaths[-60:]}
+    >>> fits = ba.fit_many(ba.Structural(ba.Trend("level")), series, method="ml", horizon=2)
+    >>> list(fits), len(fits.table()), fits["late"].method
+    (['early', 'late'], 4, 'ml')
+    """
 
     def __init__(self, job: ModelFile, groups: Groups, run: Run) -> None:
         self._job, self._groups, self._results, self._priors = job, groups, *run
 
     @property
     def names(self) -> list[str]:
-        """Of the series that were fitted. Values of several columns are joined by " / "."""
+        """The series that were fitted. The values of several `by` columns are joined by " / "."""
         return list(self._results.packed)
 
     @property
@@ -81,13 +95,22 @@ class Fits(Picklable):
 
     @property
     def warnings(self) -> list[str]:
-        """Doubts about the run, and then about single series."""
+        """The warnings about the run, and then those about single series."""
         return [*self._results.warnings, *wording.series_warnings(self._results)]
 
     def table(self, name: str = "forecast") -> pd.DataFrame:
-        """The forecasts; or another table, such as "overview", "diagnostics" or "jumps".
+        """One of the tables, for all the series.
 
-        Draws are not kept, so the first call for "components" fits each series again.
+        Parameters
+        ----------
+        name : str
+            "forecast", "overview", "components", "pooling", or a table of a single run, such as
+            "diagnostics" or "jumps". Draws are not kept, so the first call for "components"
+            fits each series again.
+
+        Returns
+        -------
+        DataFrame
         """
         if name == "components":
             return marked(self._components.copy(), self.converged)
@@ -102,16 +125,40 @@ class Fits(Picklable):
         return marked(self._results.table("parameters"), self.converged)
 
     def sum(self, weights: Any = None, *, level: float | None = None) -> pd.DataFrame:
-        """The forecast of the total over the series, allowing for the correlation of their errors.
+        """The forecast of the total over the series.
 
-        `weights` maps each series to a number to multiply it by, such as its area.
+        Each series keeps its own forecast distribution. A Student-t copula joins them, with the
+        correlations of their one-step errors.
+
+        Parameters
+        ----------
+        weights : dict or Series, optional
+            Maps each series to a number to multiply it by, such as its area.
+        level : float, optional
+            What the intervals cover. By default that of the fits.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method and time. `independent_lower` and `independent_upper` are what
+            the interval would be without the correlation.
         """
         total = self._sum(weights, self._results.level if level is None else checked_level(level))
         warn(total.warnings)
         return marked(_with_times(total.table), bool(total.table["converged"].all()))
 
     def report(self, path: str | PathLike[str], *, sum: bool = False, weights: Any = None) -> None:
-        """Write a self-contained page with a small chart of each series, and their `sum`."""
+        """Write a self-contained page, with a small chart of each series.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file.
+        sum : bool
+            Add the total over the series.
+        weights : dict or Series, optional
+            As in `sum`, which they imply.
+        """
         from bayes_agri.many.page import render
 
         total = self._sum(weights, self._results.level) if sum or weights is not None else None
@@ -166,6 +213,15 @@ class Fits(Picklable):
 
     def __len__(self) -> int:
         return len(self._results.packed)
+
+    def _repr_html_(self) -> str:
+        results, table = self._results, wording.series_table(self._results)
+        if len(table.frame) > _MOST_SHOWN:
+            caption = f"{table.caption} These are the first {_MOST_SHOWN}; table() has them all."
+            table = replace(table, caption=caption, frame=table.frame.head(_MOST_SHOWN))
+        failures = [f"Failed: {text}" for text in wording.failures(results)[:_MOST_SHOWN]]
+        items: list[Item] = [wording.lead(results), table, *failures]
+        return markup.for_notebook(wording.title(results), items, self.warnings[:_MOST_SHOWN])
 
     def __repr__(self) -> str:
         table = wording.series_table(self._results).frame
@@ -231,12 +287,41 @@ def fit_many(
     client: Any = None,
     progress: bool | None = None,
 ) -> Fits:
-    """Fit `model` to each series of a long table, told apart `by` one or more columns.
+    """Fit one model to each of many series. One that fails is named, and the rest finish.
 
-    Without `by`, each column of a table, or each entry of a dict, is a series. `method` is "nuts",
-    "map", "ml", or "both" for ML and NUTS. With `pool`, the series share what they show of their
-    noises. `resume` is a file that keeps each finished series, so that a second call fits only
-    what is missing or has changed. `client` is a Dask client, or a scheduler's address.
+    Parameters
+    ----------
+    model : Model
+        The same for every series. Its default priors are scaled to each.
+    data : DataFrame or dict
+        A long table. Without `by`, each column of a table, or each entry of a dict, is a series.
+    by : str or list of str, optional
+        The columns that tell the series apart.
+    method : {"nuts", "map", "ml", "both"}
+        "both" is ML and NUTS.
+    horizon, future, at, level
+        As in `compare`. A `future` with the `by` columns gives each series its own rows.
+    pool : bool
+        Fit each series again, under the priors for its noises that the other series imply.
+    seed, sampler, progress
+        As in `fit`.
+    resume : str or path, optional
+        A file that keeps each finished series. A second call fits only what is missing or changed.
+    client : Dask client or str, optional
+        A cluster to run on, or its scheduler's address.
+
+    Returns
+    -------
+    Fits
+
+    Examples
+    --------
+    >>> flow = ba.datasets.load("nile")["flow"]
+    >>> long = pd.DataFrame({"river": np.repeat(["a", "b"], 100), "flow": [*flow, *flow / 2]},
+    ...                     index=flow.index.append(flow.index))
+    >>> fits = ba.fit_many(ba.Structural(ba.Trend("level")), long, "river", "ml", horizon=1)
+    >>> fits.table()["mean"].round().tolist()
+    [798.0, 399.0]
     """
     seed, sampler = checked_settings(model, seed, sampler)
     job = ModelFile(

@@ -22,6 +22,7 @@ def _variation(equation: MeanEquation, terms: Terms) -> float:
 
 
 def scale_warnings(model: Stated, equation: MeanEquation, terms: Terms) -> list[str]:
+    """A warning if g hardly varies over the readings, as when they are in another unit."""
     variation = _variation(equation, terms)
     if variation >= _NEARLY_CONSTANT or isinstance(model.theta, float):
         return []
@@ -34,6 +35,7 @@ def scale_warnings(model: Stated, equation: MeanEquation, terms: Terms) -> list[
 
 
 def coefficients_of(model: Stated, equation: MeanEquation, terms: Terms) -> tuple[Parameter, ...]:
+    """mu, each beta and theta, with default priors scaled to the readings."""
     spread, bend = float(terms.y.std()), terms.columns[:, -1]
     is_constant = _variation(equation, terms) < _CONSTANT
     theta_sd = 2 * spread / (1.0 if is_constant else float(bend.std()))
@@ -66,6 +68,7 @@ def coefficients_of(model: Stated, equation: MeanEquation, terms: Terms) -> tupl
 def spreads_of(
     model: Stated, coefficients: tuple[Parameter, ...], equation: MeanEquation, terms: Terms
 ) -> tuple[Parameter, ...]:
+    """sigma, and any process's amplitude and length. Refuses data that cannot determine them."""
     spread = float(terms.y.std())
     fit = least_squares(terms, coefficients)
     error = float(np.sqrt(np.mean((terms.y - terms.columns @ fit.coefficients) ** 2)))

@@ -84,6 +84,8 @@ def mean_of(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class AutoregProblem(Stepwise):
+    """An `Autoreg` bound to a series."""
+
     model: Any
     readings: Readings
     equation: MeanEquation

@@ -44,6 +44,7 @@ def _checks(errors: np.ndarray, lags: int, parameters: int) -> list[Check]:
 
 
 def diagnose(problem: AutoregProblem, estimate: Estimate) -> Finding:
+    """Checks of the residuals, which for a posterior are from its mean."""
     readings, fitted = problem.readings, problem.signal(estimate).means.mean(0)
     errors = problem.terms.y - fitted
     standardised = errors / np.median(problem.drawn(estimate, "sigma"))
@@ -117,6 +118,7 @@ def _chart(problem: AutoregProblem, estimate: Estimate, table: pd.DataFrame, lev
 
 
 def adjustment(problem: AutoregProblem, estimate: Estimate, level: float) -> Finding:
+    """The fitted function and its kernel adjustment, with each rule's errors."""
     errors, function = error_table(problem, estimate), _function(problem, estimate, level)
     terms, kernel = problem.terms, problem.kernel
     first, left_out = origins(terms)[0], kernel.left_out_error()

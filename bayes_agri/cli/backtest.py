@@ -42,6 +42,7 @@ def with_backtest(
         ),
     ] = None,
 ) -> "ModelFile":
+    """The job with a [backtest] table."""
     if family and family != (own := job.model.family):
         raise InputError(
             f"The model file is of the family '{own}', not '{family}'. Leave out --family, or "

@@ -10,14 +10,17 @@ from bayes_agri.errors import InputError
 
 
 def option(panel: str, metavar: str, text: str, *flags: str) -> Any:
+    """A flag that takes a value, under the heading `panel` of --help."""
     return Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 def switch(panel: str, flag: str, text: str) -> Any:
+    """A flag that takes no value, under the heading `panel` of --help."""
     return option(panel, " ", text, flag)
 
 
 def pairs(given: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    """Repeated NAME=VALUE flags as a dict. `form` shows the right form in an error."""
     found: dict[str, str] = {}
     for pair in given or []:
         name, equals, value = (part.strip() for part in pair.partition("="))

@@ -31,6 +31,7 @@ def _plain_warning(message: Warning | str, *_: object, **__: object) -> str:
 
 
 def invoke(arguments: list[str] | None = None) -> None:
+    """Run the command in this process. It always ends with SystemExit."""
     from bayes_agri.cli.commands import app
 
     try:
@@ -46,6 +47,7 @@ def invoke(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
+    """The entry point: `invoke`, with the settings that belong to a whole process."""
     signal.signal(signal.SIGINT, _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(

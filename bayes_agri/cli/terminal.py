@@ -40,6 +40,7 @@ def _results(results: "Results") -> str:
 
 
 def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | None = None) -> None:
+    """Run a job of one series or many, and show it."""
     if job.sampler.device and scheduler is None:
         use_only(job.sampler.device)
     if job.panel:

@@ -44,11 +44,37 @@ _CREDITS = {
 
 
 def names() -> list[str]:
+    """The names of the bundled series.
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> ba.datasets.names()[:3]
+    ['de_bilt', 'grapes', 'india_wheat']
+    """
     return list(_CREDITS)
 
 
 def credit(name: str) -> str:
-    """What the series is, and who collected it."""
+    """What a bundled series is, and who collected it.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> ba.datasets.credit("nile")[:32]
+    'Yearly flow of the Nile at Aswan'
+    """
     if name not in _CREDITS:
         raise unknown("bundled series", name, _CREDITS)
     return _CREDITS[name]
@@ -60,5 +86,21 @@ def _path(name: str) -> Path:
 
 
 def load(name: str) -> pd.DataFrame:
-    """A bundled series, as a DataFrame on a time index."""
+    """A bundled series.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`.
+
+    Returns
+    -------
+    DataFrame
+        On a time index, as `read` gives it.
+
+    Examples
+    --------
+    >>> ba.datasets.load("nile")["flow"].head(2).tolist()
+    [1120, 1160]
+    """
     return read(_path(name))

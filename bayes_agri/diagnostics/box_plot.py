@@ -11,6 +11,8 @@ from bayes_agri.series.readings import Readings
 
 
 class Box(NamedTuple):
+    """The five-number summary, and the fences 1.5 interquartile ranges beyond the quartiles."""
+
     least: float
     lower_quartile: float
     median: float

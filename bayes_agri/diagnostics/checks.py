@@ -16,6 +16,8 @@ ALARM = 0.05
 
 
 class Check(NamedTuple):
+    """A row of the diagnostics: `name` in the tables, and `title` on the page."""
+
     name: str
     title: str
     test: Test
@@ -24,6 +26,7 @@ class Check(NamedTuple):
 
 
 def judged(name: str, title: str, test: Test, passes: str, fails: str) -> Check:
+    """A check whose verdict is `fails` if p < 0.05, and otherwise `passes`."""
     is_failed = bool(test.p_value < ALARM)
     return Check(name, title, test, fails if is_failed else passes, is_failed)
 
@@ -127,6 +130,7 @@ def largest_check(errors: np.ndarray, expected: str) -> Check:
 
 
 def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check]:
+    """The tests that standardised innovations are independent, steady and normal."""
     lags = usual_lags(len(errors), parameters, period)
     unrelated, normal = "One error says nothing of the next.", "The errors look normal."
     lingering = "Errors follow one another. Try an autoregression (--ar 1)."
@@ -186,6 +190,10 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
 def information_criteria(
     log_likelihood: float, unknowns: int, readings: int, alike: str
 ) -> list[Check]:
+    """AIC = -2 log L + 2k and BIC = -2 log L + k log T, each also over T.
+
+    `alike` says which models may be compared, as in "of the same readings".
+    """
     verdict = f"Lower is better, among models {alike}."
     checks = []
     for name, penalty in (("aic", 2.0), ("bic", np.log(readings))):

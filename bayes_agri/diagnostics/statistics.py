@@ -9,6 +9,8 @@ CUSUM_LIMIT = 0.948  # Brown, Durbin and Evans's 5% point
 
 
 class Test(NamedTuple):
+    """A statistic, with its degrees of freedom and its p-value where it has them."""
+
     statistic: float
     df: float = np.nan
     p_value: float = np.nan
@@ -43,37 +45,46 @@ def variance_ratio(errors: np.ndarray) -> np.ndarray:
 
 
 def autocorrelation(errors: np.ndarray, lag: int) -> Test:
+    """r(lag), against a normal of variance 1 / n."""
     found = float(autocorrelations(errors, lag)[-1])
     return Test(found, p_value=_two_sided(found * np.sqrt(len(errors))))
 
 
 def durbin_watson(errors: np.ndarray) -> Test:
+    """DW = Σ (e[t] - e[t-1])² / Σ e², against N(2, 4 / n) (Durbin and Watson, 1950)."""
     found = float((np.diff(errors) ** 2).sum() / (errors**2).sum())
     return Test(found, p_value=_two_sided((1 - found / 2) * np.sqrt(len(errors))))
 
 
 def ljung_box(errors: np.ndarray, lags: int, parameters: int) -> Test:
-    """One of the `parameters` only sets the scale, and so costs no degree of freedom."""
+    """Q = n (n + 2) Σ r(k)² / (n - k), against χ² (Ljung and Box, 1978).
+
+    One of the `parameters` only sets the scale, and so costs no degree of freedom.
+    """
     count = len(errors)
     terms = autocorrelations(errors, lags) ** 2 / (count - np.arange(1, lags + 1))
     return chi_squared(count * (count + 2) * terms.sum(), lags - max(parameters - 1, 0))
 
 
 def heteroscedasticity(errors: np.ndarray) -> Test:
+    """Harvey's H: the `variance_ratio`, against F(n / 3, n / 3) on both sides."""
     ratio, third = float(variance_ratio(errors)), round(len(errors) / 3)
     below = float(fdtr(third, third, ratio))
     return Test(ratio, third, 2 * min(below, 1 - below))
 
 
 def skewness(errors: np.ndarray) -> Test:
+    """n skewness² / 6, against χ²(1)."""
     return chi_squared(len(errors) * shape(errors)[0] ** 2 / 6, 1)
 
 
 def kurtosis(errors: np.ndarray) -> Test:
+    """n (kurtosis - 3)² / 24, against χ²(1)."""
     return chi_squared(len(errors) * (shape(errors)[1] - 3) ** 2 / 24, 1)
 
 
 def bowman_shenton(errors: np.ndarray) -> Test:
+    """The sum of the two tests above, against χ²(2) (Bowman and Shenton, 1975)."""
     return chi_squared(skewness(errors).statistic + kurtosis(errors).statistic, 2)
 
 
@@ -91,19 +102,22 @@ def doornik_hansen_scores(errors: np.ndarray) -> tuple[float, float]:
 
 
 def doornik_hansen(errors: np.ndarray) -> Test:
+    """The sum of the squared scores, against χ²(2) (Doornik and Hansen, 2008)."""
     return chi_squared(np.square(doornik_hansen_scores(errors)).sum(), 2)
 
 
 def failure(held_out: np.ndarray) -> Test:
+    """Chow's (1960) predictive failure: Σ e² over m held-out errors, against χ²(m)."""
     return chi_squared((held_out**2).sum(), len(held_out))
 
 
 def wald(mean: np.ndarray, covariance: np.ndarray) -> Test:
+    """m' V⁻¹ m, against χ²: whether a normal vector's mean is zero."""
     return chi_squared(mean @ np.linalg.lstsq(covariance, mean)[0], len(mean))
 
 
 def largest(residuals: np.ndarray) -> Test:
-    """The residual furthest from zero, allowing for the number that were looked at."""
+    """The residual furthest from zero. For n residuals, its p-value is 1 - (1 - p)^n."""
     known = residuals[~np.isnan(residuals)]
     extreme = float(known[np.abs(known).argmax()])
     return Test(extreme, p_value=1 - (1 - _two_sided(extreme)) ** len(known))
@@ -117,6 +131,11 @@ def cusum_path(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cusum(errors: np.ndarray) -> Test:
+    """The least a for which the running sum stays within ±a (n + 2t) / √n.
+
+    The p-value is the chance that Brownian motion crosses those lines (Brown, Durbin and Evans,
+    1975).
+    """
     path, limit = cusum_path(errors)
     reach = float(CUSUM_LIMIT * np.abs(path / limit).max())
     return Test(
@@ -138,6 +157,7 @@ def cusum_of_squares_path(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray, f
 
 
 def cusum_of_squares(errors: np.ndarray) -> Test:
+    """max |Σ_{s≤t} e² / Σ e² - t / n|, with the p-value of Edgerton and Wells (1994)."""
     path, expected, _ = cusum_of_squares_path(errors)
     gap, (scale, shift) = float(np.abs(path - expected).max()), _small_sample(len(errors))
     return Test(gap, p_value=float(kolmogorov(gap * scale + shift)))

@@ -26,6 +26,8 @@ _USUAL_ORIGINS = 20
 
 @dataclass(frozen=True)
 class Record:
+    """Every forecast of a backtest, with its scores."""
+
     forecasts: pd.DataFrame  # a row for each method and case; every method has the same cases
     level: float
     notes: Sequence[str]

@@ -45,6 +45,8 @@ def _quantiles(draws: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np
 
 @dataclass(frozen=True)
 class PriorCheck:
+    """Power-scaling: prior^a reweights each draw by prior^(a - 1)."""
+
     fit: Fitted
     forecast: Prediction | None
     level: float

@@ -21,12 +21,14 @@ def _changes(history: History, period: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _naive(history: History) -> Moments:
+    """A random walk: the last reading, with the variance h s² at h steps."""
     changes, distances = _changes(history, 1)
     ahead = history.ahead - history.times[-1]
     return history.values[-1] + 0.0 * ahead, (changes**2 / distances).mean() * ahead
 
 
 def _drift(history: History) -> Moments:
+    """The last reading plus h average changes, with the variance h s² (1 + h / span)."""
     changes, distances = _changes(history, 1)
     ahead, slope = history.ahead - history.times[-1], changes.sum() / distances.sum()
     variance = ((changes - slope * distances) ** 2 / distances).sum() / (len(changes) - 1)
@@ -34,6 +36,7 @@ def _drift(history: History) -> Moments:
 
 
 def _seasonal_naive(history: History) -> Moments:
+    """The same season's last reading, with the variance k s² at k periods."""
     changes, distances = _changes(history, history.period)
     is_alike = (history.ahead[:, None] - history.times) % history.period == 0
     last = len(history.times) - 1 - is_alike[:, ::-1].argmax(1)

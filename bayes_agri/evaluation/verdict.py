@@ -195,6 +195,7 @@ class _Told:
 
 
 def backtest_finding(record: Record) -> Finding:
+    """The verdict, and then the scores as tables and charts."""
     told = _Told(record)
     items: list[Item] = [*told.verdict(), told.overall_table(), told.horizon_table()]
     items += [told.horizon_chart(), told.pit_chart(), *record.notes]

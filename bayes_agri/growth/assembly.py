@@ -240,6 +240,7 @@ def _is_open(parameter: Parameter) -> bool:
 
 
 def assemble(model: Stated, seasons: tuple[int, ...], grid: Grid, has_nugget: bool) -> Assembly:
+    """The parameters, the sampler's coordinates and the starts, from an initial fit of `grid`."""
     fitter, kind, is_pooled = _fitter(model, grid), model.spread or "", len(seasons) > 1
     normal_prior = _normal_prior(model, fitter.sizes)
     if is_pooled:

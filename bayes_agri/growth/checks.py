@@ -134,6 +134,7 @@ def _lacks_plateau(assembly: Assembly) -> bool:
 
 
 def curve_warnings(assembly: Assembly) -> list[str]:
+    """A warning if the readings cannot fix the asymptote, or the rate."""
     fitter, pooled = assembly.fitter, len(assembly.seasons) > 1
     if _lacks_plateau(assembly):
         return [
@@ -187,6 +188,7 @@ def unused_column_warnings(samples: Samples, table: pd.DataFrame) -> list[str]:
 
 
 def clock_warnings(samples: Samples, in_order: bool) -> list[str]:
+    """Of tied times, where AR(1) errors follow the rows `in_order`; and of dates over a year."""
     warnings, times = [], samples.clock.times
     ties = any((np.diff(times[samples.rows(j)]) == 0).any() for j in range(len(samples.labels)))
     if in_order and ties:

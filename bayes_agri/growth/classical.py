@@ -65,6 +65,8 @@ class Parameters:
 
 @dataclass(frozen=True)
 class GaussNewton:
+    """A least-squares fit, with its trace."""
+
     curve: Curve
     trace: pd.DataFrame  # a row an iteration: the parameters, the variance and its relative change
     covariance: pd.DataFrame
@@ -85,7 +87,11 @@ class GaussNewton:
 def gauss_newton(
     times: np.ndarray, values: np.ndarray, start: Curve, whiten: Whitener = np.asarray
 ) -> GaussNewton:
-    """Until the variance changes by less than 0.0005 of itself. A step that harms is halved."""
+    """Nonlinear least squares by the steps (J'J)⁻¹ J'r, with the covariance s² (J'J)⁻¹.
+
+    It stops when s² changes by less than 0.0005 of itself. A step that harms is halved. `whiten`
+    is applied to the residuals r and their Jacobian J, for weighted or generalised least squares.
+    """
     form = Parameters.of(start)
     vector, count = form.vector(start), len(whiten(values))
     spare = count - len(vector) if count > len(vector) else np.nan
@@ -142,7 +148,10 @@ class Glejser(NamedTuple):
 
 
 def glejser(times: np.ndarray, residuals: np.ndarray) -> Glejser:
-    """The residuals' size as a line in time, through zero unless its intercept is significant."""
+    """Glejser's (1969) regression of the residuals' sizes: |r| = tau_0 + tau_1 t.
+
+    The line goes through zero unless its intercept is significant.
+    """
     sizes = np.abs(residuals)
     intercept, slope = straight_line(times, sizes)
     tau_0, tau_1 = intercept.statistic, slope.statistic
@@ -169,6 +178,10 @@ class VonNeumann(NamedTuple):
 
 
 def von_neumann(errors: np.ndarray) -> VonNeumann:
+    """Von Neumann's (1941) ratio: the mean squared successive difference over the variance.
+
+    Without correlation, its mean is 2n / (n - 1) and its variance 4n²(n - 2) / ((n + 1)(n - 1)³).
+    """
     n = len(errors)
     ratio = (np.diff(errors) ** 2).mean() / (errors.var() or np.nan)
     return VonNeumann(float(ratio), 2 * n / (n - 1), 4 * n**2 * (n - 2) / ((n + 1) * (n - 1) ** 3))
@@ -180,7 +193,10 @@ def serial_correlation(errors: np.ndarray) -> float:
 
 
 def generalised(spread: np.ndarray, correlation: float, keep_first: bool) -> Whitener:
-    """Prais and Winsten's transformation, or the same without the first reading."""
+    """Whitens AR(1) errors: v[t] = e[t] - λ e[t-1], for e = residual / spread.
+
+    With `keep_first`, v[1] = √(1 - λ²) e[1] (Prais and Winsten, 1954). Otherwise it is dropped.
+    """
     correlation = float(np.clip(correlation, -_MOST_CORRELATION, _MOST_CORRELATION))
 
     def whiten(rows: np.ndarray) -> np.ndarray:

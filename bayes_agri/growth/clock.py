@@ -62,11 +62,14 @@ def parsed(given: Any, order: str | None = None) -> tuple[float, bool]:
 
 
 def date_of(days: float) -> str:
+    """The date that is so many days after 1 January 1970."""
     return str((_EPOCH + round(days) * _DAY).astype("datetime64[D]"))
 
 
 @dataclass(frozen=True)
 class Clock:
+    """Each row's time since its origin."""
+
     name: str  # what a time on it is called, as in "day 30"
     times: np.ndarray
     zeros: np.ndarray | None  # for dates: each row's origin, in days since 1970

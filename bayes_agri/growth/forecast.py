@@ -104,6 +104,8 @@ def curve_panel(
 
 @dataclass(frozen=True)
 class HarvestForecast:
+    """The `ForecastReport` of growth curves."""
+
     fits: Mapping[Method, Any]
     harvest: Harvest
     level: float

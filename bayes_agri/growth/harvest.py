@@ -16,6 +16,8 @@ from bayes_agri.schema import one_or_many
 
 @dataclass(frozen=True)
 class Harvest:
+    """What to forecast."""
+
     times: np.ndarray  # on the clock; infinite for maturity
     seasons: tuple[int, ...]
     current: int  # the season that the words are about
@@ -52,6 +54,7 @@ def _quantities(season: Season, harvest: Harvest) -> Iterator[tuple[str, float, 
 def harvest_table(
     samples: Samples, seasons: dict[int, Season], harvest: Harvest, level: float
 ) -> pd.DataFrame:
+    """A row for each season, quantity and time."""
     rows = []
     for place in filter(seasons.__contains__, harvest.seasons):
         for quantity, time, found in _quantities(seasons[place], harvest):

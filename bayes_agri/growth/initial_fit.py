@@ -19,6 +19,7 @@ _MOST_STEPS, _ROUNDS, _TRIED_SPREADS = 300, 3, 31
 
 
 def to_theta(values: np.ndarray) -> np.ndarray:
+    """From the rate, midpoint, asymptote and shape to a row of `theta`."""
     return np.where(IN_LOGS, np.log(np.where(IN_LOGS, values, 1.0)), values)
 
 
@@ -39,6 +40,8 @@ class NormalPrior(NamedTuple):
 
 
 class InitialFit(NamedTuple):
+    """A least-squares fit, with the spread that suits its residuals."""
+
     theta: np.ndarray  # (seasons, 4)
     weights: np.ndarray  # (seasons, width)
     spread: float  # the spread's own parameter
@@ -48,6 +51,8 @@ class InitialFit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitter:
+    """Least squares on one grid, with the parameters in `fixed` held."""
+
     form: str
     grid: Grid
     sizes: Sizes

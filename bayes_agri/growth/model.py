@@ -90,7 +90,7 @@ class Growth(Model):
     --------
     >>> fit = ba.fit(ba.Growth(spread="constant"), ba.datasets.load("grapes"), "ml")
     >>> print(round(fit.summary().loc["asymptote", "estimate"], 2))
-    1.88
+    1.85
     """
 
     TAG: ClassVar[Mapping[str, str]] = {"family": "growth"}

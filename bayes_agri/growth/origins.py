@@ -57,5 +57,6 @@ def _fold(samples: Samples, cutoff: float, horizon: int) -> Fold | None:
 
 
 def cutoff_folds(samples: Samples, horizon: int | None) -> Iterator[Fold]:
+    """A fold for each sampling time that has a later one, the latest first."""
     cutoffs = np.unique(samples.clock.times[~np.isnan(samples.values)])[::-1]
     return filter(None, (_fold(samples, x, horizon or USUAL_HORIZON) for x in cutoffs))

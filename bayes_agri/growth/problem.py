@@ -54,6 +54,7 @@ _CLASSICAL = {
 
 
 def in_season(name: str, label: str) -> str:
+    """A parameter's name within a season, such as "rate[2024]" or "ar[1, 2024]"."""
     if not label:
         return name
     return f"{name[:-1]}, {label}]" if name.endswith("]") else f"{name}[{label}]"
@@ -129,6 +130,8 @@ def _noise_formulas(density: GrowthDensity) -> list[Formula]:
 
 @dataclass(frozen=True)
 class GrowthProblem(Problem):
+    """A `Growth` model bound to samples."""
+
     model: Any
     readings: Samples
     assemblies: Sequence[Assembly]  # one, or one for each season that can be fitted alone

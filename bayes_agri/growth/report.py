@@ -72,6 +72,7 @@ def _checks(times: np.ndarray, errors: np.ndarray, parameters: int) -> list[Chec
 
 
 def diagnose(problem: GrowthProblem, estimate: Estimate) -> Finding:
+    """Checks of the standardised errors, at the mode or at the posterior's medians."""
     samples, centre = problem.readings, replace(estimate, values=estimate.point[None])
     errors = problem.by_reading(centre, standardised_errors)[0]
     rows = np.concatenate([samples.rows(season) for season in problem.seasons(estimate)])

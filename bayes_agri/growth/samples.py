@@ -80,6 +80,7 @@ class Sizes(NamedTuple):
 
 
 def time_means(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct times, and the mean of the values at each."""
     distinct, places = np.unique(times, return_inverse=True)
     return distinct, np.bincount(places, values) / np.bincount(places)
 
@@ -96,6 +97,8 @@ def sizes_of(grid: Grid) -> Sizes:
 
 @dataclass(frozen=True)
 class Samples(Remarked):
+    """The `CheckedData` of a growth curve: a row for each weighing."""
+
     name: str
     frame: pd.DataFrame  # the columns that the model uses, on the data's own times
     clock: Clock

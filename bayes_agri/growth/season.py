@@ -19,6 +19,8 @@ _SMALL = 1e-4
 
 @dataclass(frozen=True)
 class Season:
+    """One season of a fit. At a mode, its quantities get their spread by the delta method."""
+
     density: GrowthDensity
     estimate: Estimate
     place: int  # among the density's seasons

@@ -14,6 +14,8 @@ from bayes_agri.series.remarks import UNIT_NAMES
 
 
 class Agency(NamedTuple):
+    """How to know a publisher's download, what its codes mean, and how to tidy it."""
+
     name: str
     recognises: Callable[[Layout], object]
     legend: Callable[[Layout], Legend]

@@ -20,6 +20,8 @@ def _mark(given: object) -> object:
 
 @spec
 class Data:
+    """The [data] of a model file."""
+
     _: KW_ONLY
     file: str | None = None
     dataset: str | None = None

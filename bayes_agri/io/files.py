@@ -70,6 +70,7 @@ def _within_limit(stream: BinaryIO, source: object) -> bytes:
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's content, or for "-" the standard input's, up to the limit on size."""
     if str(path) != STANDARD_INPUT:
         with open_file(path) as stream:
             return _within_limit(stream, path)

@@ -124,10 +124,43 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a text table, a workbook or a Tucson file into a DataFrame on a time index.
+    """Read a text table, a workbook or a ring file, as the command does.
 
-    The options are the command's. `attrs` holds the columns' "units", and the codes that were
-    read as "missing".
+    Parameters
+    ----------
+    path : str or path
+        Its kind is known by its content. Agencies' downloads are read as they come.
+    time : str, optional
+        The time column, or several, as in "year,month". Left out, it is found.
+    where : dict, optional
+        Keeps the rows in which each column has that value.
+    wide : str, optional
+        Makes a column of each value of this one.
+    aggregate : str, optional
+        Gathers readings into longer periods, as in "month:sum" or "year:mean,rain=sum".
+    missing : str, number or a list of them, optional
+        Further codes for a missing value.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file leaves it open.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order within a date, likewise.
+    encoding : str, optional
+        Such as "cp1250".
+
+    Returns
+    -------
+    DataFrame
+        On a time index, with NaN for a gap. `attrs` holds the columns' "units", and the codes that
+        were read as "missing".
+
+    Examples
+    --------
+    >>> with open("farm.csv", "w") as file:
+    ...     print("year;crop", "2021;4,5", "2022;(D)", "2023;5,1", sep="\\n", file=file)
+    >>> ba.read("farm.csv")["crop"].to_dict()
+    {2021: 4.5, 2022: nan, 2023: 5.1}
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"ba.read takes the path of a file, and not a {type(path).__name__}.")

@@ -24,6 +24,8 @@ _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 @dataclass
 class Oddities:
+    """What a sheet's values do not show: merged cells, errors, and formulas never calculated."""
+
     merged: Sequence[Range] = ()
     errors: dict[Place, str] = field(default_factory=dict)
     not_calculated: list[Place] = field(default_factory=list)

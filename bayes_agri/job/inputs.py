@@ -20,6 +20,8 @@ from bayes_agri.series.time_columns import find_time_column, time_columns
 
 
 class Input(NamedTuple):
+    """A table as it was read, with what the reader has to say of it."""
+
     table: pd.DataFrame
     notes: Sequence[str] = ()  # what was done to the data
     warnings: Sequence[str] = ()

@@ -42,7 +42,7 @@ def triangular_factor(columns: Array) -> Array:
 
 
 def cholesky_factor(squares: Array) -> Array:
-    """`triangular_factor` from the columns' cross-products. An empty column gets an empty row."""
+    """Upper triangular R with R'R = `squares`. An empty column gets an empty row."""
     order = jnp.arange(len(squares))
 
     def sweep(remaining: Array, pivot: Array) -> tuple[Array, Array]:
@@ -68,7 +68,10 @@ def triangular_inverse(upper: Array) -> Array:
 
 
 def log_sum(factors: Array) -> Array:
-    """Of numbers within some thirty powers of ten of one. Logarithms are slow, so it takes few."""
+    """Σ log(factors), as the logs of products of eight, because logarithms are slow.
+
+    The factors must lie within some thirty powers of ten of one.
+    """
     blocks = jnp.pad(factors, (0, -len(factors) % _FACTORS_A_LOG), constant_values=1.0)
     return jnp.log(blocks.reshape(_FACTORS_A_LOG, -1).prod(0)).sum()
 

@@ -58,7 +58,7 @@ def smoothed_changes(
     with_reference = (after * unexplained + up_to * spread).sum(1)
     with_next = (jax.vmap(carried)(spread, steps)[:-1] * unexplained[1:]).sum(1)
 
-    # The last column is the estimate; the others are directions of doubt about the coefficients.
+    # The last column is the estimate; the others are a root of the coefficients' covariance.
     states = filtered.means @ filtered.mixer() + before @ mixed_scores(system, filtered)[1]
     columns, least = loadings.T @ states, _ROUNDING * (spread * loadings).sum(1).max(0)
 

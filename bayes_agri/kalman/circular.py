@@ -1,8 +1,13 @@
-"""The short form without a loop over time, by bending the differenced series into a circle.
+"""The likelihood of the differenced series in the frequency domain, with no loop over time.
 
-A few missing rows join its end to its start, with a change of sign. Round a circle a moving average
-is independent in each wave, so the likelihood is a weighted regression of the waves' sizes, with a
-flat weight for each missing row. Only those rows are left to the Schur recursion.
+A few missing rows join the series' end to its start, with a change of sign. The covariance of a
+moving average is then skew-circulant, and the Hartley transform at the frequencies
+ω[k] = (2k + 1) π / n makes it diagonal, with the spectrum
+
+    S[k] = Σ_i variance[i] |Σ_j θ[i, j] exp(√-1 ω[k] j)|².
+
+So the likelihood is that of a regression with the weights 1 / S, and a flat coefficient for each
+missing row. Only those rows are left to the Schur recursion. Unlike Whittle's, it is exact.
 """
 
 from collections.abc import Callable
@@ -52,7 +57,10 @@ def _is_well_conditioned(basis: np.ndarray, spectrum: np.ndarray) -> bool:
 
 
 def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
-    """None where it would be inaccurate. `varies` says that the form will be `steadied`."""
+    """The transformed data, or None where sums of squares would lose too many digits.
+
+    `varies` says that the form's columns depend on a parameter, as under growing noise.
+    """
     count, order = int(form.count), form.averages.shape[1] - 1
     # On a multiple of this, no wave has a season's frequency, where its variance could be zero.
     unit = period & -period
@@ -114,7 +122,7 @@ def _log_likelihood(spectrum: Array, columns: Array, circle: Circle, prior: Weig
 
 @_log_likelihood.defjvp
 def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """A wave's score is its expected squared residual, less what its variance allows."""
+    """The score in S[k] is (E r[k]² / S[k] - 1) / (2 S[k]), for the residual r[k]."""
     (_, columns, circle, prior), (of_spectrum, of_columns, _, of_prior) = primals, tangents
     value, found, weights, of_missing = _fitted(*primals)
     mixer, most = directions(found), len(of_missing.errors)
@@ -145,4 +153,5 @@ def circular_likelihood(circle: Circle, form: Differenced, variances: Array) -> 
 
 
 def circular_coefficients(circle: Circle, form: Differenced, variances: Array) -> Coefficients:
+    """The regression weights' normal distribution, given the readings."""
     return _fitted(*_inputs(circle, form, variances)).coefficients

@@ -25,11 +25,15 @@ class Coefficients(NamedTuple):
 
 
 def integrate(whitened: Array, prior: WeightPrior) -> tuple[Array, Coefficients]:
-    """Regress the last column of `whitened` (rows, c + 1) on the others, with unit noise.
+    """Integrate the coefficients b out of the regression y = X b + e, with e ~ N(0, I).
 
-    `prior` belongs to the last of the c coefficients, and the rest are flat. Returns the log of
-    the integral of exp(-RSS / 2) over the prior, and the coefficients' distribution. Flat
-    coefficients add no factor of 2 pi, which is Durbin and Koopman's convention.
+    `whitened` (rows, c + 1) is [X y]. The normal `prior` of the last coefficients adds rows to it,
+    and the rest are flat. With [[R, r], [0, s]] the triangular factor of the whole,
+
+        log ∫ exp(-|y - X b|² / 2) p(b) db = Σ log(1 / prior sd) - Σ log R[i, i] - s² / 2,
+
+    and b ~ N(R⁻¹ r, R⁻¹ R⁻¹'). Both are returned. Flat coefficients add no factor of 2π, which is
+    Durbin and Koopman's convention for the diffuse likelihood (de Jong, 1991).
     """
     count, weights = whitened.shape[1] - 1, len(prior.mean)
     if not count:
@@ -46,14 +50,20 @@ def integrate(whitened: Array, prior: WeightPrior) -> tuple[Array, Coefficients]
 
 
 def directions(found: Coefficients) -> Array:
-    """(c + 1, c + 1); mixes the regressors and the readings into a residual for each direction of
-    doubt about the coefficients, and last one at their estimate."""
+    """The matrix M = [[root, -mean], [0, 1]], of shape (c + 1, c + 1).
+
+    The last column of [X y] M is the residual at the coefficients' mean, and the others are
+    X root. So the sum of its squares is the expected sum of squared residuals.
+    """
     mean, root = found
     return jnp.vstack([jnp.hstack([root, -mean[:, None]]), jnp.eye(len(mean) + 1)[-1:]])
 
 
 def prior_change(found: Coefficients, prior: WeightPrior, change: WeightPrior) -> Array | float:
-    """What a small change in the prior does to the log of the integral."""
+    """The derivative of `integrate`'s log integral, along a `change` in the prior.
+
+    For a prior of mean m and inverse sd q, it is q² E(b - m) in m, and 1 / q - q E(b - m)² in q.
+    """
     if not len(prior.mean):
         return 0.0
     mean, root = found.last(len(prior.mean))

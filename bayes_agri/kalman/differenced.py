@@ -1,7 +1,11 @@
-"""The short form of the likelihood, for a series whose states can be differenced away.
+"""The likelihood of the differenced series, for a model whose states differencing removes.
 
-What differencing leaves is a moving average, whose autocovariances are linear in the variances.
-The Schur recursion whitens it in O(m) a step, against the general filter's O(m²).
+What is left is a sum of moving averages, one for each disturbance, plus a regression:
+
+    x[t] = X[t] b + Σ_i Σ_j θ[i, j] e_i[t-j]
+
+Its covariance is banded Toeplitz, and linear in the variances. The Schur recursion whitens it in
+O(m) a step for m states, against the Kalman filter's O(m²).
 """
 
 from typing import Any, NamedTuple
@@ -20,6 +24,8 @@ _BLOCK = 8
 
 
 class Differenced(NamedTuple):
+    """A differenced series, with the moving average that each disturbance leaves in it."""
+
     columns: Tensor  # (n - d, c + 1); differenced regressors, and last the readings
     count: Tensor  # how many of those rows hold data
     averages: Tensor  # (variances, d + 1); the moving average that each noise leaves
@@ -28,6 +34,7 @@ class Differenced(NamedTuple):
 
 
 def autocovariances(averages: Array, variances: Array) -> Array:
+    """At each lag k: Σ_i variances[i] Σ_j θ[i, j] θ[i, j + k], where θ is `averages`."""
     count, size = averages.shape
     # Rows one longer than the repeat each start a place later. Indexing would do that too, but its
     # gradient is a scatter, which stops XLA from compiling the sampler's loop as one kernel.
@@ -37,8 +44,11 @@ def autocovariances(averages: Array, variances: Array) -> Array:
 
 
 def steadied(form: Differenced, rate: Array, first: Array) -> Differenced:
-    """For noises that are exp(first + rate * row) times their size: divided by that, the rows are
-    again a moving average, in which older shocks count for less."""
+    """Rescale a differenced series whose disturbances grow, so that it is stationary.
+
+    If x[t] = Σ_j θ[j] s[t-j] e[t-j] with s[t] = exp(first + rate t), then x[t] / s[t] is a moving
+    average with coefficients θ[j] exp(-rate j). The log Jacobian goes into the constant.
+    """
     blocks, within = (
         jnp.exp(-rate * np.arange(0, *x)) for x in ((len(form.columns), _BLOCK), (_BLOCK,))
     )
@@ -65,7 +75,10 @@ def _log_likelihood(lags: Array, columns: Array, count: Array, prior: WeightPrio
 
 @_log_likelihood.defjvp
 def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """One backward pass gives every score."""
+    """The score in the covariance C is (u u' - C⁻¹) / 2, with u = C⁻¹ residual, averaged over b.
+
+    That in an autocovariance is its sum along two diagonals. One backward pass gives them all.
+    """
     (lags, _, count, prior), (of_lags, of_columns, _, of_prior) = primals, tangents
     value, found, rows = _fitted(*primals)
     mixer = directions(found)
@@ -83,5 +96,6 @@ def differenced_likelihood(form: Differenced, variances: Array) -> Array:
 
 
 def differenced_coefficients(form: Differenced, variances: Array) -> Coefficients:
+    """The regression weights' normal distribution, given the readings."""
     lags = autocovariances(form.averages, variances)
     return _fitted(lags, form.columns, form.count, form.prior)[1]

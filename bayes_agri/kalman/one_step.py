@@ -55,9 +55,11 @@ def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Arr
 
 
 def one_step_errors(system: Matrices, readings: Array) -> tuple[Array, Array]:
-    """Standardised errors (n, p) and their variances.
+    """Standardised innovations v[t] / √F[t], of shape (n, p), and their variances F[t].
 
-    Both are NaN at a gap, and at a start-up step: one that is the first to tell of a coefficient.
+    The diffuse states and fixed weights are estimated from the earlier readings alone, by recursive
+    least squares on the augmented filter's columns (de Jong, 1991). Both results are NaN at a gap,
+    and at a diffuse step: one that is the first to tell of a coefficient.
     """
     filtered = kalman_filter(system, readings)
     errors, shrink, _ = _absorbed(filtered, system.weight_prior)

@@ -9,6 +9,8 @@ from bayes_agri.kalman.algebra import log_sum, product
 
 
 class Whitened(NamedTuple):
+    """The innovations of a stationary series: C = L D L' for a unit lower triangular L."""
+
     volume: Array  # minus the log of the determinant
     errors: Array  # (n, c); of each row, given those before it
     weighted: Array  # each of those over its variance
@@ -21,7 +23,11 @@ def _shift(rows: Array) -> Array:
 
 
 def whitened(lags: Array, columns: Array, count: Array) -> Whitened:
-    """The first `count` rows of `columns`, whose autocovariances are `lags`."""
+    """L⁻¹ `columns`, D⁻¹ and -log det C, for the banded Toeplitz covariance C = L D L'.
+
+    C has the autocovariances `lags`, and only the first `count` rows hold data. Each step of the
+    Schur recursion gives one column of L, from one reflection coefficient.
+    """
 
     def step(carry: Any, values: Array) -> tuple[Any, tuple[Array, ...]]:
         forward, backward, predicted = carry
@@ -42,8 +48,12 @@ def whitened(lags: Array, columns: Array, count: Array) -> Whitened:
 
 
 def solved(found: Whitened, mixer: Array, count: Array) -> tuple[Array, Array]:
-    """The inverse times the columns times `mixer`; and two columns whose `lagged_sums` with each
-    other are the determinant's score, by Gohberg and Semencul's formula."""
+    """C⁻¹ `columns` `mixer`, by back substitution; and two columns that stand for C⁻¹.
+
+    The `lagged_sums` of those two with each other, swapped, are the derivatives of -log det C / 2
+    in the autocovariances. They come from the last column of C⁻¹, which determines all of it
+    (Gohberg and Semencul, 1972).
+    """
 
     def step(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
         row = inputs[1] - (later * inputs[0][:, None]).sum(0)
@@ -59,8 +69,10 @@ def solved(found: Whitened, mixer: Array, count: Array) -> tuple[Array, Array]:
 
 
 def lagged_sums(left: Array, right: Array, lags: int) -> Array:
-    """For each lag, the sum over everything of `left` times `right` that many rows earlier. Lag
-    zero counts half, as it stands on one diagonal and the others on two."""
+    """For each lag k, Σ_t left[t] · right[t-k].
+
+    Lag zero counts half, as it stands on one diagonal of a symmetric matrix and the others on two.
+    """
     width = left.shape[1]
     # Or XLA works both out again for every lag.
     left, right = lax.optimization_barrier(

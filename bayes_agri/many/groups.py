@@ -29,6 +29,8 @@ class Member:
 
 @dataclass(frozen=True)
 class Groups:
+    """The series of a table, and the reason for each that could not be split off."""
+
     by: tuple[str, ...]
     keys: Mapping[str, Key]  # of every series, by name
     members: Mapping[str, Member]

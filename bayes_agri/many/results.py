@@ -39,6 +39,7 @@ def _panel(results: Results, whole: bool) -> Panel:
 
 
 def record_of(results: Results, notes: Sequence[str], with_tables: bool) -> Record:
+    """What is kept of one series' results. The draws are not, so memory stays level."""
     fit = results.leading
     times = results.readings.timeline.index.get_level_values("time")
     read = np.flatnonzero(~np.isnan(results.readings.values))
@@ -119,6 +120,8 @@ def _frame_csv(table: pd.DataFrame) -> bytes:
 
 @dataclass(frozen=True)
 class ManyResults:
+    """Every series' record, packed, with the tables and files that they make together."""
+
     by: tuple[str, ...]
     keys: Mapping[str, Key]
     packed: Mapping[str, bytes]  # a record for each series that was fitted

@@ -125,6 +125,7 @@ def fit_groups(
     scheduler: Any,
     with_tables: bool = False,
 ) -> Run:
+    """Fit every series, and with `pool` again under the priors that the others imply."""
     members, failed, settings = groups.members, dict(groups.failed), _settings(job)
     _require_some(members, failed)
     priors: Mapping[str, Priors] = {}

@@ -56,7 +56,10 @@ def _loadings(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Dependence:
-    """The correlation matrix is loadings'loadings + diag(own²), and is never formed."""
+    """How the standardised innovations of several series move together.
+
+    Their correlation matrix is loadings'loadings + diag(own²), and is never formed.
+    """
 
     errors: np.ndarray  # (times, series), with gaps
     shared: int  # the times at which most series have one
@@ -135,6 +138,8 @@ def term_of(results: Results) -> Term | None:
 
 
 class Sum(NamedTuple):
+    """The forecast of the total over the series."""
+
     table: pd.DataFrame  # a row for each method and time
     names: list[str]  # of the series in it
     readings: pd.Series  # its own past, where every one of them has a reading

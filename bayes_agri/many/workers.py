@@ -76,6 +76,8 @@ def on_threads(tasks: Mapping[str, Task], finished: Finished, threads: int | Non
 
 @dataclass
 class Runner:
+    """Hands tasks to the workers, but for those whose results the store already has."""
+
     workers: Workers
     store: Store | None
     progress: Progress

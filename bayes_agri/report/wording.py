@@ -31,6 +31,7 @@ def parameter_table(results: Results) -> pd.DataFrame:
 
 
 def left_out(results: Results) -> str:
+    """A sentence on the parameters that the table has no space for; otherwise empty."""
     more = len(results.summaries[results.leading.estimate.method]) - MOST_PARAMETERS
     return f"{more} more are in parameters.csv, and in summary()." if more > 0 else ""
 

@@ -16,6 +16,8 @@ _STEP_NAMES = {1: "year", 2: "half-year", 4: "quarter", 12: "month", 52: "week",
 
 
 class Calendar(Protocol):
+    """Maps whole step numbers to times."""
+
     @property
     def per_year(self) -> float:
         """Steps in a year; 1 where the labels do not say."""

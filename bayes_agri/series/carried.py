@@ -40,6 +40,7 @@ def carried_runs(values: np.ndarray) -> list[tuple[int, int]]:
 def carried_warnings(
     name: str, values: np.ndarray, labels: Sequence[str], may_cut: bool = True
 ) -> list[str]:
+    """Of runs of one value that were probably carried forward, and not measured."""
     if not (runs := carried_runs(values)):
         return []
     first, last = runs[-1]

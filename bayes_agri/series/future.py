@@ -19,6 +19,8 @@ from bayes_agri.series.timeline import Timeline
 
 @dataclass(frozen=True)
 class Future:
+    """The times to forecast, and the regressors at them."""
+
     timeline: Timeline
     regressors: Mapping[str, np.ndarray]
 
@@ -114,6 +116,7 @@ def extended(readings: Readings, future: Future) -> Readings:
 
 
 def with_new_rows(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:
+    """The readings' table, followed by later rows."""
     old, end, rows = readings.table(), readings.span.stop, _like(readings, rows)
     if list(rows.columns) == ["y"] and len(old.columns) == 1:
         rows = rows.set_axis(old.columns, axis=1)

@@ -34,6 +34,8 @@ _FARTHEST_STRAY = 1000  # steps from all the other times
 
 @dataclass(frozen=True)
 class Readings(Remarked):
+    """The `CheckedData` of an evenly spaced series, with its regressors and indicators."""
+
     name: str
     timeline: Timeline
     values: np.ndarray

@@ -10,6 +10,8 @@ from bayes_agri.series.readings import Readings
 
 
 class Scale(Protocol):
+    """The transform from the readings to what is modelled, and back."""
+
     name: str  # empty for the series' own scale
 
     def forward(self, readings: Readings) -> np.ndarray: ...

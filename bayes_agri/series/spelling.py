@@ -17,6 +17,8 @@ _MOST_STUDIED = 2000
 
 
 class Spelling(NamedTuple):
+    """How a file writes its times, so that forecasts can go on in the same way."""
+
     kind: str
     template: str  # such as "{day2}/{month2}/{year}"; a 2 means two digits
     months: Sequence[str] = ()

@@ -120,6 +120,8 @@ def all_names(seen: Mapping[int, str]) -> tuple[str, ...]:
 
 
 class Label(NamedTuple):
+    """A time as it is written, and its parts by name."""
+
     text: str  # without any footnote mark
     match: re.Match[str]
     parts: dict[str, str]

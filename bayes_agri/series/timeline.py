@@ -23,6 +23,8 @@ from bayes_agri.series.spelling import Spelling, spelled
 
 @dataclass(frozen=True)
 class Timeline:
+    """Evenly spaced times: `length` steps of a calendar from `first`."""
+
     calendar: Calendar
     first: int
     length: int

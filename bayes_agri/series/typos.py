@@ -21,6 +21,8 @@ _ROUNDING = 1e-12
 
 
 class Typo(NamedTuple):
+    """A reading that is probably mistyped, with any value that a slip would explain."""
+
     place: int
     expected: float
     meant: float | None  # if moving the decimal mark, or changing the sign, mends it

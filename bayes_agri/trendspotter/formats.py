@@ -18,6 +18,8 @@ _POWER = re.compile(r"([-+]?\d{1,2})P")
 
 
 class Field(NamedTuple):
+    """Where a FORTRAN format puts one number."""
+
     line: int  # within a record, from 0
     start: int
     stop: int

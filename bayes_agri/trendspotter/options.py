@@ -42,6 +42,8 @@ _NO_ARIMA = "an ARIMA trend, which is not supported: TrendSpotter's manual gives
 
 @dataclass(frozen=True)
 class Options:
+    """The items of an option file."""
+
     path: Path
     lines: dict[int, int]  # where each item stands
     title: str

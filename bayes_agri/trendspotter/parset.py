@@ -21,6 +21,8 @@ _DEFAULTS = {
 
 @dataclass(frozen=True)
 class Parset:
+    """The paths that parset.inp names."""
+
     own: Path
     data: Path
     options: Path

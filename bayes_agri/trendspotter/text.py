@@ -28,4 +28,5 @@ def number(text: str, decimals: int = 0, power: int = 0) -> float | None:
 
 
 def fault(path: Path, line: int, item: str, problem: str) -> InputError:
+    """The error for an item of a file, with its line."""
     return InputError(f"{path}, line {line}, {item}: {problem}")

@@ -161,3 +161,14 @@ def test_resuming_never_writes_over_another_file(estates, tmp_path):
 def test_refusals(estates, options, message):
     with pytest.raises(ba.InputError, match=message):
         ba.fit_many(MODEL, estates, **options)
+
+
+def test_a_notebook_shows_the_first_series_and_the_failures(nile):
+    series = {f"<{k}>": nile["flow"] + k for k in range(21)} | {"flat": 0 * nile["flow"]}
+    fits = ba.fit_many(ba.Structural(ba.Trend("level")), series, method="ml", horizon=1)
+    shown = fits._repr_html_()
+    assert "Fitted 21 of 22 series." in shown
+    assert "&lt;19&gt;" in shown
+    assert "&lt;20&gt;" not in shown
+    assert "These are the first 20" in shown
+    assert "Failed: &#39;flat&#39;" in shown

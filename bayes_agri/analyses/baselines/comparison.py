@@ -39,6 +39,8 @@ Sample = Callable[[ArimaDensity], Estimate]
 
 @spec
 class BaselineOptions:
+    """The choices of the kernel procedure, and an order of ARIMA."""
+
     _: KW_ONLY
     bandwidth: Annotated[float, Field(gt=0, le=0.5)] | None = None  # a share of the series' length
     locator: Literal["gap", "f"] = "gap"

@@ -1,4 +1,9 @@
-"""Jumps by one-sided kernel smoothers. Times and bandwidths are in steps."""
+"""Jumps by one-sided kernel smoothers, as in the study of India's oilseed yields.
+
+A jump's size is the gap between a local line from the right and one from the left, which is w'y
+for known weights w. Its critical size is z s |w|, where s² is `noise_variance`, and z allows for
+a search over n places at 5%. Times and bandwidths are in steps.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +21,7 @@ def local_lines(
 ) -> np.ndarray:
     """Weights (2, points, readings) that give a local line's level and slope at each point.
 
+    The line is by least squares under Epanechnikov's kernel, 1 - (offset / bandwidth)² (Fan, 1992).
     `offsets` are the readings' times less the points'. NaN where fewer than two readings count.
     """
     kernel = np.maximum(1 - (offsets / bandwidth) ** 2, 0.0) * used
@@ -28,6 +34,7 @@ def local_lines(
 
 
 def smoothed(times: np.ndarray, values: np.ndarray, at: np.ndarray, bandwidth: float) -> np.ndarray:
+    """The local linear smoother, `at` some times."""
     return local_lines(times - at[:, None], bandwidth)[0] @ values
 
 
@@ -77,6 +84,8 @@ class KernelJump(NamedTuple):
 
 @dataclass(frozen=True)
 class KernelFit:
+    """The smoother of a series less its jumps, and those jumps."""
+
     times: np.ndarray
     values: np.ndarray
     bandwidth: float

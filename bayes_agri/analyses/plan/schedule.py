@@ -64,6 +64,8 @@ def year_labels(timeline: Timeline, month: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Year:
+    """A year of the plan: the part already in, and what each forecast step counts for."""
+
     label: str
     observed: float  # the total of the readings that fall in it
     factors: np.ndarray  # what each forecast step counts for in it
@@ -72,6 +74,8 @@ class Year:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A plan's checked inputs, which need no fit."""
+
     futures: Mapping[str, Future]  # by scenario; the others are set against the first
     years: list[Year]
     target: Mapping[str, float]
