@@ -237,13 +237,13 @@ def predictive_checks(errors: np.ndarray, rng: np.random.Generator) -> list[Chec
     return checks
 
 
-def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+def _check_table(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [(*check.test, check.is_failed, check.verdict) for check in checks]
     names = pd.Index([check.name for check in checks], name="test")
     return pd.DataFrame(rows, names, ["statistic", "df", "p_value", "doubt", "verdict"])
 
 
-def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
+def _checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [
         (
             c.title,
@@ -269,6 +269,6 @@ def diagnosis(
     caption = "The checks. A p below 0.05 (marked !) counts against the model"
     if any(check.name.startswith("seasonality") for check in checks):
         caption += ", except for seasonality"
-    shown = [Table(f"{caption}.", checks_in_words(checks), is_text=True)] if checks else []
+    shown = [Table(f"{caption}.", _checks_in_words(checks), is_text=True)] if checks else []
     section = Section("Does the model fit?", [*opening, *shown, *charts])
-    return Finding(section, {"diagnostics": check_table(checks), **tables})
+    return Finding(section, {"diagnostics": _check_table(checks), **tables})

@@ -61,7 +61,7 @@ def test_each_test_rejects_about_one_in_twenty_under_its_null():
 )
 def test_each_fault_is_caught(name, spoil):
     errors = spoil(np.random.default_rng(0).normal(size=120))
-    assert checks.check_table(checks.error_checks(errors, 1, 1)).loc[name, "doubt"]
+    assert name in [check.name for check in checks.error_checks(errors, 1, 1) if check.is_failed]
 
 
 def test_a_fits_diagnostics_match_statsmodels():

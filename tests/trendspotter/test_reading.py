@@ -157,5 +157,5 @@ def test_an_undeclared_missing_code_is_named(write_run, dust):
 
 def test_five_yearly_records_keep_their_pace_and_no_reference_is_pinned(write_run):
     data = "".join(f"{1800 + 5 * row:5}{40 + row:10.3f}\n" for row in range(36))
-    options = job_of(write_run(data=data)).model_file.trend_table
+    options = job_of(write_run(data=data)).model_file.analyses["trend_table"]
     assert (options.steps_a_year, options.reference) == (pytest.approx(0.2), None)
