@@ -18,7 +18,7 @@ from tests.processes import ROOT, SHARED_CACHE
 HERE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 WORKER = ["worker", "--no-nanny", "--nthreads", "1"]
 WITHOUT = "import sys; sys.modules['bayes_agri'] = None"
-OLDER = "import bayes_agri as ba; ba.__version__ = ba.version.__version__ = '0.0.1'"
+OLDER = "import bayes_agri as ba, bayes_agri.version as v; ba.__version__ = v.__version__ = '0.0.1'"
 REPORTING = """
 def dask_setup(_):
     from distributed import versions
