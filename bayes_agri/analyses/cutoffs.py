@@ -70,6 +70,8 @@ class Cutoffs(Analysis):
 
 
 def sampling(seed: int, sampler: Sampler, progress: Progress) -> Callable[[Problem], Estimate]:
+    """A function that gives a problem's posterior under these settings."""
+
     def at_a_cutoff(stage: str, done: float | None) -> None:
         progress("Refitting at each cut-off", done)
 
@@ -87,6 +89,7 @@ class _Cut:
 
 
 def cuts_of(samples: Samples, table: pd.DataFrame, season: int, options: Cutoffs) -> list[_Cut]:
+    """The data as they stood at each cut-off."""
     rows = np.flatnonzero(samples.seasons == season)
     if options.by is None or options.by == table.index.name:
         marks, limits = samples.clock.times[rows], [samples.clock.read(x, rows) for x in options.at]
@@ -172,7 +175,7 @@ def _in_words(table: pd.DataFrame, level: float) -> Table:
         )
         text = f"{rounded(row['asymptote'], step)} ({between(row['lower'], row['upper'], step)})"
         text += "" if np.isnan(share) else f", {share:.0f}%"
-        return text + " (did not converge)" * (not row["converged"])
+        return text + ("" if row["converged"] else " (did not converge)")
 
     table, firsts = table.assign(runs_off=_runs_off(table)), table.drop_duplicates("cutoff")
     shown = {"Cut-off": list(firsts["cutoff"]), "Readings": list(firsts["n"].astype(str))}

@@ -16,6 +16,8 @@ ALARM = 0.05
 
 
 class Check(NamedTuple):
+    """A row of the diagnostics: `name` in the tables, and `title` on the page."""
+
     name: str
     title: str
     test: Test
@@ -24,6 +26,7 @@ class Check(NamedTuple):
 
 
 def judged(name: str, title: str, test: Test, passes: str, fails: str) -> Check:
+    """A check whose verdict is `fails` if p < 0.05, and otherwise `passes`."""
     is_failed = bool(test.p_value < ALARM)
     return Check(name, title, test, fails if is_failed else passes, is_failed)
 
@@ -127,6 +130,7 @@ def largest_check(errors: np.ndarray, expected: str) -> Check:
 
 
 def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check]:
+    """The tests that standardised innovations are independent, steady and normal."""
     lags = usual_lags(len(errors), parameters, period)
     unrelated, normal = "One error says nothing of the next.", "The errors look normal."
     lingering = "Errors follow one another. Try an autoregression (--ar 1)."
@@ -186,6 +190,10 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
 def information_criteria(
     log_likelihood: float, unknowns: int, readings: int, alike: str
 ) -> list[Check]:
+    """AIC = -2 log L + 2k and BIC = -2 log L + k log T, each also over T.
+
+    `alike` says which models may be compared, as in "of the same readings".
+    """
     verdict = f"Lower is better, among models {alike}."
     checks = []
     for name, penalty in (("aic", 2.0), ("bic", np.log(readings))):
@@ -229,18 +237,18 @@ def predictive_checks(errors: np.ndarray, rng: np.random.Generator) -> list[Chec
     return checks
 
 
-def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+def _check_table(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [(*check.test, check.is_failed, check.verdict) for check in checks]
     names = pd.Index([check.name for check in checks], name="test")
     return pd.DataFrame(rows, names, ["statistic", "df", "p_value", "doubt", "verdict"])
 
 
-def checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
+def _checks_in_words(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [
         (
             c.title,
             rounded(c.test.statistic, 1.0 if c.name in ("aic", "bic") else 0.0),
-            p_value(c.test.p_value) + "\N{NO-BREAK SPACE}!" * c.is_failed,
+            p_value(c.test.p_value) + ("\N{NO-BREAK SPACE}!" if c.is_failed else ""),
             c.verdict,
         )
         for c in checks
@@ -261,6 +269,6 @@ def diagnosis(
     caption = "The checks. A p below 0.05 (marked !) counts against the model"
     if any(check.name.startswith("seasonality") for check in checks):
         caption += ", except for seasonality"
-    shown = [Table(f"{caption}.", checks_in_words(checks), is_text=True)] if checks else []
+    shown = [Table(f"{caption}.", _checks_in_words(checks), is_text=True)] if checks else []
     section = Section("Does the model fit?", [*opening, *shown, *charts])
-    return Finding(section, {"diagnostics": check_table(checks), **tables})
+    return Finding(section, {"diagnostics": _check_table(checks), **tables})

@@ -54,6 +54,7 @@ _CLASSICAL = {
 
 
 def in_season(name: str, label: str) -> str:
+    """A parameter's name within a season, such as "rate[2024]" or "ar[1, 2024]"."""
     if not label:
         return name
     return f"{name[:-1]}, {label}]" if name.endswith("]") else f"{name}[{label}]"
@@ -93,12 +94,13 @@ class _Renamed(handlers.Messenger):
 
 
 def by_season(warnings: Sequence[tuple[str, str]]) -> list[str]:
-    """From pairs of a label and a doubt: each doubt once, with the seasons that share it."""
+    """From pairs of a label and a warning: each warning once, with the seasons that share it."""
     texts: dict[str, list[str]] = {}
     for label, text in warnings:
         texts.setdefault(text, []).append(label)
     return [
-        f"Fitting {listed(labels)} alone: " * any(labels) + text for text, labels in texts.items()
+        (f"Fitting {listed(labels)} alone: " if any(labels) else "") + text
+        for text, labels in texts.items()
     ]
 
 
@@ -128,6 +130,8 @@ def _noise_formulas(density: GrowthDensity) -> list[Formula]:
 
 @dataclass(frozen=True)
 class GrowthProblem(Problem):
+    """A `Growth` model bound to samples."""
+
     model: Any
     readings: Samples
     assemblies: Sequence[Assembly]  # one, or one for each season that can be fitted alone
@@ -141,7 +145,8 @@ class GrowthProblem(Problem):
     def labels(self) -> tuple[str, ...]:
         """What each assembly's parameters are named after."""
         return tuple(
-            self.readings.labels[x.seasons[0]] * (len(x.seasons) == 1) for x in self.assemblies
+            (self.readings.labels[x.seasons[0]] if len(x.seasons) == 1 else "")
+            for x in self.assemblies
         )
 
     @cached_property
@@ -230,7 +235,7 @@ class GrowthProblem(Problem):
                     )
                 )
         seasons, is_pooled = self.seasons(estimate), bool(self.density.latents)
-        for name in ("asymptote", "rate", "midpoint") * is_pooled:
+        for name in ("asymptote", "rate", "midpoint") if is_pooled else ():
             for place, season in seasons.items():
                 named = in_season(name, self.readings.labels[place])
                 found.append(
@@ -276,7 +281,7 @@ class GrowthProblem(Problem):
             samples.clock.times[rows],
             self.simulate(prior)[:, rows],
             samples.values[rows],
-            f"They are for {samples.labels[season]}." * samples.has_seasons,
+            f"They are for {samples.labels[season]}." if samples.has_seasons else "",
             x_label=samples.clock.name,
         )
 

@@ -13,9 +13,8 @@ from bayes_agri.errors import FitWarning, InputError, listed
 from bayes_agri.io.agencies import as_meant
 from bayes_agri.io.columns import typed
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.decoding import decoded
 from bayes_agri.io.delimited import table_in_text
-from bayes_agri.io.files import STANDARD_INPUT, read_bytes
+from bayes_agri.io.files import STANDARD_INPUT, decoded, read_bytes
 from bayes_agri.io.marks import unmarked, with_marks
 from bayes_agri.io.sheet import Layout
 from bayes_agri.io.tucson import is_tucson, read_tucson
@@ -31,8 +30,7 @@ from bayes_agri.series.remarks import (
     with_gaps_counted,
     with_remarks,
 )
-from bayes_agri.series.reshaping import widened
-from bayes_agri.series.selection import rows_between, rows_where
+from bayes_agri.series.selection import rows_between, rows_where, widened
 from bayes_agri.series.table import as_frame, on_found_time, on_time
 from bayes_agri.series.time_columns import find_time_column
 
@@ -65,7 +63,7 @@ def _rings(text: str, source: str) -> tuple[pd.DataFrame, list[str]]:
 
 
 def read_data(data: Data, y: str | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """All the rows of a table or a Tucson file, and doubts about how it was read.
+    """All the rows of a table or a Tucson file, and warnings about how it was read.
 
     `y` is the series' column, if the user has named one.
     """
@@ -126,10 +124,43 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a text table, a workbook or a Tucson file into a DataFrame on a time index.
+    """Read a text table, a workbook or a ring file, as the command does.
 
-    The options are the command's. `attrs` holds the columns' "units", and the codes that were
-    read as "missing".
+    Parameters
+    ----------
+    path : str or path
+        Its kind is known by its content. Agencies' downloads are read as they come.
+    time : str, optional
+        The time column, or several, as in "year,month". Left out, it is found.
+    where : dict, optional
+        Keeps the rows in which each column has that value.
+    wide : str, optional
+        Makes a column of each value of this one.
+    aggregate : str, optional
+        Gathers readings into longer periods, as in "month:sum" or "year:mean,rain=sum".
+    missing : str, number or a list of them, optional
+        Further codes for a missing value.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file leaves it open.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order within a date, likewise.
+    encoding : str, optional
+        Such as "cp1250".
+
+    Returns
+    -------
+    DataFrame
+        On a time index, with NaN for a gap. `attrs` holds the columns' "units", and the codes that
+        were read as "missing".
+
+    Examples
+    --------
+    >>> with open("farm.csv", "w") as file:
+    ...     print("year;crop", "2021;4,5", "2022;(D)", "2023;5,1", sep="\\n", file=file)
+    >>> ba.read("farm.csv")["crop"].to_dict()
+    {2021: 4.5, 2022: nan, 2023: 5.1}
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"ba.read takes the path of a file, and not a {type(path).__name__}.")

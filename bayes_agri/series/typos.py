@@ -21,6 +21,8 @@ _ROUNDING = 1e-12
 
 
 class Typo(NamedTuple):
+    """A reading that is probably mistyped, with any value that a slip would explain."""
+
     place: int
     expected: float
     meant: float | None  # if moving the decimal mark, or changing the sign, mends it
@@ -74,7 +76,7 @@ def _ordinary(sizes: np.ndarray) -> float:
 
 
 def _ordinary_near(sizes: np.ndarray, place: int, lag: int) -> float:
-    """By the whole series and by its own part, so that growing noise raises no doubt."""
+    """By the whole series and by its own part, so that growing noise raises no warning."""
     part = sizes[max(place - 2 * _SIDE * lag, 0) : place + 2 * _SIDE * lag + 1]
     return max(_ordinary(sizes), _ordinary(part))
 
