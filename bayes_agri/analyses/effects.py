@@ -31,7 +31,7 @@ from bayes_agri.sections import (
     Section,
     Table,
 )
-from bayes_agri.statespace.derived import coefficient_distribution
+from bayes_agri.statespace.draws import coefficient_distribution
 from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.statespace.regression import Term, weight_name
 

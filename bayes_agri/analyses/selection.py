@@ -21,7 +21,7 @@ from bayes_agri.progress import Progress, silent
 from bayes_agri.schema import spec
 from bayes_agri.sections import Finding, Section, Table
 from bayes_agri.statespace.component import Component
-from bayes_agri.statespace.derived import coefficient_distribution
+from bayes_agri.statespace.draws import coefficient_distribution
 from bayes_agri.statespace.parameters import is_fixed
 from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.statespace.regression import Regressors, weight_name

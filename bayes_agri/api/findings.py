@@ -19,7 +19,17 @@ if TYPE_CHECKING:
 
 
 class Findings(Picklable):
-    """Tables and charts. Printed, it reads as it does in the report."""
+    """The tables, charts and words of an analysis. Printed or in a notebook, it reads as in a report.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> checks = fit.diagnostics()
+    >>> checks.names
+    ['diagnostics', 'residuals', 'box_plot']
+    >>> checks.table("residuals").shape[0]
+    100
+    """
 
     def __init__(self, finding: Finding, converged: bool) -> None:
         self._finding, self._converged = finding, converged
@@ -30,6 +40,7 @@ class Findings(Picklable):
         return list(self._finding.tables)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
+        """One of the tables in `names`, unrounded. Left out, `name` is the main one."""
         tables: Mapping[str, Any] = self._finding.tables
         if name is not None and name not in tables:
             raise unknown("table", name, tables)

@@ -27,7 +27,7 @@ from bayes_agri.inference.protocols import Prediction, Request
 from bayes_agri.inference.reports import ForecastReport, report_for
 from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
-from bayes_agri.report import wording
+from bayes_agri.report.text import left_out, parameter_table
 from bayes_agri.sections import Table
 
 if TYPE_CHECKING:
@@ -39,12 +39,19 @@ def _text(table: pd.DataFrame, warnings: Iterable[str]) -> str:
 
 
 def _estimates(results: Results) -> Table:
-    caption = f"The estimates. {wording.left_out(results)}".strip()
-    return Table(caption, wording.parameter_table(results))
+    caption = f"The estimates. {left_out(results)}".strip()
+    return Table(caption, parameter_table(results))
 
 
 class Forecast(Picklable):
-    """The forecast of new readings. `signal` is the same without their passing noise."""
+    """The forecast of new readings, from `Fit.forecast`.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> fit.forecast(2).table().round().loc[1971].to_dict()
+    {'mean': 798.0, 'sd': 144.0, 'lower': 517.0, 'upper': 1080.0}
+    """
 
     def __init__(
         self,
@@ -63,6 +70,7 @@ class Forecast(Picklable):
 
     @property
     def signal(self) -> "Forecast":
+        """The same forecast without a reading's passing noise."""
         return Forecast(self._estimate, self._report, self._level, of_signal=True)
 
     @property
@@ -98,7 +106,17 @@ class Forecast(Picklable):
 
 
 class Fit(Picklable):
-    """A model fitted by ML, MAP or NUTS. Results are NumPy and pandas, in the data's units."""
+    """A model fitted by ML, MAP or NUTS, from `fit` or `load`.
+
+    Results are NumPy and pandas, in the data's units. A table of a fit that did not converge comes
+    with a `FitWarning`.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> fit.converged, round(fit.loglik, 2)
+    (True, -633.46)
+    """
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
@@ -110,15 +128,17 @@ class Fit(Picklable):
 
     @property
     def method(self) -> str:
+        """Which of "ml", "map" and "nuts" made it."""
         return self._fitted.estimate.method
 
     @property
     def converged(self) -> bool:
+        """Whether the optimiser found a maximum, or the chains passed their checks."""
         return self._fitted.estimate.converged
 
     @property
     def warnings(self) -> list[str]:
-        """Doubts about the fit, each with advice."""
+        """What may be wrong with the data or the fit, each with advice."""
         return list(self._fitted.warnings)
 
     @property
@@ -144,9 +164,24 @@ class Fit(Picklable):
         season: Any = None,
         level: float = 0.95,
     ) -> Forecast:
-        """The `horizon` times after the last reading. `future` holds the regressors at them.
+        """Forecast the times after the last reading.
 
-        A growth curve takes the times in `at` instead, for one `season` or for all.
+        Parameters
+        ----------
+        horizon : int, optional
+            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future` goes.
+        future : DataFrame or mapping, optional
+            The regressors' values at those times.
+        at : time or list of times, optional
+            For a growth curve, in place of a horizon.
+        season : optional
+            For a growth curve: one season, in place of all.
+        level : float
+            What the intervals cover.
+
+        Returns
+        -------
+        Forecast
         """
         wanted = request(horizon, future, at, season)
         forecast_report = Results.of(self._fitted, wanted, checked_level(level)).forecast_report
@@ -161,9 +196,25 @@ class Fit(Picklable):
         return Findings(finding, self.converged)
 
     def update(self, new_rows: Any) -> "Fit":
-        """This fit carried on to later readings.
+        """This fit carried on to later readings, under the priors that it was made with.
 
-        A structural one needs no sampling for that, and warns when a refit is due.
+        A state-space fit needs no sampling for that, and warns when a refit is due. Any other is fitted
+        again.
+
+        Parameters
+        ----------
+        new_rows : DataFrame, Series or array
+            With their times, or else the steps that follow the last reading.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+        >>> fit.update([820.0]).forecast(1).table().index.tolist()
+        [1972]
         """
         updated = update(self._fitted, new_rows)
         warn(warning for warning in updated.warnings if warning not in self._fitted.warnings)
@@ -190,7 +241,22 @@ class Fit(Picklable):
         level: float = 0.95,
         include: Findings | Iterable[Findings] = (),
     ) -> None:
-        """Write a self-contained HTML report, with the analyses in `include` too."""
+        """Write a self-contained HTML report.
+
+        Parameters
+        ----------
+        path : str or Path
+        horizon : int, optional
+            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future` goes.
+        future : DataFrame or mapping, optional
+            The regressors' values at those times.
+        at : time or list of times, optional
+            For a growth curve, in place of a horizon.
+        level : float
+            What the intervals cover.
+        include : Findings, or a list of them
+            Analyses to add, such as `ba.trend_analysis(fit)`.
+        """
         wanted = request(horizon, future, at)._replace(optional=True)
         results = Results.of(self._fitted, wanted, checked_level(level))
         write_report(path, including(results, include))
@@ -224,21 +290,31 @@ class Fit(Picklable):
 
 
 class Comparison(Picklable):
-    """The ML fit beside the posterior."""
+    """The ML fit beside the posterior, from `compare`.
+
+    Examples
+    --------
+    >>> both = ba.compare(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), horizon=1)
+    >>> both.ml.method, both.posterior.method
+    ('ml', 'nuts')
+    """
 
     def __init__(self, results: Results) -> None:
         self._results = results
 
     @property
     def ml(self) -> Fit:
+        """The fit by maximum likelihood."""
         return Fit(self._results.fits["ml"])
 
     @property
     def posterior(self) -> Fit:
+        """The fit by NUTS."""
         return Fit(self._results.fits["nuts"])
 
     @property
     def warnings(self) -> list[str]:
+        """Those of both fits and of their forecasts, each with advice."""
         return self._results.warnings
 
     def summary(self) -> pd.DataFrame:

@@ -39,10 +39,35 @@ def fit(
     sampler: Sampler | None = None,
     progress: bool | None = None,
 ) -> Fit:
-    """Fit `model` to a DataFrame, Series or array.
+    """Fit a model to one series.
 
-    `method` is "nuts" for the posterior, "map" for its mode, or "ml" for maximum likelihood.
-    Progress shows in a terminal or notebook, unless `progress` says otherwise.
+    Parameters
+    ----------
+    model : Structural, StateSpace, Jumps, Growth or Autoreg
+    data : DataFrame, Series or array
+        The time is the index, or a column that can be recognised. NaN, or a missing time, is a gap.
+    method : "nuts", "map" or "ml"
+        The posterior, its mode, or maximum likelihood. ML fits the model's classical counterpart.
+    seed : int
+        The same seed gives the same result.
+    sampler : Sampler, optional
+    progress : bool, optional
+        Left out, progress shows in a terminal or a notebook.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the data do not suit the model. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"))
+    >>> fit.summary().index.tolist()
+    ['sigma_irregular', 'sigma_level']
     """
     seed, sampler = checked_settings(model, seed, sampler)
     if method not in METHOD_NAMES:
@@ -66,7 +91,33 @@ def compare(
     sampler: Sampler | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Fit `model` by ML and by NUTS, and forecast `horizon` steps, or a curve `at` times."""
+    """Fit a model by ML and by NUTS, and forecast with both.
+
+    Parameters
+    ----------
+    model, data
+        As in `fit`.
+    horizon : int, optional
+        Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future` goes.
+    future : DataFrame or mapping, optional
+        The regressors' values at those times.
+    at : time or list of times, optional
+        For a growth curve, in place of a horizon.
+    level : float
+        What the intervals cover.
+    seed, sampler, progress
+        As in `fit`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> both = ba.compare(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), horizon=1)
+    >>> both.table()["nuts"].columns.tolist()
+    ['mean', 'sd', 'lower', 'upper']
+    """
     seed, sampler = checked_settings(model, seed, sampler)
     with showing(progress) as reporter:
         task = Task(
@@ -79,7 +130,26 @@ def compare(
 
 
 def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
-    """Open a saved fit. `model` is needed only for a prior or function that files cannot hold."""
+    """Open a fit that `Fit.save` or the command wrote, with this or an earlier release.
+
+    Parameters
+    ----------
+    path : str or Path
+    model : optional
+        The model that was fitted. It is needed only if that has a function or a prior that no file can
+        hold.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
+    >>> fit.save("nile.nc")
+    >>> ba.load("nile.nc").summary().equals(fit.summary())
+    True
+    """
     from bayes_agri.job.saved_fits import load_fit
 
     require_usable_jax()

@@ -18,8 +18,14 @@ if TYPE_CHECKING:
 
 def _results(results: "Results") -> str:
     from bayes_agri.inference.estimate import NOT_CONVERGED
-    from bayes_agri.report import wording
-    from bayes_agri.report.text import columns, section_text, wrapped
+    from bayes_agri.report.text import (
+        columns,
+        failed_checks,
+        left_out,
+        parameter_table,
+        section_text,
+        wrapped,
+    )
     from bayes_agri.sections import Table
 
     if results.lead:  # the forecast is then only in the report
@@ -28,12 +34,10 @@ def _results(results: "Results") -> str:
     parts += map(wrapped, results.forecast_report.answer)
     if results.forecasts:
         parts.append(columns(cast(Table, results.forecast_report.section(False).items[0]).frame))
-    parts.append(
-        f"{columns(wording.parameter_table(results))}\n{wording.left_out(results)}".strip("\n")
-    )
+    parts.append(f"{columns(parameter_table(results))}\n{left_out(results)}".strip("\n"))
     findings = [*results.findings[results.leading.estimate.method], *results.procedures]
     parts += [section_text(finding.section) for finding in findings if not finding.is_detail]
-    failed = wording.failed_checks(results)
+    failed = failed_checks(results)
     return "\n\n".join(
         [*parts, *([wrapped(f"Checks of the model raise doubts. {failed}")] if failed else [])]
     )

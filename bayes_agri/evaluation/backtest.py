@@ -14,9 +14,8 @@ from bayes_agri.evaluation.scores import scores
 from bayes_agri.evaluation.simple import simple_forecasts, usual_changes
 from bayes_agri.inference.estimate import SHORT_NAMES, Method
 from bayes_agri.inference.fitted import estimate_by, require_mode
-from bayes_agri.inference.folds import Fold
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Model, Problem
+from bayes_agri.inference.protocols import Fold, Model, Problem
 from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import in_parallel, on_one_core
 

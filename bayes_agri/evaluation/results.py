@@ -19,6 +19,8 @@ from bayes_agri.sections import Finding
 
 @dataclass(frozen=True)
 class Results:
+    """The fits of one series, and all that a report or a file says of them."""
+
     fits: Mapping[Method, Fitted]  # the last one leads the report
     target: Any  # what the family forecasts
     level: float

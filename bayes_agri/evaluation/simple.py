@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_agri.inference.folds import History
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import History
 
 SIMPLE_NAMES = {"naive": "Naive", "drift": "Drift", "seasonal_naive": "Seasonal naive"}
 

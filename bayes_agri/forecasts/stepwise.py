@@ -10,16 +10,20 @@ from scipy.special import chdtrc
 
 from bayes_agri.errors import InputError
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.folds import Fold, History
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.inference.protocols import Prediction, Problem, Request
-from bayes_agri.series.carried import carried_warnings
+from bayes_agri.inference.protocols import Fold, History, Prediction, Problem, Request
 from bayes_agri.series.future import Future, future_of, steps_known, with_new_rows
 from bayes_agri.series.missing_codes import is_likely_code
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.series.table import as_table
-from bayes_agri.series.typos import MOST_TYPOS, likely_typos, typo_warning, unit_warnings
+from bayes_agri.series.typos import (
+    MOST_TYPOS,
+    carried_warnings,
+    likely_typos,
+    typo_warning,
+    unit_warnings,
+)
 
 _FEWEST, _USUALLY_ENOUGH = 3, 10
 
@@ -96,7 +100,7 @@ class Stepwise(Problem):
     @property
     def warnings(self) -> Sequence[str]:  # type: ignore[override]
         readings = self.readings
-        carried = carried_warnings(readings.name, readings.values, readings.timeline.labels)
+        carried = carried_warnings(readings.name, readings.values, readings.timeline.label)
         return [*readings.warnings, *self._typo_warnings(), *carried]
 
     def is_explained(self, place: int) -> bool:
@@ -116,7 +120,7 @@ class Stepwise(Problem):
             values = np.where(is_code, np.nan, column)
             is_series = name == readings.name
             if is_series:
-                warnings += unit_warnings(name, values, readings.timeline.labels, self.is_explained)
+                warnings += unit_warnings(name, values, readings.timeline.label, self.is_explained)
             for place, expected, meant in likely_typos(values, self.period)[:MOST_TYPOS]:
                 if self.is_explained(place) if is_series else meant is None:
                     continue

@@ -35,8 +35,8 @@ import numpyro.distributions as dist
 from jax import Array, lax
 
 from bayes_agri.growth.samples import Grid, Sizes
-from bayes_agri.inference.correlations import correlation_root
 from bayes_agri.inference.density import STATIC, Coordinates, Latent, Parameter, named
+from bayes_agri.inference.transforms import correlation_root
 
 
 class Form(NamedTuple):

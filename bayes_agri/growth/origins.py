@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
 from bayes_agri.inference.estimate import Estimate
-from bayes_agri.inference.folds import Fold, History
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import Fold, History
 
 USUAL_HORIZON = 3  # sampling times
 _FEWEST, _USUALLY_ENOUGH = 3, 5

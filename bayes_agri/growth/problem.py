@@ -28,7 +28,6 @@ from bayes_agri.growth.season import Season
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import STATIC, Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
-from bayes_agri.inference.folds import Fold
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.optimise import find_mode
@@ -37,6 +36,7 @@ from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import (
     IMPLIED,
     Derived,
+    Fold,
     Pointwise,
     Prediction,
     Problem,

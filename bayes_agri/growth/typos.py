@@ -3,9 +3,8 @@
 import numpy as np
 
 from bayes_agri.growth.samples import Samples, time_means
-from bayes_agri.series.carried import carried_warnings
 from bayes_agri.series.missing_codes import is_likely_code
-from bayes_agri.series.typos import MOST_TYPOS, typo_warning
+from bayes_agri.series.typos import MOST_TYPOS, carried_warnings, typo_warning
 
 _NEAR = 3  # readings on each side
 _TIMES = 5.0  # a slip is tenfold, and plants of one age seldom differ by half of that
@@ -63,7 +62,7 @@ def _of_season(samples: Samples, rows: np.ndarray, label: str) -> list[str]:
             f"{distinct[-2]:.10g}. It may be a typing error. Check it."
         )
     return warnings + carried_warnings(
-        samples.name, weights, [f"{time:.10g}" for time in times], False
+        samples.name, weights, lambda place: f"{times[place]:.10g}", False
     )
 
 

@@ -1,14 +1,39 @@
-"""Runs a compiled function of one draw over all draws, in batches spread over the cores."""
+"""Compiled work on pytrees: their layouts, and a function of one draw over all draws."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from bayes_agri.inference.packing import Layout, layout_of
 from bayes_agri.runtime import in_parallel, shared_program
+
+
+class Layout(NamedTuple):
+    """Equal layouts share compiled programs."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    def unpacked(self, vector: jax.Array) -> Any:
+        ends = np.cumsum([0, *map(math.prod, self.shapes)])
+        places = zip(ends[:-1], ends[1:], self.shapes, strict=True)
+        leaves = [jax.lax.slice(vector, (a,), (b,)).reshape(shape) for a, b, shape in places]
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def layout_of(tree: Any) -> Layout:
+    leaves, structure = jax.tree.flatten(tree)
+    return Layout(structure, tuple(map(np.shape, leaves)))
+
+
+def packed_tree(tree: Any) -> tuple[Layout, np.ndarray]:
+    leaves, structure = jax.tree.flatten(tree)
+    arrays = [np.asarray(leaf, float) for leaf in leaves]
+    return Layout(structure, tuple(x.shape for x in arrays)), np.concatenate(arrays, None)
+
 
 BATCH = 250
 _MOST_CELLS = 2_000_000  # in a batch of a long series: its draws by its times

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 from bayes_agri.inference.batched_chains import in_batch
+from bayes_agri.inference.batches import packed_tree
 from bayes_agri.inference.kernel import MOST_ROWS, Chain, Metric, Target, program
-from bayes_agri.inference.packing import packed_tree
 from bayes_agri.inference.transforms import folded
 from bayes_agri.runtime import double_precision, in_parallel
 

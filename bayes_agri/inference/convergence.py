@@ -1,4 +1,8 @@
-"""Whether the chains can be trusted, and what to do if not."""
+"""Whether the chains can be trusted, and what to do if not.
+
+R-hat and the effective sample sizes are rank-normalised, after Vehtari and others (2021). They
+equal ArviZ's, which the tests check. Importing ArviZ takes longer than a whole fit does.
+"""
 
 import functools
 from dataclasses import dataclass, replace
@@ -23,11 +27,13 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 
 def _rhat(chains: np.ndarray) -> float:
+    """√(((n - 1) W / n + B / n) / W), for the variances W within chains and B between."""
     within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
     return float(np.sqrt((length - 1) / length + chains.mean(1).var(ddof=1) / within))
 
 
 def _ess(chains: np.ndarray) -> float:
+    """The draws' number over 1 + 2 Σ rho[k], with the sum cut by Geyer's (1992) rule."""
     length = chains.shape[1]
     spectrum = np.abs(np.fft.rfft(chains - chains.mean(1, keepdims=True), 2 * length)) ** 2
     covariances = np.fft.irfft(spectrum.mean(0))[:length] / length

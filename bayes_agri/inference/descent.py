@@ -35,6 +35,7 @@ def _movable(point: Array, gradient: Array, lower: Array, upper: Array) -> Array
 
 
 def _learnt(inverse: Array, moved: Array, turned: Array) -> Array:
+    """The BFGS update of the inverse Hessian (Nocedal and Wright 2006, equation 6.17)."""
     curvature, bent = (moved * turned).sum(), product(turned, inverse)
     half = ((curvature + (turned * bent).sum()) / (2 * curvature) * moved - bent) / curvature
     updated = inverse + half[:, None] * moved + moved[:, None] * half

@@ -20,6 +20,8 @@ MODE_PATHS = 4000
 
 @dataclass(frozen=True)
 class Estimate:
+    """The values that a method found, in the user's units, and how far they can be trusted."""
+
     method: Method
     seed: int
     values: np.ndarray  # (chains, draws, free parameters and latents); a mode is a single draw

@@ -11,12 +11,12 @@ from scipy.special import ndtri
 
 from bayes_agri import limits
 from bayes_agri.errors import InputError
+from bayes_agri.inference.batches import layout_of
 from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.nuts import Sampler, draw_priors
-from bayes_agri.inference.packing import layout_of
 from bayes_agri.inference.protocols import (
     Derived,
     Model,
@@ -32,6 +32,8 @@ _compiled_modes: set[int] = set()  # the shapes' hashes
 
 @dataclass(frozen=True)
 class Fitted:
+    """A problem with its estimate. Each result is worked out on first use."""
+
     problem: Problem
     estimate: Estimate
     _diagnosed: SamplerDiagnostics | None = None  # if the sampler worked it out already
@@ -106,7 +108,8 @@ class Fitted:
                 rows[parameter.name] = [values[0], error, *np.clip(ends, *bounds)]
         rows |= {quantity.name: _row(quantity.mixture, level) for quantity in self.derived}
         index = pd.Index(list(rows), name="parameter")
-        return pd.DataFrame(list(rows.values()), index, ["estimate", "sd", "lower", "upper"])
+        figures = np.array(list(rows.values()), float).reshape(-1, 4)
+        return pd.DataFrame(figures, index, ["estimate", "sd", "lower", "upper"])
 
     def component_table(self, level: float) -> pd.DataFrame:
         times = self.problem.readings.timeline.index.to_frame(index=False)
@@ -140,6 +143,7 @@ def _wald(parameter: Parameter, value: float, reach: float) -> np.ndarray:
 
 
 def require_mode(problem: Problem, method: Method) -> None:
+    """Refuses MAP for a model with latents."""
     if method == "map" and problem.density.latents:
         raise InputError(
             f"MAP cannot fit {problem.density.latents[0].owner}, whose posterior has no useful "
@@ -148,10 +152,12 @@ def require_mode(problem: Problem, method: Method) -> None:
 
 
 def require_memory(problem: Problem, sampler: Sampler) -> None:
+    """Refuses more draws than the memory would hold."""
     limits.check_draws(sampler.chains * sampler.draws, problem.drawn_times)
 
 
 def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
+    """Binds the model that `method` fits: ML's is the classical counterpart."""
     problem = (model.classical() if method == "ml" else model).prepare(table)
     require_mode(problem, method)
     return problem
@@ -160,6 +166,7 @@ def prepare_for(model: Model, table: pd.DataFrame, method: Method) -> Problem:
 def fit_mode(
     problem: Problem, method: Method = "ml", seed: int = 0, progress: Progress = silent
 ) -> Fitted:
+    """By ML or MAP."""
     progress(f"Fitting by {method.upper()}", None)
     shape = hash((method, layout_of(problem.density)))
     # Another thread lets Ctrl-C through, but waking it takes half as long as a short fit does.
@@ -174,6 +181,7 @@ def fit_mode(
 def estimate_by(
     problem: Problem, method: Method, seed: int, sampler: Sampler, progress: Progress
 ) -> Fitted:
+    """By any method."""
     if method != "nuts":
         return fit_mode(problem, method, seed, progress)
     require_memory(problem, sampler)

@@ -78,7 +78,7 @@ def arviz_groups(
         "prior": _parameters(fitted.prior_draws, 1),
         "observed_data": observed,
     }
-    if len(fitted.components["signal"].means) == len(estimate.draws):  # else there is no room
+    if len(fitted.components["signal"].means) == len(estimate.draws):  # else they would not fit
         terms, replicated = fitted.pointwise
         predictable = ~np.isnan(terms).any(axis=0)
         groups["posterior_predictive"] = over_time(_times(timeline, seen), y=replicated[:, seen])

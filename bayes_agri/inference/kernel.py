@@ -19,6 +19,7 @@ from numpyro.infer.hmc_util import (
     velocity_verlet,
 )
 
+from bayes_agri.inference.batches import Layout
 from bayes_agri.inference.density import (
     ChoosingDensity,
     Density,
@@ -28,7 +29,6 @@ from bayes_agri.inference.density import (
     named,
     packed,
 )
-from bayes_agri.inference.packing import Layout
 from bayes_agri.inference.prng import key_from
 from bayes_agri.inference.transforms import Transform
 from bayes_agri.kalman.algebra import Tensor

@@ -26,10 +26,27 @@ _SIDE_BY_SIDE = 32
 
 @spec
 class Sampler:
-    """NUTS settings. `draws` and `warmup` are for each chain.
+    """Settings of the No-U-Turn sampler, for `fit` and the other functions that sample.
 
-    The `device` is JAX's default one unless named. On a CPU chains run on "threads", and elsewhere
-    side by side under "vmap", unless `batching` says otherwise.
+    A run that fails its checks is repeated with smaller steps, whatever these say.
+
+    Parameters
+    ----------
+    chains : int
+    draws, warmup : int
+        For each chain.
+    target_accept : float
+        Nearer to 1 gives smaller steps, and fewer divergences.
+    device : "cpu", "gpu" or "tpu"
+        Left out, it is JAX's default one.
+    batching : "threads" or "vmap"
+        Left out, chains run on threads on a CPU, and side by side under vmap elsewhere.
+
+    Examples
+    --------
+    >>> model, nile = ba.Structural(ba.Trend("level")), ba.datasets.load("nile")
+    >>> ba.fit(model, nile, sampler=ba.Sampler(draws=2000)).forecast(3).draws.shape
+    (8000, 3)
     """
 
     _: KW_ONLY
@@ -45,6 +62,7 @@ class Sampler:
 
     @property
     def is_batched(self) -> bool:
+        """Whether the chains advance side by side in one call."""
         if self.batching:
             return self.batching == "vmap"
         return bool(device_named(self.device).platform != "cpu")
@@ -65,7 +83,7 @@ def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray
 
 
 def _transforms(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.ndarray]:
-    """A link for each free parameter and latent vector, and where each coordinate begins."""
+    """A transform for each free parameter and latent vector, and where each coordinate begins."""
     parameters = free_parameters(density)
     joint = density.coordinates.names if density.coordinates else ()
     priors = draw_priors({p.name: p.prior for p in parameters if p.name not in joint}, seed)
@@ -122,6 +140,7 @@ def _attempt(
 def sample(
     density: Density, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, SamplerDiagnostics]:
+    """Up to three runs of NUTS (Hoffman and Gelman 2014), each with smaller steps than the last."""
     if not column_names(density):
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
         return estimate, diagnose_sampler(estimate, density)

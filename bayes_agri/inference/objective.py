@@ -1,4 +1,4 @@
-"""The log density as a surface over the parameters, to be evaluated and climbed from NumPy."""
+"""Minus the log density of the parameters, to be evaluated and minimised from NumPy."""
 
 import functools
 from typing import Any, NamedTuple
@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bayes_agri.inference.batches import Layout, packed_tree
 from bayes_agri.inference.density import REAL, Density, free_parameters, log_density
 from bayes_agri.inference.descent import descend
-from bayes_agri.inference.packing import Layout, packed_tree
 from bayes_agri.runtime import shared_program
 
 _OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
@@ -105,7 +105,7 @@ class Objective:
         return spot.losses[0], spot.gradients[0]
 
     def minimise(self, starts: Any) -> tuple[float, np.ndarray]:
-        """The best of the climbs from each."""
+        """The lowest of the local minima that are reached from each start."""
         lower = np.where(self.signed, -self.upper, self.lower)
         ends = self.descents(np.clip(starts, self.lower, self.upper), lower, self.upper)
         loss, point = ends.lowest()

@@ -1,4 +1,4 @@
-"""ML and MAP: climb from several starts, settle exactly on a boundary, measure the curvature."""
+"""ML and MAP: minimise from several starts, settle on a boundary, measure the curvature."""
 
 import numpy as np
 

@@ -16,7 +16,6 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.convergence import SamplerDiagnostics
 from bayes_agri.inference.density import Density
 from bayes_agri.inference.estimate import Estimate, Method
-from bayes_agri.inference.folds import Fold
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.nuts import Sampler, sample
 from bayes_agri.inference.prior_predictive import PriorPredictive
@@ -27,6 +26,31 @@ from bayes_agri.schema import Tagged
 from bayes_agri.sections import Equations, Item, Table
 from bayes_agri.series.scales import Scale
 from bayes_agri.series.table import as_frame, as_table, on_time
+
+
+class History(NamedTuple):
+    """One run of readings, as simple forecasts see it."""
+
+    times: np.ndarray  # up to the origin, rising
+    values: np.ndarray
+    ahead: np.ndarray  # the times of its cases
+    period: int = 1
+    scatter: float = 0.0  # the variance of a reading about its time's value, where that is a mean
+
+
+class Fold(NamedTuple):
+    origin: str
+    is_usual: bool  # whether it has readings enough to be tried unasked
+    table: pd.DataFrame  # with everything after the origin left empty
+    cases: (
+        pd.DataFrame
+    )  # a row for each later reading, history after history: horizon, time, actual
+    modelled: np.ndarray  # those readings on the model's scale
+    log_jacobian: np.ndarray  # of that change of scale
+    histories: Sequence[History]
+    prepare: Callable[[Any], Any]  # from a model to its problem at this origin
+    forecast: Callable[[Any, Any], Mixture]  # from that problem and an estimate; a column a case
+
 
 # Stands where a derived quantity's prior would, when other parameters' priors imply it.
 IMPLIED = "implied"

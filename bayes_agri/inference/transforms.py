@@ -1,7 +1,9 @@
-"""Maps from the sampler's unbounded coordinates to the parameters."""
+"""Maps from unbounded coordinates, or from partial correlations, to a model's parameters."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +51,7 @@ class Transform:
 def transform_for(
     parameter: Parameter, prior: Prior, prior_draws: np.ndarray
 ) -> tuple[Transform, float]:
-    """A parameter's link, and a coordinate that both its prior and the data make plausible."""
+    """A parameter's transform, and a coordinate that both its prior and the data make plausible."""
     lower, upper = prior.bounds
     least, middle, most = np.quantile(prior_draws, [0.05, 0.7, 0.95], method="nearest").tolist()
     start, unit = parameter.start, min(parameter.unit, (most - least) / 3)
@@ -81,3 +83,15 @@ def folded(transforms: Sequence[Transform], positions: np.ndarray) -> np.ndarray
         [x.kind in ("fold", "stretch") for x in transforms], [x.count for x in transforms]
     )
     return np.where(is_mirrored, np.abs(positions), positions)
+
+
+def correlation_root(partials: Sequence[Any], size: int) -> list[list[Any]]:
+    """The rows of a Cholesky factor, from partial correlations taken row by row."""
+    rows, remaining = [], iter(partials)
+    for row in range(size):
+        entries, left = [], 1.0
+        for partial_correlation in itertools.islice(remaining, row):
+            entries.append(partial_correlation * left)
+            left = left * (1 - partial_correlation**2) ** 0.5
+        rows.append([*entries, left, *[0.0] * (size - row - 1)])
+    return rows

@@ -45,10 +45,11 @@ def _refitted(fitted: Fitted, problem: Problem) -> Fitted:
 
 
 def update(fitted: Fitted, rows: Any) -> Fitted:
-    """A mode keeps its parameters. Draws are weighted by how well they foresaw `rows`.
+    """A mode keeps its parameters. Draws are resampled with the importance weights
 
-    A family that cannot carry its draws over to more times is fitted again, under the
-    same priors.
+        w = p(all readings | draw) / p(earlier readings | draw)
+
+    A family that cannot carry its draws over to more times is fitted again, under the same priors.
     """
     old, problem, estimate = fitted.problem, _with_rows(fitted, rows), fitted.estimate
     if (draws := problem.carry_over(estimate)) is None:

@@ -26,7 +26,7 @@ from bayes_agri.inference.density import CHOICE, STATIC, Latent, named
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.matrices import WeightPrior
-from bayes_agri.kalman.shocks import shock_scores
+from bayes_agri.kalman.smoother import shock_scores
 from bayes_agri.sections import Equation
 from bayes_agri.statespace.density import StateSpaceDensity
 from bayes_agri.statespace.stage import Data, Stage, Values

@@ -10,8 +10,7 @@ from bayes_agri.inference.density import choice_columns
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.jumps.equations import JumpsDensity
-from bayes_agri.jumps.events import Events, posterior_events, profiled_events
-from bayes_agri.jumps.profile import profiled
+from bayes_agri.jumps.events import Events, posterior_events, profiled, profiled_events
 from bayes_agri.series.timeline import Timeline
 from bayes_agri.statespace.problem import StateSpaceProblem
 

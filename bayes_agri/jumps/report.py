@@ -33,7 +33,7 @@ def _dates(dates: list[str]) -> str:
 
 
 def answer(events: Events, scale: str) -> str:
-    rows, unit = events.found.to_dict("records"), f" on the {scale} scale" * bool(scale)
+    rows, unit = events.found.to_dict("records"), (f" on the {scale} scale" if scale else "")
     jump = next((row for row in rows if row["kind"] != "outlier"), None)
     told = jump and f"{_NAMES[jump['kind']]} at {jump['time']}, of {_size(jump)}{unit}"
     if events.probability_any is None:

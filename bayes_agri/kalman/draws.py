@@ -31,7 +31,11 @@ def _propagate(system: Matrices, pushes: Array) -> Array:
 
 
 def draw_states(system: Matrices, filtered: Filtered, normals: Normals) -> Array:
-    """One draw (n, m + k) of the states followed by the fixed weights, given all readings."""
+    """One draw (n, m + k) of the states followed by the fixed weights, given all readings.
+
+    With a simulated path alpha+ and its readings y+, the draw is alpha+ + E(alpha | y - y+), after
+    Durbin and Koopman (2002). The coefficients are drawn first, from their own distribution.
+    """
     coefficients = filtered.coefficients.draw(normals.coefficients)
     delta, weights = jnp.split(coefficients, [system.diffuse.shape[1]])
     root, shocks = start_root(system), system.selection * system.shock_sd

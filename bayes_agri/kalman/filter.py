@@ -61,6 +61,11 @@ def start_root(system: Matrices) -> Array:
 
 
 def filter_gains(system: Matrices, observed: Array) -> Gains:
+    """The covariance recursion, which needs only the pattern of gaps.
+
+    Each reading in turn gives F = Z P Z' + H, K = P Z' / F and P <- P - K F K'. Each step then gives
+    P <- T P T' + R Q R' (Durbin and Koopman 2012, section 6.4).
+    """
     shocks = system.selection * system.shock_sd
     shock_covariance = product(shocks, shocks.T)
     advance = system.transition.apply
@@ -93,7 +98,10 @@ def filter_gains(system: Matrices, observed: Array) -> Gains:
 def filter_columns(
     system: Matrices, gains: Gains, start: Array, columns: Array
 ) -> tuple[Array, Array]:
-    """One-step errors and state means for `columns` (n, p, c), from the means `start` (m, c)."""
+    """Innovations and state means for `columns` (n, p, c), from the means `start` (m, c).
+
+    Each reading gives v = y - Z a and a <- a + K v, and each step a <- T a.
+    """
 
     def step(before: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
         mean, errors = before, []
@@ -106,7 +114,13 @@ def filter_columns(
 
 
 def kalman_filter(system: Matrices, readings: Array) -> Filtered:
-    """Filter `readings` (n, p). The log-likelihood is Durbin and Koopman's diffuse one."""
+    """Filter `readings` (n, p), and integrate the coefficients out (de Jong 1991).
+
+        log L = -1/2 (Σ log 2πF + log |S| + q)
+
+    S is the information on the coefficients, and q the sum of v² / F at their estimate. That is Durbin
+    and Koopman's (2012, section 7.2) diffuse log-likelihood.
+    """
     observed = ~jnp.isnan(readings)
     states, diffuse = system.diffuse.shape
     weights = system.regressors.shape[-1]

@@ -39,7 +39,7 @@ def _derivative(primals: tuple[Matrices, Array], tangents: tuple[Any, Any]) -> t
         value, change = jax.jvp(_filtered_log_likelihood, primals, (moved, moved_readings))
         return value, change
 
-    # Koopman and Shephard: the score of a variance is half of (score² - information). Doubt about
+    # Koopman and Shephard (1992): the score of a variance is half of (r² - N). Uncertainty in
     # the coefficients adds to the first term, one column for each direction.
     filtered = kalman_filter(system, readings)
     reading_scores, state_scores = mixed_scores(system, filtered)

@@ -19,7 +19,7 @@ class Matrices(NamedTuple):
     """n steps of p readings, from m states, g shocks and k fixed weights.
 
         reading[t] = design[t] @ state[t] + regressors[t] @ weights + noise_sd[t] * e[t]
-        state[t+1] = transition[t] @ state[t] + selection @ (swell[t+1] * shock_sd * u[t])
+        state[t+1] = transition[t] @ state[t] + selection @ (shock_scale[t+1] * shock_sd * u[t])
         state[0]   = initial_mean + initial_root @ z + diffuse @ delta
 
     e, u and z are independent standard normals, and delta has a flat prior. Readings are an

@@ -1,4 +1,4 @@
-"""Backward passes: what all the readings say about each state, and about each other."""
+"""Backward passes: what all the readings say about each state, each shock and each other."""
 
 from typing import NamedTuple
 
@@ -39,8 +39,12 @@ def backward_scores(system: Matrices, gains: Gains, errors: Array) -> tuple[Arra
 
 
 def backward_information(system: Matrices, gains: Gains) -> tuple[Array, Array, Array]:
-    """The variances of u and r given the coefficients, D (n, p) and N (n, m, m), and the sum of
-    N over the steps that a shock enters, which spares the gradient from storing N."""
+    """The variances of u and r given the coefficients: D (n, p), N (n, m, m), and the sum of N.
+
+    With the gain K and L = I - K Z, each reading gives D = 1/F + K'NK and N <- Z'Z/F + L'NL (Durbin
+    and Koopman 2012, sections 4.5 and 6.4). The sum is over the steps that a shock enters, and spares
+    the gradient from storing N.
+    """
     retreat = system.transition.apply_transposed
 
     def step(
@@ -62,11 +66,15 @@ def backward_information(system: Matrices, gains: Gains) -> tuple[Array, Array, 
 
 
 def mixed_scores(system: Matrices, filtered: Filtered) -> tuple[Array, Array]:
-    """u and r for each direction of doubt about the coefficients, and last at their estimate."""
+    """u and r for each direction of the coefficients' uncertainty, and last at their mean."""
     return backward_scores(system, filtered.gains, filtered.errors @ filtered.mixer())
 
 
 def smooth(system: Matrices, readings: Array) -> Smoothed:
+    """The state smoother: mean a + P r and covariance P - P N P (Durbin and Koopman 2012, 4.4).
+
+    The coefficients' uncertainty is added to that covariance (de Jong 1991).
+    """
     filtered = kalman_filter(system, readings)
     before, mixer = filtered.gains.covariance, filtered.mixer()
     _, scores = mixed_scores(system, filtered)
@@ -98,7 +106,8 @@ def deletion_residuals(system: Matrices, readings: Array) -> tuple[Array, Array]
 def auxiliary_residuals(system: Matrices, readings: Array) -> tuple[Array, Array]:
     """Smoothed reading noises (n, p) and shocks (n, g), each over its own standard deviation.
 
-    Row t holds the shock that leads into step t. NaN where the readings say nothing of one.
+    These are u / √D and R'r / √(R'NR), after Harvey and Koopman (1992). Row t holds the shock that
+    leads into step t. NaN where the readings say nothing of one.
     """
     filtered = kalman_filter(system, readings)
     reading_scores, state_scores = mixed_scores(system, filtered)
@@ -114,3 +123,20 @@ def auxiliary_residuals(system: Matrices, readings: Array) -> tuple[Array, Array
     return standardised(reading_scores, of_readings), standardised(
         selection.T @ state_scores, of_shocks
     )
+
+
+def shock_scores(
+    system: Matrices, readings: Array, directions: Array
+) -> tuple[Array, Array, Array]:
+    """The log-likelihood; and scores and informations (n, k) for pushes (m, k) to the state.
+
+    A push of size d at one step adds d * score - d² * information / 2 to the log-likelihood, where
+    the score is W'r and the information W'NW for a direction W (de Jong and Penzer 1998).
+    """
+    filtered = kalman_filter(system, readings)
+    _, scores = backward_scores(system, filtered.gains, product(filtered.errors, filtered.mixer()))
+    scores = (scores[:, :, None] * directions[..., None]).sum(1)
+    given = (product(backward_information(system, filtered.gains)[1], directions) * directions).sum(
+        1
+    )
+    return filtered.log_likelihood, scores[..., -1], given - (scores[..., :-1] ** 2).sum(-1)

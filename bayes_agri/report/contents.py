@@ -12,8 +12,8 @@ from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.priors import prior_in_words
 from bayes_agri.inference.protocols import Derived
-from bayes_agri.report import wording
 from bayes_agri.report.parameter_charts import prior_and_posterior, traces
+from bayes_agri.report.text import MOST_PARAMETERS, left_out, parameter_table
 from bayes_agri.sections import Chart, Section, Table
 
 
@@ -29,13 +29,13 @@ def _parameters(results: Results) -> Section:
     ]
     if fit.estimate.is_posterior and fit.posterior_draws:
         items.append(prior_and_posterior(results))
-    table = wording.parameter_table(results)
+    table = parameter_table(results)
     at_zero = (
         " n/a marks what a fit lacks, or cannot give an interval for."
         if (table == "n/a").any(axis=None)
         else ""
     )
-    items.append(Table(f"The estimates.{at_zero} {wording.left_out(results)}".strip(), table))
+    items.append(Table(f"The estimates.{at_zero} {left_out(results)}".strip(), table))
     return Section("The parameters", items)
 
 
@@ -54,7 +54,7 @@ def _model(results: Results) -> Section:
             "The parameters and their priors, which are independent. A prior's arguments are "
             "NumPyro's, so a normal's second is its standard deviation."
         )
-    shown = Table(caption, pd.DataFrame(meanings)[: wording.MOST_PARAMETERS], is_text=True)
+    shown = Table(caption, pd.DataFrame(meanings)[:MOST_PARAMETERS], is_text=True)
     model = fit.problem.model
     words = f"The model has {model.in_words()}."
     return Section("The model", [words, model.equations(), shown])

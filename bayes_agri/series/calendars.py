@@ -1,5 +1,6 @@
 """Calendars: each numbers the steps of one kind of time index, and can go on past its end."""
 
+import functools
 import math
 from calendar import month_abbr
 from dataclasses import dataclass
@@ -113,9 +114,14 @@ def _stride(ticks: np.ndarray, dividing: int = 0) -> tuple[int, int, np.ndarray]
     return stride, int(ticks[0] % stride), ticks // stride
 
 
+@functools.cache
+def _periods_a_year(frequency: str) -> float:
+    sample = pd.PeriodIndex.from_ordinals([0, 4], freq=frequency).to_timestamp()
+    return 4 * _YEAR / (sample[1] - sample[0]).total_seconds()
+
+
 def _of_periods(index: pd.PeriodIndex) -> tuple[Calendar, np.ndarray]:
-    sample = pd.PeriodIndex.from_ordinals([0, 4], freq=index.freqstr).to_timestamp()
-    per_year = 4 * _YEAR / (sample[1] - sample[0]).total_seconds()
+    per_year = _periods_a_year(index.freqstr)
     whole = round(per_year) if per_year < 13 else 0
     stride, offset, steps = _stride(index.asi8, whole)
     return Periods(index.freqstr, stride, offset, (whole or per_year) / stride), steps

@@ -84,7 +84,8 @@ def as_frame(data: Any) -> pd.DataFrame:
             f"The data make no table ({error}). Pass one series, or a DataFrame."
         ) from None
     limits.ROWS.check(len(frame), "The table")
-    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+    if not all(type(name) is str for name in frame.columns):
+        frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
     frame.attrs = getattr(data, "attrs", {})
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
@@ -124,8 +125,8 @@ def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
     """A column as float64, with NaN for an empty cell. Anything else in it is an error."""
     column = without_gaps(table[require_column(table, name)])
     values = _coerced(column)
-    odd = ~np.isfinite(values) & column.notna().to_numpy()
-    if odd.any():
+    odd = ~np.isfinite(values)
+    if odd.any() and (odd := odd & column.notna().to_numpy()).any():
         row = int(np.argmax(odd))
         time = spelled(table.index[row : row + 1], spelling_in(table.attrs))[0]
         more = f" (and {odd.sum() - 1} more)" if odd.sum() > 1 else ""

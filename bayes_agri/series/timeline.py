@@ -52,6 +52,10 @@ class Timeline:
         """In the user's own spelling."""
         return spelled(self.index, self.spelling)
 
+    def label(self, place: int) -> str:
+        """For a message that may not be needed, as spelling the times costs a tenth of a fit."""
+        return self.labels[place]
+
     def labels_for(self, times: pd.Index) -> list[str]:
         """The labels that `times` would have here. A month may come as any of its days."""
         own = self.calendar.index(np.array([self.first]))

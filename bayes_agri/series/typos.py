@@ -1,8 +1,9 @@
-"""Readings that are probably slips in typing, or in another unit than the rest."""
+"""Readings that are probably slips in typing, in another unit, or carried forward."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,24 @@ def _neighbours(count: int) -> np.ndarray:
     return window + (window >= places)
 
 
+@functools.cache
+def _pairs(count: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(count, 1)
+
+
+def _row_medians(rows: np.ndarray) -> np.ndarray:
+    """`np.median` takes ten times as long on rows this short."""
+    ordered, count = np.sort(rows), rows.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
 def _local_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each reading as Theil and Sen's line through its neighbours foretells it."""
     near = _neighbours(len(times))
     t, y = times[near] - times[:, None], values[near]
-    first, second = np.array(list(itertools.combinations(range(near.shape[1]), 2))).T
-    slope = np.median((y[:, first] - y[:, second]) / (t[:, first] - t[:, second]), axis=1)
-    return np.median(y - slope[:, None] * t, axis=1)
+    first, second = _pairs(near.shape[1])
+    slope = _row_medians((y[:, first] - y[:, second]) / (t[:, first] - t[:, second]))
+    return _row_medians(y - slope[:, None] * t)
 
 
 def _expected(values: np.ndarray, period: int) -> np.ndarray:
@@ -161,7 +173,7 @@ def likely_typos(values: np.ndarray, period: int = 1) -> list[Typo]:
 
 
 def unit_warnings(
-    name: str, values: np.ndarray, labels: Sequence[str], is_explained: Callable[[int], bool]
+    name: str, values: np.ndarray, label: Callable[[int], str], is_explained: Callable[[int], bool]
 ) -> list[str]:
     """Of longer stretches. Where there are many, they are the series' own way."""
     long = [(places, ratio) for places, ratio in off_scale(values) if len(places) > _LONGEST_SLIP]
@@ -170,7 +182,7 @@ def unit_warnings(
     places, ratio = long[0]
     size = f"{max(ratio, 1 / ratio):,.0f} times {'larger' if ratio > 1 else 'smaller'}"
     return [
-        f"From {labels[places[0]]} to {labels[places[-1]]}, '{name}' is about {size} than at other "
+        f"From {label(places[0])} to {label(places[-1])}, '{name}' is about {size} than at other "
         "times. Check those readings for another unit, or a misplaced decimal mark."
     ]
 
@@ -182,3 +194,51 @@ def typo_warning(name: str, value: float, time: str, expected: float, meant: flo
         f"{float(f'{expected:.3g}'):.10g}. It may be a typing error{guess}. Correct it, or leave "
         "its cell empty."
     )
+
+
+_SHORTEST_RUN, _SHORTEST_LAST_RUN = 4, 5
+_UNLIKELY, _BY_CHANCE = 0.05, 0.001  # for one run, and for all together
+_FEWEST_BEFORE = 8  # readings, to fit without the last run
+
+
+def carried_runs(values: np.ndarray) -> list[tuple[int, int]]:
+    """The first and last places of runs of one value that are too long for rounding to explain.
+
+    They count if one ends the series, where it rules the forecast, or if they fill a third of it.
+    Zeros are left alone, as a crop may have ended.
+    """
+    times = np.flatnonzero(~np.isnan(values))
+    changes = np.abs(np.diff(values[times]))
+    if (changes == 0).sum() < _SHORTEST_RUN - 1 or not changes.any():
+        return []
+    resolution = np.diff(np.unique(values[times])).min()
+    tie = min(0.5, resolution / np.median(changes[changes > 0]))  # its chance, at most
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(times)]])
+    chances = {
+        (a, b): len(times) * tie ** (b - a - 1)
+        for a, b in itertools.pairwise(edges)
+        if b - a >= _SHORTEST_RUN and values[times[a]]
+    }
+    runs = [run for run, chance in chances.items() if chance < _UNLIKELY]
+    if 3 * sum(b - a for a, b in runs) < len(times):
+        runs = [(a, b) for a, b in runs if b == len(times) and b - a >= _SHORTEST_LAST_RUN]
+    if math.prod(chances[run] for run in runs) > _BY_CHANCE:
+        return []
+    return [(int(times[a]), int(times[b - 1])) for a, b in runs]
+
+
+def carried_warnings(
+    name: str, values: np.ndarray, label: Callable[[int], str], may_cut: bool = True
+) -> list[str]:
+    """Of runs of one value that were probably carried forward, and not measured."""
+    if not (runs := carried_runs(values)):
+        return []
+    first, last = runs[-1]
+    others = ", and has had such runs before" if runs[1:] else ""
+    ends = may_cut and np.isnan(values[last + 1 :]).all() and first >= _FEWEST_BEFORE
+    cut = f", or stop with --to {label(first)}" if ends else ""
+    return [
+        f"From {label(first)} to {label(last)}, '{name}' repeats one value, "
+        f"{values[first]:.10g}{others}. It may have been carried forward, which makes intervals "
+        f"too narrow. If so, leave the repeats empty{cut}."
+    ]

@@ -45,6 +45,8 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True)
 class Assembly:
+    """A model's density, with all that takes its results back to the user's units."""
+
     density: StateSpaceDensity
     standardiser: Standardiser
     weights: Weights

@@ -8,8 +8,13 @@ import pandas as pd
 
 from bayes_agri.diagnostics import checks as generic
 from bayes_agri.diagnostics import statistics as stats
-from bayes_agri.diagnostics.box_plot import box_in_words, box_of, box_panel
-from bayes_agri.diagnostics.charts import error_panels, residual_panel
+from bayes_agri.diagnostics.charts import (
+    box_in_words,
+    box_of,
+    box_panel,
+    error_panels,
+    residual_panel,
+)
 from bayes_agri.diagnostics.checks import Check, judged
 from bayes_agri.forecasts.holdout import hold_out
 from bayes_agri.formatting import rounded

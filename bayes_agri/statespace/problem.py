@@ -20,11 +20,11 @@ from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
-from bayes_agri.statespace import derived, kernels
+from bayes_agri.statespace import kernels
 from bayes_agri.statespace.assembly import Assembly, fixed_effects
 from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_warnings
 from bayes_agri.statespace.density import StateSpaceDensity
-from bayes_agri.statespace.draws import draw_paths
+from bayes_agri.statespace.draws import derive, draw_paths, fixed_weights
 from bayes_agri.statespace.regression import effect_name, weight_name
 from bayes_agri.statespace.stage import Values
 from bayes_agri.statespace.system import System
@@ -36,6 +36,8 @@ _WITH_LEVEL = ("trend", "signal", "latent")  # the outputs that the series' cent
 
 @dataclass(frozen=True)
 class StateSpaceProblem(Stepwise):
+    """Any state-space model with its data. Its assembly knows the model's parts."""
+
     model: Any
     readings: Readings
     scale: Scale
@@ -114,12 +116,12 @@ class StateSpaceProblem(Stepwise):
         return find_mode(self.density, self.starts(), method, seed)
 
     def derive(self, estimate: Estimate) -> list[Derived]:
-        return derived.derive(self.assembly, estimate)
+        return derive(self.assembly, estimate)
 
     def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Mixture]:
         """On the model's scale. A fixed weight's effect counts from the regressor's average.
 
-        A posterior's rows are joint paths. A very long series has no room for those, unless they
+        A posterior's rows are joint paths. A very long series has no memory for those, unless they
         are asked for, and its parameters are so sure that a few draws' exact moments do as well.
         """
         fits_in = len(estimate.draws) * self.steps <= _MOST_PATH_CELLS
@@ -136,7 +138,7 @@ class StateSpaceProblem(Stepwise):
             for name in (*self.density.outputs, "signal")
         }
         signal, weights = found.pop("signal"), self.assembly.weights
-        known = found | derived.weights(self.assembly, estimate)
+        known = found | fixed_weights(self.assembly, estimate)
         blank = np.zeros(len(self.readings.timeline))
         for term in weights.terms:
             deviations = weights.deviations(term, self.readings)

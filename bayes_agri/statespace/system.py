@@ -62,7 +62,6 @@ class Growth(NamedTuple):
         return xp.exp(xp.clip(logs, -_MOST_LOG_GROWTH, _MOST_LOG_GROWTH))
 
 
-@jax.tree_util.register_pytree_node_class
 class System:
     """A linear Gaussian state-space system, at given values of its parameters.
 
@@ -207,7 +206,7 @@ class System:
         return Output(np.zeros(self.operator.size), np.zeros(len(self.weight_names)), np.zeros(()))
 
     def replace(self, outputs: Mapping[str, Output] | None = None, **changes: Any) -> "System":
-        """With some attributes changed, unchecked."""
+        """With some attributes changed. Nothing is checked."""
         if outputs is not None:
             changes |= {"output_names": tuple(outputs), "output_rows": tuple(outputs.values())}
         changed = object.__new__(System)
@@ -312,12 +311,12 @@ class System:
         )  # fmt: skip
         return jax.tree.map(jnp.asarray, matrices), y - reading.offset
 
-    def tree_flatten(self) -> tuple[Any, Any]:
+    def _flatten(self) -> tuple[Any, Any]:
         leaves = {name: entry for name, entry in vars(self).items() if name not in _STATIC}
         return (leaves,), tuple(vars(self)[name] for name in _STATIC)
 
     @classmethod
-    def tree_unflatten(cls, static: Any, children: Any) -> "System":
+    def _unflatten(cls, static: Any, children: Any) -> "System":
         system = object.__new__(cls)
         vars(system).update(children[0], **dict(zip(_STATIC, static, strict=True)))
         return system
@@ -328,3 +327,6 @@ class System:
             f"System(states={states}, diffuse={diffuse}, shocks={self.shock_sd.shape[-1]}, "
             f"weights={len(self.weight_names)})"
         )
+
+
+jax.tree_util.register_pytree_node(System, System._flatten, System._unflatten)

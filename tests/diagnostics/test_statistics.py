@@ -10,7 +10,7 @@ from statsmodels.tsa.stattools import acf
 import bayes_agri as ba
 from bayes_agri.diagnostics import checks
 from bayes_agri.diagnostics import statistics as stats
-from bayes_agri.diagnostics.box_plot import box_of
+from bayes_agri.diagnostics.charts import box_of
 
 ERRORS = np.random.default_rng(0).standard_t(6, 60)
 

@@ -7,8 +7,8 @@ from scipy import integrate, stats
 from bayes_agri.evaluation.score_tables import difference_table, mean_and_reach, score_table
 from bayes_agri.evaluation.scores import scores
 from bayes_agri.evaluation.simple import simple_forecasts, usual_changes
-from bayes_agri.inference.folds import History
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.protocols import History
 from bayes_agri.series.scales import LOG, PLAIN
 
 

@@ -95,7 +95,7 @@ def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
 
 def test_the_sampler_never_calls_back_to_the_host(nile, x64):
     from bayes_agri.inference import kernel, nuts
-    from bayes_agri.inference.packing import packed_tree
+    from bayes_agri.inference.batches import packed_tree
 
     density = LEVEL.prepare(nile).density
     layout, shared = packed_tree(

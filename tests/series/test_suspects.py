@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_agri as ba
-from bayes_agri.series.carried import carried_runs
 from bayes_agri.series.missing_codes import likely_codes
-from bayes_agri.series.typos import likely_typos
+from bayes_agri.series.typos import carried_runs, likely_typos
 
 SEEDS = st.integers(0, 10_000)
 

@@ -19,9 +19,8 @@ from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import Prior
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.filter import kalman_filter
-from bayes_agri.kalman.matrices import Matrices, WeightPrior
 from bayes_agri.kalman.one_step import one_step_errors
-from bayes_agri.kalman.transition import Dense
+from bayes_agri.statespace.system import System
 from bayes_agri.structural.components.ar import coefficients_of, stationary_start
 
 _EDGE = 0.9999
@@ -109,7 +108,8 @@ def conditional_least_squares(values: np.ndarray, order: Order) -> Conditional:
 
 
 def _partials(stem: str, count: int) -> list[str]:
-    return [f"{stem}{'_partial' * (count > 1)}[{lag + 1}]" for lag in range(count)]
+    name = f"{stem}_partial" if count > 1 else stem
+    return [f"{name}[{lag + 1}]" for lag in range(count)]
 
 
 @jax.tree_util.register_dataclass
@@ -169,8 +169,8 @@ class ArimaDensity:
             Formula("sigma", "", lambda x: x["sigma"]),
         ]
 
-    def system(self, values: Any) -> Matrices:
-        (p, d, q), steps, sigma = self.order, len(self.readings), values["sigma"] / self.unit
+    def system(self, values: Any) -> System:
+        (p, d, q), sigma = self.order, values["sigma"] / self.unit
         size = max(p, q + 1)
         moving, root = stationary_start(
             sigma, [values[name] for name in _partials("ar", p)] + [0.0] * (size - p)
@@ -182,28 +182,19 @@ class ArimaDensity:
         eye = np.eye(len(design))
         levels = [design, *eye][:d]
         rows = [*levels, eye[d], jnp.pad(moving.first_row, (d + 1, 0)), *eye[d + 1 : -1]]
-        return Matrices(
-            design=jnp.broadcast_to(design, (steps, 1, len(design))),
-            noise_sd=jnp.zeros((steps, 1)),
-            transition=Dense(jnp.stack(rows)),
-            selection=eye[:, [d + 1]],
-            shock_sd=jnp.array([sigma]),
-            initial_mean=eye[d] * values["constant"] / self.unit,
-            initial_root=jnp.pad(root, ((d + 1, 0), (0, 0))),
-            diffuse=eye[:, :d],
-            regressors=jnp.zeros((steps, 1, 0)),
-            weight_prior=WeightPrior(jnp.zeros(0), jnp.zeros(0)),
-        )
+        mean = eye[d] * values["constant"] / self.unit
+        start = [*["diffuse"] * d, *[(0.0, 0.0)] * (size + 1)]
+        system = System(jnp.stack(rows), design, [sigma], selection=eye[d + 1], initial=start)
+        initial = system.initial._replace(mean=mean, root=jnp.pad(root, ((d + 1, 0), (0, 0))))
+        return system.replace(initial=initial)
 
     def __call__(self) -> None:
         """The likelihood of the differences, given the first d readings."""
         system = self.system({parameter.name: parameter.sample() for parameter in self.parameters})
+        diffuse = kalman_filter(*system.matrices(self.readings)).log_likelihood
         count = (~jnp.isnan(self.readings)).sum() - self.order.d
-        height = (
-            kalman_filter(system, self.readings).log_likelihood
-            + self.order.d * np.log(2 * np.pi) / 2
-        )
-        numpyro.factor("readings", height - count * jnp.log(self.unit))
+        constant = self.order.d * np.log(2 * np.pi) / 2 - count * jnp.log(self.unit)
+        numpyro.factor("readings", diffuse + constant)
 
 
 def one_step_misses(density: ArimaDensity, draw: Array) -> tuple[Array, Array]:
@@ -211,9 +202,7 @@ def one_step_misses(density: ArimaDensity, draw: Array) -> tuple[Array, Array]:
 
     The next time is read as zero, so the last miss is minus its forecast.
     """
-    errors, variances = one_step_errors(
-        density.system(named(density, draw)), density.readings.at[-1].set(0.0)
-    )
-    return (density.unit * errors * jnp.sqrt(variances))[:, 0], density.unit * jnp.sqrt(
-        variances[:, 0]
-    )
+    system = density.system(named(density, draw))
+    errors, variances = one_step_errors(*system.matrices(density.readings.at[-1].set(0.0)))
+    sds = density.unit * jnp.sqrt(variances[:, 0])
+    return errors[:, 0] * sds, sds

@@ -58,7 +58,7 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
         return Panel(title, [*marks, *more], shown, unit, is_log=log)
 
     def of_table(title: str, name: str) -> Panel:
-        unit = f"{scale.name} scale" * bool(scale.name)
+        unit = f"{scale.name} scale" if scale.name else ""
         return panel(title, lambda x: _curves(x.tables[name]), zero, unit=unit)
 
     def of_state(title: str, name: str) -> Panel:
@@ -66,7 +66,7 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
 
     points = Points(timeline.steps, readings.values, "data", "Readings")
     panels = [
-        panel("The trend" + ", and its forecast" * bool(trends.horizon), _trend, points),
+        panel("The trend, and its forecast" if trends.horizon else "The trend", _trend, points),
         of_table(
             f"The trend in {timeline.labels[trends.reference]}, less that at each time",
             "differences",

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayes_agri.analyses.trend.course import Change
-from bayes_agri.analyses.trend.significance import reach
+from bayes_agri.analyses.trend.course import Change, reach
 from bayes_agri.series.scales import LOG, Scale
 from bayes_agri.statespace.problem import StateSpaceProblem
 

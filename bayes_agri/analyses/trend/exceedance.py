@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_agri.analyses.trend.course import Course
-from bayes_agri.analyses.trend.significance import reach
+from bayes_agri.analyses.trend.course import Course, reach
 from bayes_agri.inference.density import named
 
 _TINY = 1e-150
@@ -24,7 +23,7 @@ def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 
 
 
 def exceedance(course: Course, threshold: float, below: bool, level: float) -> dict[str, Any]:
-    """`chance` allows for the doubt about the signal, which the interval shows."""
+    """`chance` allows for the signal's uncertainty, which the interval shows."""
     problem, signal = course.problem, course.smoothed["signal"]
     limit = problem.scale.forward(replace(problem.readings, values=np.array([threshold])))
     margin = (signal.means - limit) * (-1 if below else 1)

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.analyses.trend.classes import rates
-from bayes_agri.analyses.trend.course import Change, Course
+from bayes_agri.analyses.trend.course import Change, Course, estimated, tested
 from bayes_agri.analyses.trend.exceedance import exceedance
 from bayes_agri.analyses.trend.explained import explained_variance
 from bayes_agri.analyses.trend.options import TrendOptions, position_of
-from bayes_agri.analyses.trend.significance import estimated, tested
 from bayes_agri.errors import unknown
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.series.future import Future
-from bayes_agri.statespace import derived
+from bayes_agri.statespace.draws import fixed_weights
 from bayes_agri.statespace.problem import StateSpaceProblem
 
 
@@ -81,7 +80,7 @@ class Trends:
             name: self.course.smoothed[name].at(at) for name in self.problem.density.state_names
         }
         if component not in known:
-            known |= derived.weights(self.problem.assembly, self.course.estimate)
+            known |= fixed_weights(self.problem.assembly, self.course.estimate)
         if component not in known:
             raise unknown("state", component, known)
         return pd.DataFrame(tested(known[component], self.course.degrees, self.level, value))

@@ -39,7 +39,7 @@ def _runs(labels: list[str], holds: np.ndarray) -> str:
     edges = np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
     runs = [" to ".join(dict.fromkeys([labels[a], labels[b - 1]])) for a, b in edges[-_MOST_RUNS:]]
     earlier = len(edges) - len(runs)
-    return ", ".join(runs) + f" and {earlier} earlier" * bool(earlier)
+    return ", ".join(runs) + (f" and {earlier} earlier" if earlier else "")
 
 
 def _clearly(trends: Trends, rows: pd.DataFrame, lead: str, above: str, below: str) -> str:
@@ -64,7 +64,7 @@ def _overall(trends: Trends, beside: Trends | None) -> str:
         )
     text = (
         f"{span} the trend changed by {rounded(row['estimate'], row['sd'])}"
-        + f" on the {scale.name} scale" * bool(scale.name)
+        + (f" on the {scale.name} scale" if scale.name else "")
         + f" ({percent(trends.level)} interval: {between(row['lower'], row['upper'], row['sd'])})"
     )
     text += (
@@ -177,7 +177,7 @@ def _threshold(trends: Trends) -> str:
         periods = [row[f"return_period{end}"] for end in ("", "_lower", "_upper")]
         once, least, most = ("over 10,000" if x > 1e4 else rounded(x, x / 2) for x in periods)
         wait = f"a return period of {once} {readings.timeline.step_name}s"
-        wait += f" ({least} to {most})" * (least != most)
+        wait += f" ({least} to {most})" if least != most else ""
         told.append(f"{chance(row['chance'])} in {readings.timeline.labels[time]}, {wait}")
     side = "below" if trends.options.below else "above"
     return f"The chance of a reading {side} {trends.options.threshold:g} was {'; and '.join(told)}."

@@ -76,6 +76,7 @@ class AR(Component):
     Parameters
     ----------
     order : int
+        The number of lags, up to 24.
     coefficients : number or list of numbers
         Fixes the autoregression.
     partials : distribution, number, or a list of them

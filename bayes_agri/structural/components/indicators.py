@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.correlations import correlation_root
 from bayes_agri.inference.density import STATIC
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import NoiseSlot, Prior, Slots, each, require_within
+from bayes_agri.inference.transforms import correlation_root
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.markup import text
 from bayes_agri.schema import spec

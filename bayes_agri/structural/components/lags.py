@@ -95,6 +95,7 @@ class Lags(Wrapper):
     Parameters
     ----------
     order : int
+        The number of lags, up to 24.
     coefficients : distribution, number, or a list of them
         One for all lags, or one for each.
 
