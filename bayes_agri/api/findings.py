@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Findings(Picklable):
-    """The tables, charts and words of an analysis. Printed or in a notebook, it reads as in a report.
+    """The tables, charts and words of an analysis. Shown, it reads as it does in a report.
 
     Examples
     --------

@@ -169,7 +169,8 @@ class Fit(Picklable):
         Parameters
         ----------
         horizon : int, optional
-            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future` goes.
+            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future`
+            goes.
         future : DataFrame or mapping, optional
             The regressors' values at those times.
         at : time or list of times, optional
@@ -198,8 +199,8 @@ class Fit(Picklable):
     def update(self, new_rows: Any) -> "Fit":
         """This fit carried on to later readings, under the priors that it was made with.
 
-        A state-space fit needs no sampling for that, and warns when a refit is due. Any other is fitted
-        again.
+        A state-space fit needs no sampling for that, and warns when a refit is due. Any other is
+        fitted again.
 
         Parameters
         ----------
@@ -247,7 +248,8 @@ class Fit(Picklable):
         ----------
         path : str or Path
         horizon : int, optional
-            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future` goes.
+            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future`
+            goes.
         future : DataFrame or mapping, optional
             The regressors' values at those times.
         at : time or list of times, optional

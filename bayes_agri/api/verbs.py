@@ -136,8 +136,8 @@ def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
     ----------
     path : str or Path
     model : optional
-        The model that was fitted. It is needed only if that has a function or a prior that no file can
-        hold.
+        The model that was fitted. It is needed only if that has a function or a prior that no file
+        can hold.
 
     Returns
     -------

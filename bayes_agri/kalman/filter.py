@@ -63,8 +63,8 @@ def start_root(system: Matrices) -> Array:
 def filter_gains(system: Matrices, observed: Array) -> Gains:
     """The covariance recursion, which needs only the pattern of gaps.
 
-    Each reading in turn gives F = Z P Z' + H, K = P Z' / F and P <- P - K F K'. Each step then gives
-    P <- T P T' + R Q R' (Durbin and Koopman 2012, section 6.4).
+    Each reading in turn gives F = Z P Z' + H, K = P Z' / F and P <- P - K F K'. Each step then
+    gives P <- T P T' + R Q R' (Durbin and Koopman 2012, section 6.4).
     """
     shocks = system.selection * system.shock_sd
     shock_covariance = product(shocks, shocks.T)
@@ -118,8 +118,8 @@ def kalman_filter(system: Matrices, readings: Array) -> Filtered:
 
         log L = -1/2 (Σ log 2πF + log |S| + q)
 
-    S is the information on the coefficients, and q the sum of v² / F at their estimate. That is Durbin
-    and Koopman's (2012, section 7.2) diffuse log-likelihood.
+    S is the information on the coefficients, and q the sum of v² / F at their estimate. That is
+    Durbin and Koopman's (2012, section 7.2) diffuse log-likelihood.
     """
     observed = ~jnp.isnan(readings)
     states, diffuse = system.diffuse.shape

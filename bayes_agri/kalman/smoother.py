@@ -42,8 +42,8 @@ def backward_information(system: Matrices, gains: Gains) -> tuple[Array, Array, 
     """The variances of u and r given the coefficients: D (n, p), N (n, m, m), and the sum of N.
 
     With the gain K and L = I - K Z, each reading gives D = 1/F + K'NK and N <- Z'Z/F + L'NL (Durbin
-    and Koopman 2012, sections 4.5 and 6.4). The sum is over the steps that a shock enters, and spares
-    the gradient from storing N.
+    and Koopman 2012, sections 4.5 and 6.4). The sum is over the steps that a shock enters, and
+    spares the gradient from storing N.
     """
     retreat = system.transition.apply_transposed
 

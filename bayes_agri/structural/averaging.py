@@ -61,9 +61,9 @@ def averaged(linear: StateSpaceDensity) -> StateSpaceDensity:
 
 
 def record_weights(log_scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Pseudo-BMA+ weights from log scores (kinds, times): the mean of softmax(Σ_t z[t] score[t]) over
-    Bayesian bootstrap weights z (Yao, Vehtari, Simpson and Gelman 2018). That keeps a lead that may be
-    luck small.
+    """Pseudo-BMA+ weights from log scores (kinds, times): the mean of softmax(Σ_t z[t] score[t])
+    over Bayesian bootstrap weights z (Yao, Vehtari, Simpson and Gelman 2018). That keeps a lead
+    that may be luck small.
     """
     counted = rng.standard_exponential((_RESAMPLES, log_scores.shape[1]))
     return softmax(counted / counted.mean(1, keepdims=True) @ log_scores.T, axis=1).mean(0)
