@@ -124,12 +124,12 @@ def describe(value: Any) -> Any:
 
 
 def describe_fields(value: Any) -> dict[str, Any]:
-    """A spec's tag and fields, without those that are None, False or empty."""
-    entries = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
+    """A spec's tag and fields, without those that are None, empty, or False by default."""
+    entries = {field: getattr(value, field.name) for field in dataclasses.fields(value)}
     kept = {
-        key: describe(entry)
-        for key, entry in entries.items()
-        if entry is not None and entry is not False
+        _key(field): describe(entry)
+        for field, entry in entries.items()
+        if entry is not None and (entry is not False or field.default is None)
     }
     tag: dict[str, Any] = dict(value.TAG) if isinstance(value, Tagged) else {}
     return tag | {key: entry for key, entry in kept.items() if entry != {}}

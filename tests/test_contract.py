@@ -138,3 +138,14 @@ def test_an_analysis_runs_from_a_model_file_and_declares_its_tables(name, tmp_pa
     assert f"{kind.TABLES[0]}.csv" in written
     assert written <= set(file_names())
     assert set(kind.FAMILIES or ()) <= set(registry.FAMILIES)
+
+
+def test_a_run_prepares_each_model_once(command, monkeypatch):
+    prepared, prepare = [], ba.Structural.prepare
+    monkeypatch.setattr(
+        ba.Structural, "prepare", lambda self, *x: prepared.append(self) or prepare(self, *x)
+    )
+    ba.datasets.load("nile").to_csv("nile.csv")
+    result = command("forecast nile.csv --trend level --method ml --em --total --json")
+    assert result.status == 0, result.err
+    assert len(prepared) == 1

@@ -60,5 +60,5 @@ class Backtesting(Analysis):
         record = self.record(
             replace(task.given, methods=methods, sampler=for_backtest(task.sampler))
         )
-        finding = replace(backtest_finding(record), warnings=record.warnings, leads=True)
+        finding = replace(backtest_finding(record), leads=True)
         return results.adding({task.methods[-1]: finding})

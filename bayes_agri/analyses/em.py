@@ -1,13 +1,14 @@
 """Maximum likelihood by the EM algorithm, step by step."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
+from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis, Task
 from bayes_agri.inference.density import free_parameters
 from bayes_agri.inference.objective import Objective
@@ -76,12 +77,16 @@ def _iterate(
     return rows, False
 
 
+def _require_no_tune_in(problem: StateSpaceProblem) -> None:
+    if problem.density.tune_in:
+        raise InputError("EM climbs the likelihood of all readings. Leave the tune-in out.")
+
+
 def expectation_maximisation(
     problem: StateSpaceProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
 ) -> EMResult:
     """Variances take EM steps, and any other parameter is maximised given them (ECME)."""
-    if problem.density.tune_in:
-        raise InputError("EM climbs the likelihood of all readings. Leave the tune-in out.")
+    _require_no_tune_in(problem)
     with double_precision():
         rows, converged = _iterate(problem, most, tolerance)
     names = ["loglik", *(parameter.name for parameter in free_parameters(problem.density))]
@@ -117,7 +122,11 @@ class EM(Analysis):
     FAMILIES = ("structural",)
     TABLES = ("em",)
 
-    def adapt(self, task: Task) -> Task:
+    def check(self, task: Task) -> None:
+        _require_no_tune_in(cast(StateSpaceProblem, task.problem(classical=True)))
+
+    def run(self, task: Task, results: Results) -> Results:
         task.progress("Running EM", None)
         problem = cast(StateSpaceProblem, task.problem(classical=True))
-        return task.adding(em_finding(expectation_maximisation(problem)))
+        finding = em_finding(expectation_maximisation(problem))
+        return replace(results, procedures=[*results.procedures, finding])

@@ -69,8 +69,11 @@ def function_for(name: str) -> Callable[..., Findings]:
         require_family(analysis, f"ba.{name}", fit.model)
         wanted = request(horizon, future)._replace(optional=True)
         results = Results.of(fitted, wanted, checked_level(level))
-        analysis.check(Task.of(fitted, wanted, results.level))
-        if (finding := analysis.finding(fitted, results)) is None:
+        task = Task.of(fitted, wanted, results.level)
+        analysis.check(task)
+        results = analysis.run(task, results)
+        found = [*results.requested.get(fitted.estimate.method, ()), *results.procedures]
+        if (finding := next(iter(found), None)) is None:
             raise InputError(f"ba.{name} has nothing to say of this fit.")
         warn(finding.warnings)
         return Findings(finding, fit.converged)

@@ -177,7 +177,7 @@ def forecast(
             student_t=student_t,
             noise_by_season=noise_by_season,
             tune_in=tune_in,
-            growing_noise=growing_noise,
+            growing_noise=growing_noise or None,
         ),
         fit=Fitting(select=select, em=em),
         forecast=Forecasting(future=None if future is None else str(future)),

@@ -205,4 +205,5 @@ def backtest_finding(record: Record) -> Finding:
         "backtest_forecasts": record.forecasts.drop(columns="usual_change"),
     }
     verdict = {"text": items[0], "better": told.winner, "origins": len(told.origins)}
-    return Finding(Section("Which forecasts better?", items), tables, {"verdict": verdict})
+    section = Section("Which forecasts better?", items)
+    return Finding(section, tables, {"verdict": verdict}, warnings=record.warnings)

@@ -21,6 +21,7 @@ from bayes_agri.statespace.component import Component, Sum
 from bayes_agri.statespace.horseshoe import Horseshoe
 from bayes_agri.statespace.model import StateSpaceModel, readings_for
 from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.scaling import Wrapper
 from bayes_agri.structural.averaging import AveragedProblem, averaged, lowest_aic
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
@@ -31,6 +32,10 @@ from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind, rec
 from bayes_agri.structural.off_season import in_season, without_off_season
 
 COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
+_STEADY = (
+    "The noise is steady, as the model has options of its own. To let it grow, as in a plain "
+    "yearly model, add --growing-noise (growing_noise=True in Python)."
+)
 
 
 def _component(given: object) -> Component:
@@ -96,10 +101,9 @@ class Structural(StateSpaceModel):
         Give that noise heavy tails, of `df` degrees of freedom: 4 unless given.
     tune_in : int
         How many first times start the filter, with their errors left out of the likelihood.
-    growing_noise : bool
-        Let every noise change by the share `noise_growth` each year. The posterior of a yearly
-        series has that unasked if the model is just `Trend()` or `Trend("auto")`; name the trend,
-        as in `Trend("linear")`, to go without.
+    growing_noise : bool, optional
+        Let every noise change by the share `noise_growth` each year. Left out, the posterior of a
+        yearly series has that if the model is just `Trend()` or `Trend("auto")`.
 
     Examples
     --------
@@ -121,7 +125,7 @@ class Structural(StateSpaceModel):
     student_t: bool = False
     df: Slot = None
     tune_in: Annotated[int, Field(ge=0)] | None = None
-    growing_noise: bool = False
+    growing_noise: bool | None = None
     noise_growth: Slot = None
 
     def __post_init__(self) -> None:
@@ -147,13 +151,22 @@ class Structural(StateSpaceModel):
 
     @property
     def grows(self) -> bool:
-        return self.growing_noise or self.noise_growth is not None
+        return bool(self.growing_noise) or self.noise_growth is not None
 
     def _is_left_open(self, parts: tuple[Component, ...]) -> bool:
         """Whether the user has said nothing of the model, of which `parts` remain for the data."""
         is_bare = len(parts) == 1 and self.components[0] in (Trend(), Trend("auto"))
-        options = {field.name: field.default for field in fields(self)[1:] if field.name != "y"}
-        return is_bare and all(getattr(self, name) is usual for name, usual in options.items())
+        options = [x for x in fields(self)[1:] if x.name not in ("y", "growing_noise")]
+        return is_bare and all(getattr(self, x.name) is x.default for x in options)
+
+    def _growth(self, parts: tuple[Component, ...], readings: Readings) -> tuple[bool | None, str]:
+        """`growing_noise` for these readings, and a note if an option has cost the default's."""
+        is_yearly = readings.timeline.calendar.per_year == 1
+        if is_yearly and self._is_left_open(parts):
+            return self.growing_noise is not False, ""
+        is_open = self.components[0].kind in (None, "auto") and self.growing_noise is None
+        can_grow = not self.grows and not of_kind(parts, Wrapper)
+        return self.growing_noise or None, _STEADY if is_yearly and is_open and can_grow else ""
 
     def _horseshoes(self) -> set[Horseshoe]:
         weights = (part.weight for part in of_kind(self.components, Regression))
@@ -166,7 +179,7 @@ class Structural(StateSpaceModel):
         irregular = without_prior(self.irregular)
         return replace(
             self, components=parts, irregular=irregular, student_t=False, df=None,
-            growing_noise=False, noise_growth=without_prior(self.noise_growth),
+            growing_noise=None, noise_growth=without_prior(self.noise_growth),
         )  # fmt: skip
 
     def counterpart(self) -> str:
@@ -211,10 +224,9 @@ class Structural(StateSpaceModel):
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
         readings = without_off_season(readings_for(self.components, table, self.y), self.components)
         resolved = [part.resolve(readings) for part in self.components]
-        notes = [note for _, note in resolved if note]
         parts = _with_one_level(tuple(part for part, _ in resolved if part), readings)
-        grows = readings.timeline.calendar.per_year == 1 and self._is_left_open(parts)
-        grows = grows or self.growing_noise
+        grows, why = self._growth(parts, readings)
+        notes = list(filter(None, [*(note for _, note in resolved), why]))
         model = replace(self, y=readings.name, components=parts, growing_noise=grows)
         correlated = any(part.correlated for part in of_kind(self.components, Indicators))
         if correlated and not of_kind(self.components, Lags) and self.irregular is None:

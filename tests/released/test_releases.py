@@ -14,6 +14,8 @@ from tests.released import cases, interface
 RELEASE = Path(__file__).with_name("0.1.0")
 PUBLIC = json.loads((RELEASE / "interface.json").read_text())
 FIGURES = json.loads((RELEASE / "figures.json").read_text())
+# Leaving these out means what it meant. Passing the old default was ignored, and is now obeyed.
+OPENED = {("Structural", "growing_noise"): "None"}
 
 
 def unpacked(archive, folder):
@@ -70,6 +72,7 @@ def test_every_public_name_takes_the_arguments_that_it_took():
         assert now[name][: len(by_place)] == by_place, name
         defaults = {argument: default for argument, _, default in now[name]}
         for argument, _, default in before:
+            default = OPENED.get((name, argument), default)
             assert defaults.pop(argument) == default, (name, argument)
         assert None not in defaults.values(), f"{name} has a new argument without a default"
 

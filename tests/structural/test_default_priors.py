@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import bayes_agri as ba
+from bayes_agri.job.model_file import build_model
+from bayes_agri.schema import describe
 from bayes_agri.series.table import as_table
 from bayes_agri.statespace.scaling import spread_of_changes
 
@@ -36,6 +38,28 @@ def test_noise_grows_unasked_only_in_the_posterior_of_a_bare_yearly_model(farm):
     assert not grows(ba.Structural(irregular=2.0))
     assert not grows(ba.Structural(ba.Trend() + ba.Regression("rain")), farm)
     assert not grows(ba.Structural(ba.Trend()), ba.datasets.load("uk_gas"))
+
+
+@pytest.mark.parametrize("kind", [None, "auto"])
+def test_steady_noise_can_be_asked_for_and_outlasts_a_file(farm, kind):
+    model, table = ba.Structural(ba.Trend(kind), growing_noise=False), as_table(farm[["crop"]])
+    for same in (model, build_model(describe(model)), model.prepare(table).model):
+        problem = build_model(describe(same)).prepare(table)
+        assert not problem.model.grows
+        assert not any("steady" in note for note in problem.notes)
+
+
+def test_a_note_says_when_an_option_has_made_the_noise_steady(farm):
+    def is_noted(model):
+        return any("--growing-noise" in note for note in model.prepare(as_table(farm)).notes)
+
+    assert is_noted(ba.Structural(y="crop", log=True))
+    assert is_noted(ba.Structural(ba.Trend() + ba.Regression("rain")))
+    assert not is_noted(ba.Structural(y="crop"))
+    assert not is_noted(ba.Structural(y="crop", log=True, growing_noise=True))
+    assert not is_noted(ba.Structural(y="crop", log=True).classical())
+    assert not is_noted(ba.Structural(ba.Trend("linear"), y="crop", log=True))
+    assert not is_noted(ba.Structural(ba.Trend() + ba.Lags(1), y="crop"))
 
 
 def test_a_seasonal_model_is_scaled_to_seasonal_differences():
