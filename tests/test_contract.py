@@ -148,4 +148,4 @@ def test_a_run_prepares_each_model_once(command, monkeypatch):
     ba.datasets.load("nile").to_csv("nile.csv")
     result = command("forecast nile.csv --trend level --method ml --em --total --json")
     assert result.status == 0, result.err
-    assert len(prepared) == 1
+    assert len(prepared) == 2  # the model, and its classical counterpart

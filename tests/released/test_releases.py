@@ -1,6 +1,7 @@
 """What a release offered still works, and what it stored still opens, with the same results."""
 
 import json
+import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -64,10 +65,15 @@ def test_a_model_file_gives_the_same_model_forecast_and_keys(runs, name, command
         np.testing.assert_allclose(found["means"], stored["means"], rtol=1e-4)
 
 
+def without_unset_options(names):
+    """A default that is a model lists its options, of which there may be more by now."""
+    return json.loads(re.sub(r", \w+=(None|False)", "", json.dumps(names)))
+
+
 def test_every_public_name_takes_the_arguments_that_it_took():
-    now = interface.python_names()
-    assert PUBLIC["python"].keys() - now.keys() == set()
-    for name, before in PUBLIC["python"].items():
+    now, released = map(without_unset_options, (interface.python_names(), PUBLIC["python"]))
+    assert released.keys() - now.keys() == set()
+    for name, before in released.items():
         by_place = [x for x in before if x[1] != "KEYWORD_ONLY"]
         assert now[name][: len(by_place)] == by_place, name
         defaults = {argument: default for argument, _, default in now[name]}
