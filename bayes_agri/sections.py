@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_agri.formatting import rounded
 from bayes_agri.series.timeline import Timeline
 
 # What a mark stands for. The report chooses the look, so that it is the same on every chart.
@@ -88,9 +89,15 @@ class Chart:
 
 @dataclass(frozen=True)
 class Table:
+    """A table as it is shown. Cells that are not yet text are rounded."""
+
     caption: str
     frame: pd.DataFrame
     is_text: bool = False  # words to align left, not numbers to align right
+
+    def __post_init__(self) -> None:
+        shown = self.frame.map(lambda x: rounded(x) if isinstance(x, float) else str(x))
+        object.__setattr__(self, "frame", shown.rename(columns=str))
 
 
 class Equation(NamedTuple):

@@ -233,7 +233,10 @@ def checked_slot(value: object) -> float | Prior | None:
     if isinstance(value, Mapping):
         return _from_table(value)
     if not _is_number(value):
-        raise InputError(f"A parameter takes a number to fix it, or a prior, and not {value!r}.")
+        raise InputError(
+            f"A parameter takes a number to fix it, or a prior, and not {value!r}. A prior is a "
+            "distribution from numpyro.distributions."
+        )
     return float(value)  # type: ignore[arg-type]
 
 

@@ -221,6 +221,9 @@ class Problem:
         """By one run of NUTS, with its diagnostics if they are at hand."""
         return sample(self.density, sampler, seed, progress)
 
+    def equations(self) -> Equations:
+        return self.model.equations()
+
     def derive(self, estimate: Estimate) -> Sequence[Derived]:
         return []
 

@@ -16,6 +16,7 @@ from bayes_agri.jumps.noiseless import require_noise_between_jumps
 from bayes_agri.jumps.problem import JumpsProblem
 from bayes_agri.schema import build_tagged, one_or_many, spec
 from bayes_agri.sections import Equations
+from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.component import Component, Sum
 from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.structural.model import Structural
@@ -130,8 +131,8 @@ class Jumps(Model):
     def stated(self) -> dict[str, Any]:
         return self.base.stated()
 
-    def equations(self) -> Equations:
-        base = self.structural().equations()
+    def equations(self, readings: Readings | None = None) -> Equations:
+        base = self.structural().equations(readings)
         rows = [
             x._replace(latex=x.latex.replace(r"+ \varepsilon_t", r"+ J_t + \varepsilon_t"))
             for x in base.rows

@@ -57,7 +57,7 @@ def _model(results: Results) -> Section:
     shown = Table(caption, pd.DataFrame(meanings)[:MOST_PARAMETERS], is_text=True)
     model = fit.problem.model
     words = f"The model has {model.in_words()}."
-    return Section("The model", [words, model.equations(), shown])
+    return Section("The model", [words, fit.problem.equations(), shown])
 
 
 def _sampler_section(fit: Fitted) -> Section:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_agri import limits
 from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.priors import Prior
 from bayes_agri.kalman.transition import powers
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
@@ -58,7 +59,7 @@ class Assembly:
 
     @property
     def period(self) -> int:
-        return max((block.component.repeats_after for block in self.density.blocks), default=1)
+        return max((block.repeats_after for block in self.density.blocks), default=1)
 
     @property
     def diffuse(self) -> int:
@@ -143,7 +144,7 @@ def measure(
     weights = Weights.of(terms, readings, needed, in_basis)
     values = np.where(in_basis, scale.forward(readings) - weights.fixed_effect(readings), np.nan)
 
-    period = max((block.component.repeats_after for block in blocks), default=1)
+    period = max((block.repeats_after for block in blocks), default=1)
     residuals = _residuals(values, recipe, weights, readings)
     spreads = spreads_of(values, residuals, period, recipe.drifts, recipe.wanders)
     pace = max(period, readings.timeline.calendar.per_year)
@@ -159,17 +160,25 @@ def measure(
     return Measured(readings, standardiser, scales, period, values, others), weights
 
 
+def _weight_prior(block: Block, mean: float, inverse_sd: float) -> Prior | str | None:
+    if not inverse_sd:
+        return None
+    if names := [x for x in block.outline.values if "weight_prior" in block.outline.places(x)]:
+        return f"normal, as set by {', '.join(map(block.named, names))}"
+    return Prior("Normal", (float(mean), float(1 / inverse_sd)))
+
+
 def _bound(block: Block, measured: Measured) -> Bound:
     template, unit = block.outline.template, measured.scales.spread
     coefficients = [
         Coefficient(
             block.named(f"weight[{name}]"),
             f"change in {measured.series} for one unit of {name}",
-            "normal, as in the system" if inverse_sd else None,
+            _weight_prior(block, mean, inverse_sd),
             unit,
         )
-        for name, inverse_sd in zip(
-            template.weight_names, template.weight_prior.inverse_sd, strict=True
+        for name, mean, inverse_sd in zip(
+            template.weight_names, *template.weight_prior, strict=True
         )
     ]
     planned = block.parameters(measured.scales, measured.readings)

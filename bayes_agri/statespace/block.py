@@ -1,7 +1,7 @@
 """A component with states, as a stage of a model."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,18 +13,20 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.density import POSITIVE, STATIC
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.series.readings import Readings
-from bayes_agri.statespace.arrays import is_zero, namespace
+from bayes_agri.statespace.arrays import is_traced, is_zero, namespace
 from bayes_agri.statespace.component import Component, checked_columns
-from bayes_agri.statespace.outline import Outline, known_system, outline_of, planned_by, system_at
+from bayes_agri.statespace.outline import (
+    Outline,
+    filled,
+    inputs_for,
+    known_system,
+    outline_of,
+    planned_by,
+    system_at,
+)
 from bayes_agri.statespace.parameters import Planned, Scales
 from bayes_agri.statespace.stage import Data, Stage, Values
 from bayes_agri.statespace.system import Output, System
-
-
-def _filled(column: np.ndarray) -> np.ndarray:
-    """A gap gets the last known value, or the first, so that a user's function stays finite."""
-    known = np.flatnonzero(~np.isnan(column))
-    return column[known[np.maximum(np.searchsorted(known, np.arange(len(column)), "right") - 1, 0)]]
 
 
 def _noise_size(system: System) -> float:
@@ -64,9 +66,32 @@ class Block(Stage):
     def label(self) -> str:
         return self.named(self.component.label)
 
+    @property
+    def repeats_after(self) -> int:
+        """For a user's own, that is the period of the slowest wave that never dies away."""
+        stated, operator = self.component.repeats_after, self.outline.template.operator
+        if (
+            stated > 1
+            or not self.component.is_own
+            or self.outline.has_free_transition
+            or operator.steps
+        ):
+            return stated
+        roots = np.linalg.eigvals(operator.dense())
+        # Rounding scatters the repeated root of a trend a little way round 1.
+        angles = np.abs(np.angle(roots[np.isclose(abs(roots), 1) & (abs(roots - 1) > 0.01)]))
+        return round(2 * np.pi / angles.min()) if len(angles) else 1
+
     def named(self, name: str) -> str:
         stem, bracket, rest = name.partition("[")
         return stem + self.suffix + bracket + rest
+
+    def entries(self, pick: Callable[[System], Any], dimensions: int) -> np.ndarray:
+        """Those of its outline, with the parameters named as in the model."""
+        found = self.outline.entries(pick, dimensions)
+        for at, entry in np.ndenumerate(found):
+            found[at] = entry._replace(parameters=tuple(map(self.named, entry.parameters)))
+        return found
 
     def _own(self, values: Values) -> dict[str, Any]:
         return {name: values[self.named(name)] for name in self.outline.values}
@@ -87,6 +112,8 @@ class Block(Stage):
     def apply(self, total: System, values: Values, data: Data) -> System:
         x = {name: data.x[f"column:{name}"] for name in self.columns}
         x["time"] = data.first + namespace(data.first).arange(len(data.y))
+        if self.component.is_own and is_traced(data):
+            self.outline.require_unchanged()
         system = system_at(self.component, self._own(values), x)
         return total + system.replace(self._outputs(system)).scaled(1 / data.unit)
 
@@ -95,7 +122,7 @@ class Block(Stage):
         return self.outline.features
 
     def arrays(self, readings: Readings) -> dict[str, np.ndarray]:
-        return {f"column:{name}": _filled(readings.regressors[name]) for name in self.columns}
+        return {f"column:{name}": filled(readings.regressors[name]) for name in self.columns}
 
     @property
     def shocks(self) -> tuple[str, ...]:
@@ -131,8 +158,7 @@ class Block(Stage):
         """Its system in NumPy over the times of `readings`, at typical values or at `values`."""
         if values is None and not (self.outline.template.lengths() or self.columns):
             return self.outline.template
-        x = {name: _filled(readings.regressors[name]) for name in self.columns}
-        x["time"] = np.arange(float(len(readings.timeline)))
+        x = inputs_for(self.component, readings)
         return known_system(self.component, {**self.outline.values, **(values or {})}, x)
 
     def _as_noise(self, plan: Planned, scales: Scales, readings: Readings) -> Planned:
@@ -153,8 +179,28 @@ class Block(Stage):
             return found._replace(
                 parameter=replace(found.parameter, bounds=bounds), alternatives=(own.start,)
             )
-        # Something else that vanishes with the noise, such as a variance, may be zero too.
+        if own.prior is None:
+            return plan
+        # It may be a variance, a precision or a log. A vague prior's quantiles are far from any.
+        size = scales.unexplained / 2
+        guesses = [own.start, size**2, size**-2, 1 / size, np.log(size), 2 * np.log(size)]
+        guesses = [x for x in guesses if own.bounds[0] < x < own.bounds[1]] or [own.start]
+        best = min(guesses, key=lambda x: self._misfit(own.name, x, size, readings))
+        if best != own.start:
+            plan = plan._replace(alternatives=(own.start, *plan.alternatives))
+            own = replace(own, start=float(best), unit=float(best) if own.bounds[0] == 0 else 1.0)
+        # What vanishes with the noise, as a variance does, may be zero too.
         return plan._replace(parameter=replace(own, is_sd=own.bounds[0] == 0))
+
+    def _misfit(self, name: str, value: float, size: float, readings: Readings) -> float:
+        """How far from `size`, as a log, are the noises that the parameter sets."""
+        own, marked = (
+            np.append(x.shock_sd, x.noise_sd)
+            for x in (self.known(readings, {name: value}), self.outline.marked[name])
+        )
+        with np.errstate(all="ignore"):
+            misfit = np.log(np.abs(own[np.isnan(marked)]).max(initial=0) / size)
+        return float(np.nan_to_num(abs(misfit), nan=np.inf))
 
     def parameters(self, scales: Scales, readings: Readings) -> list[Planned]:
         planned = []
@@ -196,11 +242,11 @@ class Block(Stage):
         ]
 
 
-def blocks_of(components: Sequence[Component]) -> tuple[Block, ...]:
+def blocks_of(components: Sequence[Component], readings: Readings | None) -> tuple[Block, ...]:
     """In their order, with a suffix on each of several of one kind."""
     totals, seen, blocks = Counter(x.label for x in components), Counter[str](), []
     for part in components:
         seen[part.label] += 1
         suffix = part.suffix(seen[part.label]) if totals[part.label] > 1 else ""
-        blocks.append(Block(outline_of(part), suffix, seen[part.label]))
+        blocks.append(Block(outline_of(part, readings), suffix, seen[part.label]))
     return tuple(blocks)

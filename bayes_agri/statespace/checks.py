@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.block import Block
 from bayes_agri.statespace.initial import NotStationary
 from bayes_agri.statespace.parameters import IRREGULAR, Planned
+from bayes_agri.statespace.system import System
 
 # A column is taken for a mix of others if less than this share of it is left over.
 _COLLINEAR = 1e-6
@@ -75,7 +77,7 @@ def require_identified(columns: np.ndarray, blocks: Sequence[Block], terms: Sequ
         raise InputError(
             f"In {blocks[first].component.in_words()}, a diffuse state or flat weight {fault}, so "
             "the readings cannot determine it. Remove it, or give it a proper start: "
-            "initial='stationary' or (mean, sd)."
+            "initial='stationary' or (mean, sd). This was judged at the priors' medians."
         )
     raise InputError(
         f"The {blocks[first].label} cannot be estimated: some season has no reading, or the period "
@@ -96,6 +98,24 @@ def require_known(
         )
 
 
+def _require_unread_gaps(block: Block, system: System, name: str, readings: Readings) -> None:
+    """A gap in a column is filled for the function's sake, and no later row may rest on that."""
+    column = readings.regressors[name]
+    if not (gaps := np.isnan(column)).any():
+        return
+    for other in (np.nanmin(column), np.nanmax(column)):
+        columns = {**readings.regressors, name: np.where(gaps, other, column)}
+        changed = block.known(replace(readings, regressors=columns))
+        for own, new in zip(*map(jax.tree.leaves, (system, changed)), strict=True):
+            if own.shape[:1] == gaps.shape and not np.allclose(
+                own[~gaps], new[~gaps], 1e-9, 0, True
+            ):
+                raise InputError(
+                    f"In {block.component.in_words()}: later times read '{name}' where it has no "
+                    f"value, first at {readings.timeline.labels[int(gaps.argmax())]}. Fill it in."
+                )
+
+
 def require_usable(block: Block, readings: Readings, needed: np.ndarray) -> None:
     """Its columns must be known where they are `needed`, and its system must be finite."""
     if not (block.component.is_own or block.columns):
@@ -105,6 +125,8 @@ def require_usable(block: Block, readings: Readings, needed: np.ndarray) -> None
     for name in block.columns:
         require_known(name, readings.regressors[name], 0, needed, readings)
     system = block.known(readings)
+    for name in block.columns:
+        _require_unread_gaps(block, system, name, readings)
     for name, entry in system.named_entries().items():
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(entry)):
             raise InputError(

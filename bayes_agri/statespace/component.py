@@ -127,8 +127,8 @@ class Component(Tagged, Described):
         """The component in a phrase, for the report."""
         return f"the component '{self.label}'"
 
-    def equations(self) -> list[Equation] | None:
-        """In LaTeX, for the report. None writes out its matrices."""
+    def equations(self) -> Sequence[Equation | str] | None:
+        """Lines of LaTeX, for the report. None writes out its matrices."""
         return None
 
     def __add__(self, other: "Component | Sum") -> "Sum":
@@ -222,6 +222,11 @@ class FromFunction(Component):
             for x in inspect.signature(fn).parameters.values()
             if x.kind <= x.POSITIONAL_OR_KEYWORD
         ]
+        if len(wanted) > 1 and all(x.name in priors for x in wanted):
+            raise InputError(
+                "The function takes the parameters in one mapping, and not one by one: write "
+                f"`def fn(p)`, and then p['{wanted[0].name}']."
+            )
         # A second argument with a default may be the user's own, unless there are columns to pass.
         self.takes_x = len(wanted) > 1 and bool(
             columns or wanted[1].default is wanted[1].empty or wanted[1].name == "x"

@@ -1,14 +1,16 @@
 """A state-space model that a user writes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NoReturn
 
 import pandas as pd
 from pydantic import PlainValidator
 
+from bayes_agri.errors import InputError
 from bayes_agri.schema import Described, describe_fields, spec
 from bayes_agri.sections import Equations
+from bayes_agri.series.readings import Readings
 from bayes_agri.statespace import latex
 from bayes_agri.statespace.assembly import Recipe, assemble, measure
 from bayes_agri.statespace.block import Block
@@ -57,6 +59,8 @@ class StateSpace(StateSpaceModel, Described):
         The other columns that `fn` reads. A forecast needs their future values.
     log, sqrt : bool
         Model the series' logarithm or square root. Forecasts come back on the original scale.
+    latex : str or list of str
+        The equations for the report to show, in place of the matrices.
 
     Notes
     -----
@@ -87,17 +91,26 @@ class StateSpace(StateSpaceModel, Described):
     _: KW_ONLY
     log: bool = False
     sqrt: bool = False
+    latex: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         self._scale()
         self._component()
+        latex.stated(self.latex or ())
+
+    def __add__(self, other: object) -> NoReturn:
+        raise InputError(
+            "A StateSpace is a whole model. For a part that adds to a Trend, use "
+            "ba.Component.of(name, fn, priors)."
+        )
 
     def _component(self) -> _Whole:
         return _Whole("system", self.fn, self.priors, self.columns)
 
     def described(self) -> dict[str, Any]:
         own = self._component().described()
-        return describe_fields(self) | {"fn": {"unlisted": True}, "priors": own["priors"]}
+        fields = describe_fields(replace(self, latex=None))  # which has no say in a fit
+        return fields | {"fn": {"unlisted": True}, "priors": own["priors"]}
 
     def classical(self) -> "StateSpace":
         """The model that ML fits: this one, of whose priors it reads only ranges and starts."""
@@ -109,17 +122,21 @@ class StateSpace(StateSpaceModel, Described):
     def stated(self) -> dict[str, Any]:
         return self._component().stated()
 
-    def equations(self) -> Equations:
+    def _block(self, readings: Readings | None) -> Block:
+        return Block(outline_of(self._component(), readings), is_whole=True)
+
+    def equations(self, readings: Readings | None = None) -> Equations:
+        if self.latex:
+            return Equations("As its author states it.", latex.stated(self.latex))
         left = latex.reading(self._scale().name)
-        rows = latex.written_out(outline_of(self._component()), left, "reading")
+        rows = latex.written_out(self._block(readings), left, "reading")
         caption = "y is the series, and alpha the state. The disturbances are independent."
-        return Equations(caption + latex.legend(rows), rows)
+        return latex.numbered(caption, rows)
 
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
-        block = Block(outline_of(self._component()), is_whole=True)
-        readings = readings_for([block.component], table, self.y)
+        readings = readings_for([self._component()], table, self.y)
         basis = basis or readings.span.stop
-        recipe = Recipe([block], lambda measured: Bound(Observation()))
+        recipe = Recipe([self._block(readings)], lambda measured: Bound(Observation()))
         assembly = assemble(recipe, *measure(recipe, readings, self._scale(), basis))
         model, notes = replace(self, y=readings.name), tuple(assembly.notes)
         return StateSpaceProblem(model, readings, self._scale(), assembly, basis, notes)

@@ -144,6 +144,12 @@ class StateSpaceDensity:
         return [stage for stage in self.summands if isinstance(stage, Block)]
 
     @property
+    def has_noise(self) -> bool:
+        """Whether a reading may differ from the signal."""
+        own = (np.any(block.outline.template.noise_sd) for block in self.blocks)
+        return bool(self.observation.names) or any(own)
+
+    @property
     def features(self) -> frozenset[str]:
         return frozenset().union(*(stage.features for stage in self.stages))
 

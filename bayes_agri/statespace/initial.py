@@ -107,7 +107,7 @@ def _kinds(stated: Any, size: int) -> list[Any]:
         return [stated] * size
     if not isinstance(stated, list | tuple):
         raise InputError(f"'initial' must be {_FORMS}.")
-    apart = (str, tuple) if isinstance(stated, list) else str
+    apart = (str, tuple, list) if isinstance(stated, list) else str
     if any(isinstance(kind, apart) for kind in stated):
         if len(stated) != size:
             raise InputError(f"'initial' has {len(stated)} entries, but there are {size} states.")

@@ -1,12 +1,20 @@
 """A component's equations in LaTeX, written out from its matrices."""
 
+import itertools
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
-from bayes_agri.markup import text
-from bayes_agri.sections import Equation
-from bayes_agri.statespace.outline import Entry, Outline
+from bayes_agri.errors import InputError
+from bayes_agri.markup import mathml, text
+from bayes_agri.schema import one_or_many
+from bayes_agri.sections import Equation, Equations
+from bayes_agri.statespace.block import Block
+from bayes_agri.statespace.outline import Entry
 
 _MOST_STATES = 8  # whose matrices fit on a page
+_WORKED_OUT = r"f_{\cdot}"  # until it has its number
 
 
 def normal(symbol: str, sd: str) -> str:
@@ -26,7 +34,7 @@ def _number(value: float) -> str:
 
 def _parameter(name: str) -> str:
     stem, _, rest = name.partition("_")
-    if name.isascii() and stem in ("sigma", "phi", "theta", "rho", "beta", "mu", "lambda", "tau"):
+    if name.isascii() and stem in ("sigma", "phi", "theta", "rho", "beta", "lambda", "tau"):
         return f"\\{stem}" + (f"_{{{text(rest)}}}" if rest else "")
     return text(name)
 
@@ -36,9 +44,8 @@ def _entry(entry: Entry) -> str:
         return ("-" if entry.sign < 0 else "") + _parameter(entry.parameters[0])
     if not (entry.parameters or entry.varies):
         return _number(entry.value)
-    return (
-        f"f({', '.join([*map(_parameter, entry.parameters), *(['x_t'] if entry.varies else [])])})"
-    )
+    arguments = [*map(_parameter, entry.parameters), *(["x_t"] if entry.varies else [])]
+    return f"{_WORKED_OUT}({', '.join(arguments)})"
 
 
 def _matrix(entries: np.ndarray) -> str:
@@ -52,10 +59,10 @@ def _is_nil(entry: Entry) -> bool:
     return not (entry.value or entry.parameters or entry.varies)
 
 
-def _start(outline: Outline, state: str) -> str:
-    means = outline.entries(lambda system: system.initial.mean, 1)
-    sds = outline.entries(lambda system: np.linalg.norm(system.initial.root, axis=1), 1)
-    kinds = outline.template.initial.kinds.names
+def _start(block: Block, state: str) -> str:
+    means = block.entries(lambda system: system.initial.mean, 1)
+    sds = block.entries(lambda system: np.linalg.norm(system.initial.root, axis=1), 1)
+    kinds = block.outline.template.initial.kinds.names
     if len(set(kinds)) == 1 and kinds[0] != "given":
         return rf"{state}_1 \; {text(kinds[0])}"
     each = [
@@ -65,23 +72,23 @@ def _start(outline: Outline, state: str) -> str:
     return rf"{state}_1: \; " + r", \; ".join(each)
 
 
-def written_out(outline: Outline, left: str, label: str, mark: str = "") -> list[Equation]:
+def written_out(block: Block, left: str, label: str, mark: str = "") -> list[Equation]:
     """`left` is the symbol of its signal at time t. `mark` tells its states from others'."""
     state, shock = (rf"\{x}^{{{mark}}}" if mark else rf"\{x}" for x in ("alpha", "eta"))
-    template, size = outline.template, outline.template.operator.size
+    template, size = block.outline.template, block.size
     terms, rows = [], []
     if size > _MOST_STATES:
         terms.append(rf"Z {state}_t")
         rows.append(Equation(f"{size} states", rf"{state}_{{t+1}} = T {state}_t + R {shock}_t"))
     elif size:
-        design = outline.entries(lambda system: system.design, 1)
+        design = block.entries(lambda system: system.design, 1)
         terms.append(rf"{_matrix(design)} \, {state}_t".removeprefix(r"1 \, "))
-        moved = rf"{_matrix(outline.entries(lambda x: x.transition, 2))} \, {state}_t"
+        moved = rf"{_matrix(block.entries(lambda x: x.transition, 2))} \, {state}_t"
         line = rf"{state}_{{t+1}} = " + moved.removeprefix(r"1 \, ")
-        shocks = outline.entries(
+        shocks = block.entries(
             lambda x: x.shock_sd * (1 if x.shock_scale is None else x.shock_scale), 1
         )
-        selection = outline.entries(lambda system: system.selection, 2)
+        selection = block.entries(lambda system: system.selection, 2)
         is_identity = selection.shape == (size, size) and all(
             entry == Entry(float(i == j), (), 0, False)
             for (i, j), entry in np.ndenumerate(selection)
@@ -93,10 +100,10 @@ def written_out(outline: Outline, left: str, label: str, mark: str = "") -> list
         if len(shocks):
             spread = variances if len(shocks) == 1 else rf"\mathrm{{diag}}({variances})"
             rows.append(Equation("disturbances", rf"{shock}_t \sim N(0, {spread})"))
-        rows.append(Equation("start", _start(outline, state)))
+        rows.append(Equation("start", _start(block, state)))
     terms += [rf"\beta_{{{text(name)}}} x_{{{text(name)}, t}}" for name in template.weight_names]
     offset, noise = (
-        outline.entries(pick, 0).item() for pick in (lambda x: x.offset, lambda x: x.noise_sd)
+        block.entries(pick, 0).item() for pick in (lambda x: x.offset, lambda x: x.noise_sd)
     )
     terms += [] if _is_nil(offset) else [_entry(offset)]
     line = f"{left} = {' + '.join(terms) or '0'}"
@@ -105,10 +112,26 @@ def written_out(outline: Outline, left: str, label: str, mark: str = "") -> list
     return [Equation(label, line), *rows]
 
 
-def legend(rows: list[Equation]) -> str:
-    """What a caption must add about equations that were written out."""
-    if not any("f(" in row.latex for row in rows):
-        return ""
-    return (
-        " Each f is an entry that the model's function works out, from the parameters and inputs x."
-    )
+def stated(lines: str | Sequence[Equation | str]) -> list[Equation]:
+    """Equations as their author wrote them."""
+    rows = [x if isinstance(x, Equation) else Equation("", str(x)) for x in one_or_many(lines)]
+    for row in rows:
+        try:
+            mathml(row.latex)
+        except Exception:  # the converter's errors have no common class
+            raise InputError(f"Cannot read the LaTeX '{row.latex}'. Check its braces.") from None
+    return rows
+
+
+def numbered(caption: str, rows: Sequence[Equation]) -> Equations:
+    """Tells apart the entries that a function works out, and explains them."""
+    count = itertools.count(1)
+    marked = [
+        row._replace(
+            latex=re.sub(re.escape(_WORKED_OUT), lambda _: f"f_{{{next(count)}}}", row.latex)
+        )
+        for row in rows
+    ]
+    if marked != rows:
+        caption += " Each f is worked out by the model's function, from parameters and inputs x."
+    return Equations(caption, marked)

@@ -96,9 +96,12 @@ class StateSpaceModel(Model):
         density, given = problem.density, dict(values.items())
         shapes: dict[str, tuple[int, ...]] = {p.name: () for p in density.parameters}
         shapes |= {latent.name: (latent.size,) for latent in density.latents}
-        known = {p.name: p.fixed for p in density.parameters if p.fixed is not None} | given
+        known = given | {p.name: p.fixed for p in density.parameters if p.fixed is not None}
         if lacking := [name for name in shapes if name not in known]:
-            raise InputError(f"'values' lacks {listed(lacking)}. The model has {listed(shapes)}.")
+            raise InputError(
+                f"'values' lacks {listed(lacking)}. The model has {listed(shapes)}. ML may have "
+                "fitted a simpler one, which is `fit.model`."
+            )
         with in_64_bits(is_traced(given)):
             found = {name: as_array(known[name], name) for name in shapes}
             for name, shape in shapes.items():

@@ -1,11 +1,11 @@
 """Tries a component's `system` before any fit, to name its faults and learn its structure.
 
-It is evaluated in NumPy at the parameters' starting values, traced once by JAX, and evaluated with
-each parameter in turn set to NaN, which marks the entries that depend on it. Nothing compiles.
+It is evaluated in NumPy on the data and at the parameters' starting values, traced once by JAX, and
+evaluated with each parameter in turn set to NaN, which marks the entries that depend on it. Nothing
+compiles.
 """
 
 import functools
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -15,15 +15,20 @@ import numpy as np
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.runtime import double_precision
+from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.arrays import is_traced
 from bayes_agri.statespace.component import Component, checked_columns
+from bayes_agri.statespace.fingerprint import fingerprint, unused_inputs
 from bayes_agri.statespace.initial import NotStationary
 from bayes_agri.statespace.likelihoods import features_of
 from bayes_agri.statespace.parameters import Planned, Scales
 from bayes_agri.statespace.system import System
 
-_STEPS, _MORE_STEPS = 37, 43  # of the made-up inputs; unlike the length of a user's own array
+_STEPS = 37  # of the inputs that are made up where there are no data
+# Of a trace. No user's own array is this long, so none can be cut to fit and pass unseen.
+_TRACED_STEPS = 2503
 _TRACING = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
+_NO_COVARIANCE = " It takes standard deviations; a root of a covariance goes in 'selection'."
 
 
 class _Values(dict[str, Any]):
@@ -51,6 +56,7 @@ def system_at(component: Component, values: Mapping[str, Any], x: Mapping[str, A
                     f"'{name}' has {length} rows or entries, as if for {length} times. Either its "
                     "shape is wrong, or it holds data of its own, which cannot go on into a "
                     "forecast: take those from x, with columns=."
+                    + (_NO_COVARIANCE if name == "shock_sd" else "")
                 )
     except _TRACING as error:
         raise InputError(
@@ -59,6 +65,12 @@ def system_at(component: Component, values: Mapping[str, Any], x: Mapping[str, A
         ) from error
     except InputError as error:
         raise type(error)(f"In {component.in_words()}: {error}") from None
+    except (IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            f"In {component.in_words()}: the function fails with {type(error).__name__}: {error} "
+            "Write each matrix as a list, and do not fill in a NumPy array. Take any data from x, "
+            "with columns=. To index by x['time'], first use .astype(int)."
+        ) from error
     return system
 
 
@@ -69,11 +81,18 @@ def known_system(component: Component, values: Mapping[str, Any], x: Mapping[str
         return jax.tree.map(np.asarray, system_at(component, numbers, x))
 
 
-def _made_up(component: Component, steps: int) -> dict[str, np.ndarray]:
-    time = np.arange(float(steps))
-    columns = enumerate(checked_columns(component.columns), 2)
+def filled(column: np.ndarray) -> np.ndarray:
+    """A gap gets the last known value, or the first, so that a user's function stays finite."""
+    known = np.flatnonzero(~np.isnan(column))
+    return column[known[np.maximum(np.searchsorted(known, np.arange(len(column)), "right") - 1, 0)]]
+
+
+def inputs_for(component: Component, readings: Readings | None) -> dict[str, np.ndarray]:
+    """Its x: over the times of `readings`, or else made up."""
+    time = np.arange(float(len(readings.timeline) if readings else _STEPS))
     return {"time": time} | {
-        name: 0.5 + time * place**0.3 % 0.4 + time / 999 for place, name in columns
+        name: filled(readings.regressors[name]) if readings else 0.5 + time / 99
+        for name in checked_columns(component.columns)
     }
 
 
@@ -93,16 +112,17 @@ class Outline:
     fingerprint: str
     component: Component = field(compare=False)
     values: dict[str, float] = field(compare=False)  # typical ones
-    template: System = field(compare=False)  # at those, and at made-up inputs
+    x: dict[str, np.ndarray] = field(compare=False)
+    has_data: bool = field(compare=False)  # or else x is made up
+    template: System = field(compare=False)  # at those
     features: frozenset[str] = field(compare=False)
     has_free_transition: bool = field(compare=False)
 
     @functools.cached_property
     def marked(self) -> dict[str, System]:
         """For each parameter, the template with NaN wherever that parameter has a say."""
-        x = _made_up(self.component, _STEPS)
         return {
-            name: known_system(self.component, self.values | {name: np.nan}, x)
+            name: known_system(self.component, self.values | {name: np.nan}, self.x)
             for name in self.values
         }
 
@@ -114,7 +134,7 @@ class Outline:
             name: (x or 1e-4) * share
             for (name, x), share in zip(self.values.items(), shares, strict=True)
         }
-        return values, known_system(self.component, values, _made_up(self.component, _STEPS))
+        return values, known_system(self.component, values, self.x)
 
     def entries(self, pick: Callable[[System], Any], dimensions: int) -> np.ndarray:
         """An `Entry` for each number of `pick(system)`, which has `dimensions` besides time."""
@@ -131,7 +151,8 @@ class Outline:
             own = numbers[:, *at]
             names = tuple(name for name, mark in marks.items() if np.isnan(mark[:, *at]).any())
             signs = [s for s in (1, -1) if len(names) == 1 and (own == s * values[names[0]]).all()]
-            found[at] = Entry(own[0], names, sum(signs), bool(np.ptp(own)))
+            varies = bool(np.ptp(own)) if self.has_data else len(own) > 1
+            found[at] = Entry(own[0], names, 0 if varies else sum(signs), varies)
         return found
 
     @functools.cached_property
@@ -139,6 +160,15 @@ class Outline:
         """The parameter that is the size of each disturbance, or else ""."""
         entries = self.entries(lambda system: system.shock_sd, 1)
         return tuple(entry.parameters[0] if entry.sign == 1 else "" for entry in entries)
+
+    def require_unchanged(self) -> None:
+        """A program that was compiled from a changed function would serve later fits too."""
+        if _traced(self.component, self.values, self.template).fingerprint != self.fingerprint:
+            raise InputError(
+                f"In {self.component.in_words()}: the function no longer computes what it did in "
+                "the fit, as something outside it has changed, such as a loop's variable. Bind "
+                "that to the function, as in `lambda p, k=k: ...`, and fit again."
+            )
 
     def places(self, name: str) -> list[str]:
         """The entries of the system in which the parameter has a say."""
@@ -156,23 +186,35 @@ def _has_nan(tree: Any) -> bool:
     return any(np.isnan(leaf).any() for leaf in jax.tree.leaves(tree))
 
 
-def _require_causal(component: Component, values: Mapping[str, float], short: System) -> None:
-    """A model's past must not change when future times are added to it."""
-    longer = known_system(component, values, _made_up(component, _MORE_STEPS))
-    for own, other in zip(jax.tree.leaves(short), jax.tree.leaves(longer), strict=True):
+def _require_causal(outline: Outline) -> None:
+    """A model's past must not change when future times are added to it, however extreme."""
+    steps, swings = len(outline.x["time"]), np.array([-1.0, 2.0, 3.0])
+    x = {
+        name: np.append(own, own.mean() + swings * (1 + np.ptp(own)))
+        for name, own in outline.x.items()
+    }
+    x["time"] = np.arange(float(steps + len(swings)))
+    longer = known_system(outline.component, outline.values, x)
+    for own, other in zip(*map(jax.tree.leaves, (outline.template, longer)), strict=True):
         if not np.allclose(
-            own, other[:_STEPS] if own.shape != other.shape else other, 1e-9, 0, True
+            own, other if own.shape == other.shape else other[:steps], 1e-9, 0, True
         ):
             raise InputError(
-                f"In {component.in_words()}: an entry for one time depends on later rows of x, as "
-                "their mean or their number does. It would change with the forecast's length. "
-                "Work such figures out beforehand, and put them in as numbers."
+                f"In {outline.component.in_words()}: an entry for one time depends on later rows "
+                "of x, as their mean or their number does. It would change with the forecast's "
+                "length. Work such figures out beforehand, and put them in as numbers."
             )
 
 
-def _traced(component: Component, values: Mapping[str, float], template: System) -> Outline:
+class _Trace(NamedTuple):
+    fingerprint: str
+    features: frozenset[str]
+    has_free_transition: bool
+
+
+def _traced(component: Component, values: Mapping[str, float], template: System) -> _Trace:
     seen: dict[str, Any] = {}
-    names, x = list(values), _made_up(component, _STEPS)
+    names = list(values)
 
     def leaves(numbers: list[Any], columns: dict[str, Any]) -> list[Any]:
         system = system_at(component, dict(zip(names, numbers, strict=True)), columns)
@@ -186,26 +228,17 @@ def _traced(component: Component, values: Mapping[str, float], template: System)
             )
         return [leaf for leaf in own if is_traced(leaf)]
 
+    x = dict.fromkeys(["time", *checked_columns(component.columns)], np.zeros(_TRACED_STEPS))
     with double_precision():
         closed = jax.make_jaxpr(leaves)([np.float64(x) for x in values.values()], x)
-    read = [variable for step in closed.jaxpr.eqns for variable in step.invars]
-    used = set(map(id, [*read, *closed.jaxpr.outvars]))
-    for name, variable in zip(names, closed.jaxpr.invars, strict=False):
-        if id(variable) not in used:
+    for name, is_unused in zip(names, unused_inputs(closed), strict=False):
+        if is_unused:
             raise InputError(
                 f"In {component.in_words()}: '{name}' has a prior, but the system does not use it. "
                 "Check its spelling, or remove it."
             )
-    # The same function may compute something else once a variable outside it has changed.
-    constants = [*seen["known"], *closed.consts, *(x.val for x in read if hasattr(x, "val"))]
-    digest = hashlib.sha256(
-        repr((closed.jaxpr, seen["structure"], names, [*x], component.label)).encode()
-    )
-    for constant in map(np.asarray, constants):
-        digest.update(repr(constant.shape).encode() + constant.tobytes())
-    return Outline(
-        digest.hexdigest(), component, dict(values), template, seen["features"], seen["free"]
-    )
+    labels = (seen["structure"], names, [*x], component.label)
+    return _Trace(fingerprint(closed, seen["known"], labels), seen["features"], seen["free"])
 
 
 def planned_by(component: Component, scales: Scales) -> list[Planned]:
@@ -218,26 +251,29 @@ def planned_by(component: Component, scales: Scales) -> list[Planned]:
     return list(planned)
 
 
-def _outline(component: Component) -> Outline:
+def _outline(component: Component, readings: Readings | None = None) -> Outline:
     parameters = [plan.parameter for plan in planned_by(component, Scales())]
     values = {p.name: p.start if p.fixed is None else p.fixed for p in parameters}
     values |= component.typical()
+    x = inputs_for(component, readings)
     try:
-        template = known_system(component, values, _made_up(component, _STEPS))
+        template = known_system(component, values, x)
     except NotStationary as error:
         where = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
         raise InputError(f"{error} That is at the priors' medians: {where}.") from None
+    mark, features, is_free = _traced(component, values, template)
+    outline = Outline(mark, component, values, x, bool(readings), template, features, is_free)
     if template.lengths() or component.columns:
-        _require_causal(component, values, template)
-    return _traced(component, values, template)
+        _require_causal(outline)
+    return outline
 
 
 _remembered = functools.lru_cache(256)(_outline)
 
 
-def outline_of(component: Component) -> Outline:
+def outline_of(component: Component, readings: Readings | None = None) -> Outline:
     """A user's own is tried anew each time, as it may have changed."""
-    if component.is_own:
-        return _outline(component)
+    if component.is_own or component.columns:
+        return _outline(component, readings)
     # Priors leave the matrices as they are.
     return replace(_remembered(component.classical()), component=component)

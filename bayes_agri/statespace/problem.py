@@ -17,6 +17,7 @@ from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
 from bayes_agri.kalman.matrices import WeightPrior
+from bayes_agri.sections import Equations
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
@@ -115,6 +116,10 @@ class StateSpaceProblem(Stepwise):
     def mode(self, method: Method, seed: int) -> Estimate:
         return find_mode(self.density, self.starts(), method, seed)
 
+    def equations(self) -> Equations:
+        """Only the data show which entries of a user's own system change with time."""
+        return self.model.equations(self.readings)  # type: ignore[no-any-return]
+
     def derive(self, estimate: Estimate) -> list[Derived]:
         return derive(self.assembly, estimate)
 
@@ -159,6 +164,8 @@ class StateSpaceProblem(Stepwise):
             found["latent"] = found["latent"].times(1.0, blank)
         values = self.scale.forward(self.readings)
         irregular = signal.times(-1.0, values)
+        if not self.density.has_noise:  # it would be rounding errors
+            irregular = irregular.times(0.0)
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:

@@ -120,7 +120,7 @@ def recipe_for(
     trend, wrappers = of_kind(components, Trend)[0], _wrappers(components)
     binders: list[Callable[[Measured], Bound]] = [part.bound for part in wrappers]
     return Recipe(
-        blocks_of(with_states(components)),
+        blocks_of(with_states(components), readings),
         partial(_observation, options),
         terms=[term for part in of_kind(components, Regressors) for term in part.terms(readings)],
         wrappers=[*binders, partial(_growth, options.growth)] if options.grows else binders,
@@ -158,19 +158,21 @@ def _suffixed(row: Equation, block: Block, symbol: str) -> Equation:
     return Equation(block.named(row.label), line)
 
 
-def in_latex(components: Sequence[Component], options: NoiseOptions, scale: str) -> Equations:
+def in_latex(
+    components: Sequence[Component], options: NoiseOptions, scale: str, readings: Readings | None
+) -> Equations:
     """The model's equations, as its report states them."""
     terms, rows = [], []
-    for block in blocks_of(with_states(components)):
+    for block in blocks_of(with_states(components), readings):
         symbol = block.component.SYMBOL or text(block.component.label)
         terms.append(f"{symbol}{_mark(block)}_t")
         if (written := block.component.equations()) is None:
-            rows += latex.written_out(block.outline, terms[-1], block.label, text(block.label))
+            rows += latex.written_out(block, terms[-1], block.label, text(block.label))
         else:
-            rows += [_suffixed(row, block, symbol) for row in written]
+            rows += [_suffixed(row, block, symbol) for row in latex.stated(written)]
     for regressors in of_kind(components, Regressors):
         terms += regressors.summands()
-        rows += regressors.equations() or []
+        rows += latex.stated(regressors.equations() or [])
     left, wrappers = latex.reading(scale), _wrappers(components)
     right = " + ".join([*terms, r"\varepsilon_t"])
     opening = [Equation("reading", f"{left} = {right}")]
@@ -184,4 +186,4 @@ def in_latex(components: Sequence[Component], options: NoiseOptions, scale: str)
         caption += " s(t) is the season."
     if options.grows:
         caption += " d is the number of years from the middle of the series."
-    return Equations(caption + latex.legend(rows), [*opening, *rows, *_noise_equations(options)])
+    return latex.numbered(caption, [*opening, *rows, *_noise_equations(options)])

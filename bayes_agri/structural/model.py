@@ -67,7 +67,7 @@ def _with_one_level(parts: tuple[Component, ...], readings: Readings) -> tuple[C
     own = [part for part in with_states(parts) if part.is_own and not part.columns]
     if not own or parts[0] != Trend("none"):
         return parts
-    effects = np.hstack([flat_effects(block, readings) for block in blocks_of(own)])
+    effects = np.hstack([flat_effects(block, readings) for block in blocks_of(own, readings)])
     if not (effects.size and np.isfinite(effects).all()):
         return parts
     constant = effects @ np.linalg.lstsq(effects, np.ones(len(effects)))[0]
@@ -214,8 +214,8 @@ class Structural(StateSpaceModel):
             self.grows, self.noise_growth,
         )  # fmt: skip
 
-    def equations(self) -> Equations:
-        found = in_latex(self.components, self._noise(), self._scale().name)
+    def equations(self, readings: Readings | None = None) -> Equations:
+        found = in_latex(self.components, self._noise(), self._scale().name, readings)
         if not self.components[0].is_several:
             return found
         kinds = " The kinds of trend are this one, and this without its slope or one of its noises."

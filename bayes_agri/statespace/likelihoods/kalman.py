@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from bayes_agri.errors import InputError
@@ -13,6 +14,8 @@ from bayes_agri.inference.protocols import in_64_bits
 from bayes_agri.kalman import gradient
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.series.readings import regular_readings
+from bayes_agri.series.table import as_table
 from bayes_agri.statespace.arrays import as_array, is_traced
 from bayes_agri.statespace.system import System
 
@@ -39,6 +42,12 @@ class Likelihood:
         return kalman_filter(*system.matrices(y)).coefficients
 
 
+def _on_timeline(y: pd.Series | pd.DataFrame) -> np.ndarray:
+    """In the order of its times, with a gap at each time that has no row."""
+    table = as_table(y)
+    return np.column_stack([regular_readings(table, name).values for name in table])
+
+
 @jax.jit
 def _given_the_first(system: System, y: Array) -> Array:
     whole = Likelihood().log_likelihood(system, y)
@@ -62,8 +71,9 @@ def log_likelihood(system: System, y: Any) -> Any:
     system : System
         Your own, or from `model.system(values, data)`.
     y : (times,)
-        The readings, with NaN at a gap. For a model of the log or the square root, pass that. For
-        one with indicators, pass (times, 1 + indicators).
+        The readings, with NaN at a gap; a pandas object is put on its times, as in `fit`. For a
+        model of the log or the square root, pass that. For one with indicators, pass
+        (times, 1 + indicators).
 
     Returns
     -------
@@ -81,7 +91,7 @@ def log_likelihood(system: System, y: Any) -> Any:
             "gives one with model.system(values, data)."
         )
     with in_64_bits(is_traced(system, y)):
-        readings = as_array(y, "y")
+        readings = as_array(_on_timeline(y) if isinstance(y, pd.Series | pd.DataFrame) else y, "y")
         readings = readings[:, None] if readings.ndim == 1 else readings
         width = system.design.shape[1] if system.design.ndim == 3 else 1
         if readings.shape[1:] != (width,) or len(readings) <= system.first:
