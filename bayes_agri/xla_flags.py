@@ -13,23 +13,23 @@ _LOOP_FLAG = f"--xla_backend_extra_options={_THRESHOLD_OPTION}=100000000"
 _flag_came_late = False
 
 
-def with_loop_flag(scales: str) -> str:
+def with_loop_flag(setting: str) -> str:
     """A value of XLA_FLAGS with the option that compiles a small loop as one kernel.
 
     XLA takes a value that starts with no dash for the name of a file of flags. It merges repeated
     extra options, and stops reading at the first word that is no flag. So ours goes first, and the
     user's text follows as it is. A setting that has the option already is returned unchanged.
     """
-    flags = scales
-    if scales.strip() and not scales.lstrip().startswith("-"):
+    flags = setting
+    if setting.strip() and not setting.lstrip().startswith("-"):
         try:
-            if not Path(scales).is_file():
-                return scales  # a pipe can be read only once, and XLA reports a missing file
-            flags = os.fsdecode(Path(scales).read_bytes())
+            if not Path(setting).is_file():
+                return setting  # a pipe can be read only once, and XLA reports a missing file
+            flags = os.fsdecode(Path(setting).read_bytes())
         except OSError:
-            return scales
+            return setting
     if _THRESHOLD_OPTION in flags or "\0" in flags:
-        return scales
+        return setting
     return f"{_LOOP_FLAG} {flags}".strip()
 
 
@@ -39,8 +39,8 @@ def speed_up_small_loops() -> None:
     generation = tuple(int(part) for part in version("jax").split(".")[:2])
     if generation >= (0, 12) or os.environ.get("BAYES_AGRI_XLA_FLAGS") == "0":
         return
-    scales = os.environ.get("XLA_FLAGS", "")
-    if (wanted := with_loop_flag(scales)) == scales:
+    setting = os.environ.get("XLA_FLAGS", "")
+    if (wanted := with_loop_flag(setting)) == setting:
         return
     if jax_has_started():
         _flag_came_late = True

@@ -117,11 +117,9 @@ def _posterior_row(season: Season, count: int, level: float) -> dict[str, Any]:
         if curve.means.shape[1] == 4
         else ("asymptote", "beta", "rho")
     )
-    medians, (_, sds), (lower, upper) = (
-        curve.quantiles(0.5)[0],
-        curve.moments(),
-        curve.interval(level),
-    )
+    medians = curve.quantiles(0.5)[0]
+    _, sds = curve.moments()
+    lower, upper = curve.interval(level)
     row = {
         "method": "nuts",
         "estimator": "posterior",
@@ -169,10 +167,8 @@ def _in_words(table: pd.DataFrame, level: float) -> Table:
     def told(row: Any) -> str:
         if np.isnan(row["asymptote"]) or row["runs_off"]:
             return "runs off" if row["runs_off"] else "n/a"
-        step, share = (
-            min(row["asymptote"] - row["lower"], row["asymptote"]) / 2,
-            row["percent_of_harvested"],
-        )
+        step = min(row["asymptote"] - row["lower"], row["asymptote"]) / 2
+        share = row["percent_of_harvested"]
         text = f"{rounded(row['asymptote'], step)} ({between(row['lower'], row['upper'], step)})"
         text += "" if np.isnan(share) else f", {share:.0f}%"
         return text + ("" if row["converged"] else " (did not converge)")
@@ -206,10 +202,8 @@ def _narrowing(
     first = 0.0 if on_clock or not parsed(options.at[0])[1] else cuts[0].position
     for name, words in (("posterior", "Posterior"), ("ordinary", "Least squares")):
         rows = table[(table["estimator"] == name) & ~_runs_off(table)]
-        x, (centre, lower, upper) = (
-            rows["cutoff"].map(positions).to_numpy(float) - first,
-            rows[["asymptote", "lower", "upper"]].to_numpy(float).T,
-        )
+        x = rows["cutoff"].map(positions).to_numpy(float) - first
+        centre, lower, upper = rows[["asymptote", "lower", "upper"]].to_numpy(float).T
         if name == "posterior" and len(rows):
             marks += [
                 Band(x, lower, upper, "posterior", percent(level)),
@@ -282,10 +276,8 @@ def cutoff_finding(
 ) -> Finding:
     """Other seasons stay whole. Each cut-off chooses its own priors and spread."""
     samples = model.samples(table)
-    current, width = (
-        samples.season(season),
-        max(len(samples.rows(j)) for j in range(len(samples.labels))),
-    )
+    current = samples.season(season)
+    width = max(len(samples.rows(j)) for j in range(len(samples.labels)))
     cuts = cuts_of(samples, table, current, options)
     for cut in cuts:
         # Later rows stay, empty, so that the clock keeps its origin.

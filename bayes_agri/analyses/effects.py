@@ -76,10 +76,8 @@ def _weights(
         for i, t in enumerate(terms.integrated, means.shape[1] - len(terms.integrated))
     }
     found |= {t.name: (values[f"weight[{t.name}]"] * ones, nothing) for t in terms.explicit}
-    paths, last = (
-        problem.components(estimate, joint=True) if terms.moving else {},
-        problem.readings.span.stop - 1,
-    )
+    paths = problem.components(estimate, joint=True) if terms.moving else {}
+    last = problem.readings.span.stop - 1
     for own, term in zip(np.eye(roots.shape[2])[::-1], terms.moving, strict=False):
         path = paths[f"weight[{term.name}]"]
         sd = 0.0 if path.sds is None else path.sds[:, [last]]

@@ -49,10 +49,8 @@ def _disturbances(density: StateSpaceDensity, steps: int) -> Counter[str]:
 def _iterate(
     problem: StateSpaceProblem, most: int, tolerance: float
 ) -> tuple[list[list[float]], bool]:
-    objective, counts = (
-        Objective(problem.density, with_prior=False),
-        _disturbances(problem.density, problem.steps),
-    )
+    objective = Objective(problem.density, with_prior=False)
+    counts = _disturbances(problem.density, problem.steps)
     shared = np.array(
         [counts[parameter.name] for parameter in free_parameters(problem.density)], float
     )

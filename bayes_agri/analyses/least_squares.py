@@ -121,12 +121,10 @@ def stages_of(samples: Samples, season: int, form: str, options: LeastSquares) -
 
 
 def least_squares_finding(stages: Stages, level: float) -> Finding:
-    table, ordinary, spread, test = (
-        stages.table(level),
-        stages.fits["ordinary"],
-        stages.spread,
-        stages.test,
-    )
+    table = stages.table(level)
+    ordinary = stages.fits["ordinary"]
+    spread = stages.spread
+    test = stages.test
     rows = table.to_dict("records")
     shown = {
         "Least squares": [

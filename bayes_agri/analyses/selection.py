@@ -152,10 +152,8 @@ class _Search:
             given.coefficients is not None or getattr(given, "partials", None) is not None
         ):
             return model
-        highest, problem = (
-            max(given.order if given else 0, _LEAST_HIGHEST_ORDER),
-            model.prepare(self.table),
-        )
+        highest = max(given.order if given else 0, _LEAST_HIGHEST_ORDER)
+        problem = model.prepare(self.table)
         candidates, readings = {}, problem.readings
         for order in range(highest + 1):
             parts = [replace(given or AR(), order=order)] if order else []

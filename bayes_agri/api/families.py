@@ -181,10 +181,8 @@ def cutoffs(
     >>> found.table()["n"].max().item()
     17
     """
-    (seed, sampler), options = (
-        checked_settings(_growth(model), seed, sampler),
-        Cutoffs(at=at, by=by, harvested=harvested),
-    )
+    seed, sampler = checked_settings(_growth(model), seed, sampler)
+    options = Cutoffs(at=at, by=by, harvested=harvested)
     with showing(progress) as reporter:
         sample = sampling(seed, sampler, reporter)
         return _findings(

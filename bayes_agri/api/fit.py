@@ -60,12 +60,10 @@ class Forecast(Picklable):
         level: float,
         of_signal: bool = False,
     ) -> None:
-        self._estimate, self._report, self._level, self._of_signal = (
-            estimate,
-            forecast_report,
-            level,
-            of_signal,
-        )
+        self._estimate = estimate
+        self._report = forecast_report
+        self._level = level
+        self._of_signal = of_signal
         self._shown = forecast_report.predictions[estimate.method][of_signal]
 
     @property

@@ -1,5 +1,6 @@
 """The command for structural models."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -134,39 +135,25 @@ def forecast(
     ratios = {name: ba.Ratio(value) for name, value in given.items()}
     if standardise and not (x or moving):
         raise InputError("--standardise is for regressors. Name one with --x.")
-    components = [
-        ba.Trend(trend, level=ratios.get("level"), slope=ratios.get("slope"), damped=damped),
-        *(
-            ba.Seasonal(n, harmonics=harmonics, noise=ratios.get("seasonal"))
-            for n in periods
-            if n != 0
-        ),
-        *([ba.Cycle()] if cycle else []),
-        *([ba.AR(ar)] if ar else []),
-        *([ba.Lags(lags)] if lags else []),
-        *(
-            [
-                ba.Regression(
-                    x or [], weight=ba.Horseshoe() if horseshoe else None, standardise=standardise
-                )
-            ]
-            if x or horseshoe
-            else []
-        ),
-        *(
-            [
-                ba.Regression(
-                    moving, moving=True, noise=ratios.get("weight"), standardise=standardise
-                )
-            ]
-            if moving
-            else []
-        ),
+    components: list[Any] = [
+        ba.Trend(trend, level=ratios.get("level"), slope=ratios.get("slope"), damped=damped)
+    ]
+    for period in (n for n in periods if n != 0):
+        components.append(ba.Seasonal(period, harmonics=harmonics, noise=ratios.get("seasonal")))
+    components += [ba.Cycle()] if cycle else []
+    components += [ba.AR(ar)] if ar else []
+    components += [ba.Lags(lags)] if lags else []
+    regression = partial(ba.Regression, standardise=standardise)
+    if x or horseshoe:
+        components.append(regression(x or [], weight=ba.Horseshoe() if horseshoe else None))
+    if moving:
+        components.append(regression(moving, moving=True, noise=ratios.get("weight")))
+    components += [
         *map(ba.Pulse, pulse or []),
         *map(ba.Step, step or []),
         *map(ba.Ramp, ramp or []),
-        *([ba.Indicators(indicator)] if indicator else []),
     ]
+    components += [ba.Indicators(indicator)] if indicator else []
     return ModelFile(
         data=data,
         model=ba.Structural(

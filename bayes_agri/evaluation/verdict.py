@@ -103,10 +103,8 @@ class _Told:
             worse = rival if better == leader else leader
             text = f"{_first_upper(_IN_TEXT[better])} forecast better than {_IN_TEXT[worse]}."
         text = self._opening() + text
-        count, span = (
-            len(self.origins),
-            " to ".join(dict.fromkeys(self.origins[:: len(self.origins) - 1 or 1])),
-        )
+        count = len(self.origins)
+        span = " to ".join(dict.fromkeys(self.origins[:: len(self.origins) - 1 or 1]))
         text += (
             f" From {count} {plural('origin', count)}, {span}, the forecast error (CRPS) of "
             f"{_IN_TEXT[leader]} was {self._lead(rival)}."
@@ -176,10 +174,8 @@ class _Told:
         panels, edges = [], np.linspace(0, 1, _BINS + 1)
         for method in self.fitted[:2]:
             pits = self.forecasts.loc[self.forecasts["method"] == method, "pit"]
-            heights, x = (
-                np.repeat(np.histogram(pits, edges)[0] / len(pits), 2),
-                np.repeat(edges, 2)[1:-1],
-            )
+            heights = np.repeat(np.histogram(pits, edges)[0] / len(pits), 2)
+            x = np.repeat(edges, 2)[1:-1]
             marks: list[Mark] = [
                 Band(x, 0 * x, heights, _ROLES[method], strength=0.45),
                 Rule(1 / _BINS, "data", "If well calibrated", vertical=False),

@@ -112,11 +112,9 @@ def _line_fits_as_well(assembly: Assembly) -> bool:
 
 
 def _lacks_plateau(assembly: Assembly) -> bool:
-    fitter, initial_fit, share = (
-        assembly.fitter,
-        assembly.initial_fit,
-        shares_reached(assembly).max(),
-    )
+    fitter = assembly.fitter
+    initial_fit = assembly.initial_fit
+    share = shares_reached(assembly).max()
     if "asymptote" in fitter.fixed:
         return False
     seasons = zip(fitter.grid.times, fitter.grid.values, fitter.grid.seen > 0, strict=True)

@@ -61,10 +61,8 @@ def curve_panel(
 ) -> Panel:
     """The last of `fits` gets the bands. It runs to the harvest, or until growth nearly ends."""
     *others, (method, seasons) = fits.items()
-    read, days = (
-        samples.clock.times[~np.isnan(samples.values)],
-        harvest.times[np.isfinite(harvest.times)],
-    )
+    read = samples.clock.times[~np.isnan(samples.values)]
+    days = harvest.times[np.isfinite(harvest.times)]
     ends, season = [read.min(), read.max(), *days], seasons.get(harvest.current)
     if season and not len(days):
         ripe = np.median(season.quantity(lambda curve: curve.reaches(0.99)).means)
@@ -132,10 +130,8 @@ class HarvestForecast:
 
     def _prediction(self, method: Method, of_plants: bool) -> Prediction:
         fit, harvest = self.fits[method], self.harvest
-        times, places = (
-            np.tile(harvest.times, len(harvest.seasons)),
-            np.repeat(harvest.seasons, len(harvest.times)),
-        )
+        times = np.tile(harvest.times, len(harvest.seasons))
+        places = np.repeat(harvest.seasons, len(harvest.times))
         mixture = fit.problem.over(
             fit.estimate, times, places, Season.plant if of_plants else Season.mean
         )

@@ -156,11 +156,9 @@ class Samples(Remarked):
         grid = Grid(np.full((len(seasons), width), first), *np.zeros((4, len(seasons), width)))
         for place, rows in enumerate(map(self.rows, seasons)):
             own, later = (place, slice(len(rows))), (place, slice(1, max(len(rows), 1)))
-            grid.times[own], grid.values[own], grid.seen[own] = (
-                self.clock.times[rows],
-                self.values[rows],
-                1.0,
-            )
+            grid.times[own] = self.clock.times[rows]
+            grid.values[own] = self.values[rows]
+            grid.seen[own] = 1.0
             grid.linked[later] = np.diff(self.plots[rows]) == 0
             grid.gaps[later] = np.diff(self.clock.times[rows]) * grid.linked[later]
         return grid

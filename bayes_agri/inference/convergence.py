@@ -89,10 +89,8 @@ class SamplerDiagnostics:
         faults = []
         # A chain that never moved gives NaN, which must count as a failure.
         figures, names = self.table.to_numpy(), self.table.index
-        rhat, ess = (
-            np.nan_to_num(figures[:, 0], nan=np.inf, posinf=np.inf),
-            np.nan_to_num(figures[:, 1:]).min(1),
-        )
+        rhat = np.nan_to_num(figures[:, 0], nan=np.inf, posinf=np.inf)
+        ess = np.nan_to_num(figures[:, 1:]).min(1)
         if self.divergences:
             faults.append(
                 f"{self.divergences} of its steps diverged, so it may have missed part of the "

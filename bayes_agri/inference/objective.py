@@ -84,15 +84,11 @@ class Objective:
     ) -> Spots:
         size, parts = len(self.units), []
         for first in range(0, len(points), _MOST_POINTS):
-            own, asked = (
-                points[first : first + _MOST_POINTS],
-                np.zeros((4 + _MOST_POINTS, size + 1)),
-            )
-            asked[:2, 0], asked[2:4, 1:], asked[4 : 4 + len(own), 1:] = (
-                (len(own), most),
-                (lower, upper),
-                own,
-            )
+            own = points[first : first + _MOST_POINTS]
+            asked = np.zeros((4 + _MOST_POINTS, size + 1))
+            asked[:2, 0] = (len(own), most)
+            asked[2:4, 1:] = (lower, upper)
+            asked[4 : 4 + len(own), 1:] = own
             parts.append(np.asarray(self._run(asked))[: len(own)])
         rows = np.concatenate(parts) if parts else np.zeros((0, 2 * size + 2))
         return Spots(rows[:, :size], rows[:, size:-2], rows[:, -2], rows[:, -1])

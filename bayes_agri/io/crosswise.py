@@ -131,10 +131,8 @@ def _with_sections(keys: sheet.Columns, block: _Block) -> sheet.Columns:
     rows = list(zip(*keys.values(), strict=True))
     if not block.sections or len(set(rows)) == len(rows):
         return keys
-    lines, titles = (
-        [x.line for x in block.sections],
-        ["untitled", *(x.first for x in block.sections)],
-    )
+    lines = [x.line for x in block.sections]
+    titles = ["untitled", *(x.first for x in block.sections)]
     own = [titles[bisect.bisect(lines, row.line)] for row in block.body]
     return {free_name("block", keys, "title"): own, **keys}
 

@@ -198,10 +198,8 @@ def conditionals(density: JumpsDensity, draw: Array) -> tuple[Array, Array]:
 
     def step(shocks: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         _, log_weights, score, information = density.scan(values, shocks[1:])  # type: ignore[assignment]
-        chance, posterior_variance = (
-            jax.nn.softmax(log_weights),
-            variance / (1 + variance * information),
-        )
+        chance = jax.nn.softmax(log_weights)
+        posterior_variance = variance / (1 + variance * information)
         others, more = is_jump[shocks[1:].astype(int)].sum(), (chance * is_jump).sum()
         counts = (numbers == others) * (1 - more) + (numbers == others + 1) * more
         moments = jnp.stack(

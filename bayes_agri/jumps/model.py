@@ -35,10 +35,8 @@ def _structural(given: object) -> Structural:
 
 def robust_spread(problem: StateSpaceProblem) -> float:
     """Of the changes, by their median deviation, so that a jump does not set its own scale."""
-    values, lag = (
-        problem.scale.forward(problem.readings)[: problem.basis],
-        problem.assembly.period,
-    )
+    values = problem.scale.forward(problem.readings)[: problem.basis]
+    lag = problem.assembly.period
     changes = values[lag:] - values[:-lag]
     changes = changes[~np.isnan(changes)]
     deviation = np.median(np.abs(changes - np.median(changes))) if len(changes) > 2 else np.inf

@@ -46,11 +46,9 @@ class JumpsProblem(StateSpaceProblem):
         return self._events[-1][2]
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
-        density, values, rng = (
-            self.density,
-            prior.values.copy(),
-            random_stream(prior.seed, "shocks"),
-        )
+        density = self.density
+        values = prior.values.copy()
+        rng = random_stream(prior.seed, "shocks")
         sets = rng.choice(
             len(density.chances), (8 * values.shape[1], density.slots), p=density.chances
         )

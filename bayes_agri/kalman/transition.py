@@ -230,10 +230,8 @@ def powers(design: np.ndarray, transition: Transition, length: int) -> np.ndarra
             effects, power = np.vstack([effects, effects @ power]), power @ power
         return effects[:length]
     size = transition.size
-    rows, matrices = (
-        np.broadcast_to(design, (length, size)),
-        np.broadcast_to(power, (length, size, size)),
-    )
+    rows = np.broadcast_to(design, (length, size))
+    matrices = np.broadcast_to(power, (length, size, size))
     effects, so_far = np.empty((length, size)), np.eye(size)
     for step in range(length):
         effects[step], so_far = rows[step] @ so_far, matrices[step] @ so_far

@@ -97,10 +97,8 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
         _draw_mark(axes, mark)
     if panel.ceiling is not None:
         least, most = axes.dataLim.intervaly
-        least, most = (
-            max(least, -np.inf if panel.floor is None else panel.floor),
-            min(most, panel.ceiling),
-        )
+        least = max(least, -np.inf if panel.floor is None else panel.floor)
+        most = min(most, panel.ceiling)
         if least < most:
             axes.set_ylim(least - 0.04 * (most - least), most + 0.04 * (most - least))
     plain = FuncFormatter(lambda value, _: f"{value:z,.12g}")

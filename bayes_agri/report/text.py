@@ -55,10 +55,8 @@ def parameter_table(results: Results) -> pd.DataFrame:
     steps = np.fmin(leading["sd"], leading["estimate"].abs().where(leading["lower"] > 0) / 2)
     for method, own in reversed(results.summaries.items()):
         summary = own.reindex(leading.index)  # ML's counterpart may lack a parameter
-        name, rows = (
-            SHORT_NAMES[method],
-            list(zip(summary.itertuples(), steps, strict=True)),
-        )
+        name = SHORT_NAMES[method]
+        rows = list(zip(summary.itertuples(), steps, strict=True))
         columns[f"{name} {'mean' if method == 'nuts' else 'estimate'}"] = [
             rounded(row.estimate, step) for row, step in rows
         ]

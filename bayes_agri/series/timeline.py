@@ -59,10 +59,8 @@ class Timeline:
     def labels_for(self, times: pd.Index) -> list[str]:
         """The labels that `times` would have here. A month may come as any of its days."""
         own = self.calendar.index(np.array([self.first]))
-        is_dated, calendar = (
-            isinstance(times, pd.PeriodIndex | pd.DatetimeIndex),
-            self.whole_calendar,
-        )
+        is_dated = isinstance(times, pd.PeriodIndex | pd.DatetimeIndex)
+        calendar = self.whole_calendar
         if is_dated and isinstance(calendar, MonthlyDates):
             months = days_covered(times)[1].astype("datetime64[D]").astype("datetime64[M]")
             times = replace(calendar, stride=1, offset=0).index(months.astype(np.int64))

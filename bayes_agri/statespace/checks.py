@@ -60,10 +60,8 @@ def require_identified(columns: np.ndarray, blocks: Sequence[Block], terms: Sequ
     dependent = np.flatnonzero(~(np.abs(np.diag(factor)) >= _COLLINEAR))
     if not len(dependent):
         return
-    first, owners = (
-        int(dependent[0]),
-        [*(f"the {x.label}" for x in blocks), *(listed([x]) for x in terms)],
-    )
+    first = int(dependent[0])
+    owners = [*(f"the {x.label}" for x in blocks), *(listed([x]) for x in terms)]
     mix = np.linalg.solve(factor[:first, :first], factor[:first, first])
     others = dict.fromkeys(owners[i] for i in np.flatnonzero(np.abs(mix) > 100 * _COLLINEAR))
     if first >= len(blocks):

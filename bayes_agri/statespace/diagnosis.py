@@ -163,11 +163,9 @@ def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
 
 
 def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Finding:
-    readings, timeline, period = (
-        problem.readings,
-        problem.readings.timeline,
-        problem.assembly.period,
-    )
+    readings = problem.readings
+    timeline = problem.readings.timeline
+    period = problem.assembly.period
     role = estimate.role
     errors, variances, _ = (part[0] for part in problem.one_step(estimate.point))
     known, parameters = errors[~np.isnan(errors)], _shaping_parameters(problem)

@@ -49,10 +49,8 @@ class _Reader:
     def value(self, record: int, column: int, may_be_blank: bool) -> float:
         field = self.options.fields[column]
         place = record * self.options.record_lines + field.line
-        line, item = (
-            self.lines[place],
-            f"{self.names[column]} (columns {field.start + 1}-{field.stop})",
-        )
+        line = self.lines[place]
+        item = f"{self.names[column]} (columns {field.start + 1}-{field.stop})"
         text = line[field.start : field.stop].strip()
 
         def misfit(problem: str) -> InputError:

@@ -67,10 +67,8 @@ def _one_step(values: np.ndarray, order: Order, coefficients: np.ndarray) -> np.
 
 def conditional_least_squares(values: np.ndarray, order: Order) -> Conditional:
     """`values` start with a reading. The search runs over the stationary, invertible models."""
-    changes, seen = (
-        np.diff(values, order.d),
-        ~np.isnan(values) & (np.arange(len(values)) >= order.d),
-    )
+    changes = np.diff(values, order.d)
+    seen = ~np.isnan(values) & (np.arange(len(values)) >= order.d)
     if np.isnan(values[: order.d]).any() or (~np.isnan(changes)).sum() < len(order.names) + 3:
         raise InputError(
             f"{order} needs more readings in a row than the series has. Use a lower order."

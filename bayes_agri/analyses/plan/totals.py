@@ -37,10 +37,8 @@ def _against_figures(
     draws: np.ndarray, row: Mapping[str, float], schedule: Schedule, year: Year
 ) -> dict[str, float]:
     found: dict[str, float] = {}
-    target, actual = (
-        schedule.target.get(year.label, np.nan),
-        schedule.actual.get(year.label, np.nan),
-    )
+    target = schedule.target.get(year.label, np.nan)
+    actual = schedule.actual.get(year.label, np.nan)
     for name, given, figure in (
         ("target", schedule.target, target),
         ("actual", schedule.actual, actual),

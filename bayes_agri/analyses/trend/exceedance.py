@@ -15,10 +15,8 @@ def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 
     """That the passing noise, plus a normal of `signal_sd`, stays within `margin` (draws, n)."""
     problem, draws = course.problem, course.estimate.draws
     own, other = problem.passing_noise(draws)
-    values, normal = (
-        named(problem.general, draws[:, None]),
-        np.hypot(np.nan_to_num(other), signal_sd),
-    )
+    values = named(problem.general, draws[:, None])
+    normal = np.hypot(np.nan_to_num(other), signal_sd)
     return problem.general.observation.cdf(values, margin, np.maximum(own, _TINY), normal)
 
 
@@ -29,10 +27,8 @@ def exceedance(course: Course, threshold: float, below: bool, level: float) -> d
     margin = (signal.means - limit) * (-1 if below else 1)
     if signal.sds is None:
         drawn = _chance(course, margin)
-        chance, (lower, upper) = (
-            drawn.mean(0),
-            np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], 0),
-        )
+        chance = drawn.mean(0)
+        lower, upper = np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], 0)
     else:
         step = reach(course.degrees, level) * signal.sds
         chance = _chance(course, margin, signal.sds)[0]

@@ -118,10 +118,8 @@ def _spaced(count: int, year: int) -> np.ndarray:
 def _changes(trends: Trends) -> pd.DataFrame:
     """Those asked for, then a spread of times against the last."""
     labels, first = trends.problem.readings.timeline.labels, trends.times[0]
-    count, year = (
-        len(trends.times),
-        round(trends.problem.readings.timeline.calendar.per_year),
-    )
+    count = len(trends.times)
+    year = round(trends.problem.readings.timeline.calendar.per_year)
     rows = _spaced(count, year if 0 < 3 * year < count else 1)[:-1]
     spread = trends.to_the_end.iloc[rows]
     spread = spread.assign(

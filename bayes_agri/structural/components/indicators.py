@@ -175,11 +175,9 @@ class Indicators(Wrapper):
         ]  # fmt: skip
 
     def bound(self, measured: Measured) -> Bound:
-        series, units, centres = (
-            measured.readings.name,
-            measured.standardiser.units,
-            measured.standardiser.centres,
-        )
+        series = measured.readings.name
+        units = measured.standardiser.units
+        centres = measured.standardiser.centres
         meaning = "{} when the latent yield is at the series' average".format
         baselines = [
             Coefficient(f"baseline[{name}]", meaning(name), None, unit, centre)

@@ -45,10 +45,8 @@ class Past(Stage):
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         total, steps, order = total.with_noise_as_state(), len(data.y), len(self.names)
-        coefficients, latent = (
-            jnp.array([values[name] for name in self.names]),
-            total.reading.over(steps),
-        )
+        coefficients = jnp.array([values[name] for name in self.names])
+        latent = total.reading.over(steps)
         direct = jnp.hstack([latent.weights, latent.offset[:, None]])
         built_up = _fed_back(coefficients, direct) - direct
         lagged = jnp.tile(coefficients, (steps, 1))
