@@ -27,6 +27,7 @@ from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.statespace.regression import Regressors, weight_name
 from bayes_agri.structural.components.ar import AR
 from bayes_agri.structural.components.lags import Lags
+from bayes_agri.structural.components.trend import FADING
 from bayes_agri.structural.equations import of_kind
 from bayes_agri.structural.model import Structural
 
@@ -215,8 +216,15 @@ def select(
             "Selection keeps one trend, and 'auto' averages over them. Use one of the two."
         )
     search = _Search(table, progress)
+    model = model.prepare(table).model
+    trend, *others = model.components
+    # ML judges a linear trend. A fading one comes back if ML leaves both its noises in.
+    judged = replace(trend, kind="linear", damping=None) if trend.kind == FADING else trend
+    model = replace(model, components=(judged, *others))
     # The order comes first, or a wandering trend would stand in for an autoregression.
-    model = search.regressors(search.noises(search.order(model.prepare(table).model)), threshold)
+    model = search.regressors(search.noises(search.order(model)), threshold)
+    if model.components[0] == judged:
+        model = replace(model, components=(trend, *model.components[1:]))
     return Selection(model, search.summary())
 
 

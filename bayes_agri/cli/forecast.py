@@ -21,8 +21,8 @@ def forecast(
         option(
             "Model",
             "KIND",
-            "none, level, drift, smooth, linear or fixed; auto to average over them, or best to "
-            "choose. Default: linear, with growing noise for a plain yearly series.",
+            "none, level, drift, smooth, linear, fading or fixed; auto for an average, or best "
+            "to choose. Default: fading for a yearly series, or else linear.",
         ),
     ] = None,
     damped: Annotated[bool, switch("Model", "--damped", "Let the slope die away.")] = False,
@@ -88,6 +88,15 @@ def forecast(
     growing_noise: Annotated[
         bool, switch("Scale and noise", "--growing-noise", "Let every noise grow with time.")
     ] = False,
+    adaptive: Annotated[
+        bool | None,
+        switch(
+            "Scale and noise",
+            "--adaptive/--no-adaptive",
+            "Allow wild errors, whose size follows the recent ones. Default: for a yearly series "
+            "with no --trend.",
+        ),
+    ] = None,
     ratio: Annotated[
         list[str] | None,
         option(
@@ -165,6 +174,7 @@ def forecast(
             noise_by_season=noise_by_season,
             tune_in=tune_in,
             growing_noise=growing_noise or None,
+            adaptive=adaptive,
         ),
         fit=Fitting(select=select, em=em),
         forecast=Forecasting(future=None if future is None else str(future)),

@@ -31,7 +31,23 @@ def _normal(x: np.ndarray, loc: float, scale: float) -> np.ndarray:
     return np.exp(-(((x - loc) / scale) ** 2) / 2) / (_ROOT * scale)
 
 
+def _gamma(x: np.ndarray, shape: float, rate: float) -> np.ndarray:
+    return rate * np.exp(special.xlogy(shape - 1, rate * x) - rate * x - special.gammaln(shape))
+
+
+def _beta(x: np.ndarray, a: float, b: float) -> np.ndarray:
+    return np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
+
+
+def _log_normal(x: np.ndarray, loc: float, scale: float) -> np.ndarray:
+    x = np.maximum(x, 1e-300)
+    return _normal(np.log(x), loc, scale) / x
+
+
 COMMON = {
+    "Beta": Common(lambda rng, n, a, b: rng.beta(a, b, n), _beta),
+    "Gamma": Common(lambda rng, n, shape, rate: rng.gamma(shape, 1 / rate, n), _gamma),
+    "LogNormal": Common(lambda rng, n, loc, scale: rng.lognormal(loc, scale, n), _log_normal),
     "HalfCauchy": Common(
         lambda rng, n, scale: scale * np.abs(rng.standard_cauchy(n)),
         lambda x, scale: 2 / (math.pi * scale * (1 + (x / scale) ** 2)),

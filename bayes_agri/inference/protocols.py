@@ -126,6 +126,8 @@ class Prediction:
     timeline: Any  # Times
     mixture: Mixture
     paths: Callable[[], np.ndarray]  # joint draws (draws, times), in the user's units
+    # The variance of its centre over the parameters, if the mixture's means vary by more than that.
+    of_parameters: np.ndarray | None = None
 
     def table(self, level: float) -> pd.DataFrame:
         return pd.DataFrame(self.mixture.columns(level), self.timeline.index)
@@ -230,7 +232,10 @@ class Problem:
     def variance_parts(
         self, estimate: Estimate, reading: Prediction, signal: Prediction
     ) -> VarianceParts:
-        return VarianceParts.of(reading, signal, signal.mixture.means.var(0))
+        moved = signal.of_parameters
+        return VarianceParts.of(
+            reading, signal, signal.mixture.means.var(0) if moved is None else moved
+        )
 
     def carry_over(self, estimate: Estimate) -> np.ndarray | None:
         """The draws of a fit to fewer times, as draws for these. None if it takes a new fit."""
@@ -270,6 +275,10 @@ class Model(Tagged):
     def in_words(self) -> str:
         """The model in a phrase, to follow "The model has"."""
         raise NotImplementedError
+
+    def from_format(self, version: int) -> Self:
+        """The model that a file of that format meant by these words."""
+        return self
 
     def equations(self) -> Equations:
         """The model in LaTeX, as the report states it."""

@@ -23,8 +23,9 @@ class Transform:
 
     The usual exp(u) gives a standard deviation that may be zero a long left tail, in which NUTS
     diverges. "fold" takes abs(u), which has no tail and needs no Jacobian. It suits a prior that
-    is level at zero. So does "stretch", which turns from that into exp(u) at a known size. Other
-    priors get a softplus from one bound, or a sigmoid between two.
+    is level at zero. So does "stretch", which turns from that into exp(u) at a known size. A
+    lognormal prior keeps exp(u), and others get a softplus from one bound, or a sigmoid between
+    two.
     """
 
     kind: str = field(metadata=STATIC)
@@ -67,6 +68,8 @@ def transform_for(
         not lower < start < upper or np.diff(prior.pdf(np.array([start, nearest]))) > 0
     ):
         start = nearest
+    if prior.name == "LogNormal":
+        return Transform("exp", 0.0, start), 0.0
     if np.isinf(lower) and np.isinf(upper):
         return Transform("line", start, unit), 0.0
     if np.isinf(lower) or np.isinf(upper):

@@ -43,7 +43,7 @@ class Panel:
             raise InputError("--weigh-by needs a long table, split with --by.")
 
 
-FORMAT = 1
+FORMAT = 2
 _SWITCHES = ("select", "em")  # analyses that [fit] asks for
 
 
@@ -176,12 +176,13 @@ def read_model_file(path: Path) -> ModelFile:
     text = read_text(path)
     try:
         entries = tomllib.loads(text)
-        check_format(entries.get("format", 1), FORMAT)
+        check_format(version := entries.pop("format", 1), FORMAT)
         keys = [x.name for x in fields(ModelFile) if x.name != "analyses"]
         for key in entries.keys() - {*keys, *registry.ANALYSES}:
             raise unknown("top-level key", key, [*keys, *registry.ANALYSES])
         tables = {name: entries.pop(name) for name in registry.ANALYSES if name in entries}
         model_file = build(ModelFile, entries | {"analyses": tables}, "top-level")
+        model_file = replace(model_file, model=model_file.model.from_format(version))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not a valid TOML model file: {error}.") from None
     except InputError as error:

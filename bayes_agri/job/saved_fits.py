@@ -20,11 +20,10 @@ from bayes_agri.inference.groups import arviz_attributes, arviz_groups
 from bayes_agri.inference.priors import recorded_prior
 from bayes_agri.inference.protocols import Model, Prediction, Problem
 from bayes_agri.io.files import open_file
-from bayes_agri.job.model_file import build_model, check_format
+from bayes_agri.job.model_file import FORMAT, build_model, check_format
 from bayes_agri.schema import describe
 from bayes_agri.series.table import decoded
 
-FORMAT = 1
 _GROUP = "bayes_agri"
 
 
@@ -131,7 +130,7 @@ def _contents(tree: xr.DataTree) -> tuple[dict[str, Any], pd.DataFrame, Estimate
     )
     kept = {key: record[key] for key in ("model", "basis", "fingerprint")}
     priors = {name: recorded_prior(entries) for name, entries in record["priors"].items()}
-    return kept | {"priors": priors}, table, estimate
+    return kept | {"priors": priors, "format": int(saved.attrs["format"])}, table, estimate
 
 
 def _problem(record: dict[str, Any], table: pd.DataFrame, is_ml: bool, given: Any) -> Problem:
@@ -140,7 +139,7 @@ def _problem(record: dict[str, Any], table: pd.DataFrame, is_ml: bool, given: An
             "Its model has a function or a prior that a file cannot hold. Pass the same model "
             "again, as in ba.load(path, model=model). The draws are kept."
         )
-    model = given or build_model(record["model"])
+    model = (given or build_model(record["model"])).from_format(record["format"])
     problem = (model.classical() if is_ml else model).prepare(table, record["basis"])
     if given is not None and describe(problem.model) != record["model"]:
         raise InputError(f"It was fitted with another model: {record['model']}.")

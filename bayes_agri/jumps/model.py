@@ -113,6 +113,10 @@ class Jumps(Model):
     def __post_init__(self) -> None:
         if self.base.tune_in:
             raise InputError("A search for jumps takes no tune-in. Leave it out.")
+        if self.base.adapts or self.base.components[0].kind == "fading":
+            raise InputError(
+                "Adaptive errors or a fading slope would stand in for the jumps. Leave them out."
+            )
         if self.base.components[0].is_several:
             raise InputError("A search for jumps needs one kind of trend, such as 'linear'.")
 

@@ -17,6 +17,7 @@ from bayes_agri.kalman.coefficients import Coefficients, directions, integrate
 from bayes_agri.kalman.matrices import Matrices
 
 _WIDEST_START = 100.0  # times the noise in mid-series
+_EARLY = 32  # the steps that tell the noise's size, where each shock has a scale of its own
 
 
 class Gains(NamedTuple):
@@ -48,10 +49,11 @@ def start_root(system: Matrices) -> Array:
     no result, whatever the width. It keeps the first one-step variances positive when the
     readings have no noise. A width of the noise's own size loses the fewest digits.
     """
-    shock_variance = system.shock_sd**2
+    shock_variance, noise_sd = system.shock_sd**2, system.noise_sd
     if system.shock_scale is not None and system.shock_scale.ndim == 2:
-        shock_variance *= (system.shock_scale**2).mean(0)
-    width = jnp.sqrt((system.noise_sd**2).mean() + shock_variance.sum())
+        shock_variance *= (system.shock_scale[:_EARLY] ** 2).mean(0)
+        noise_sd = noise_sd[:_EARLY]
+    width = jnp.sqrt((noise_sd**2).mean() + shock_variance.sum())
     if (scale := system.shock_scale) is not None and scale.ndim == 1:
         # Noise that has grown for centuries would swamp the readings.
         steady = ((system.noise_sd / scale[:, None]) ** 2).mean() + (system.shock_sd**2).sum()

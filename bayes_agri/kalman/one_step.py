@@ -12,7 +12,7 @@ from bayes_agri.kalman.matrices import Matrices, WeightPrior
 _NEW = 1e-8
 
 
-def _rotated(factor: Array, row: Array, least: Array) -> tuple[Array, tuple[Array, Array]]:
+def rotated(factor: Array, row: Array, least: Array) -> tuple[Array, tuple[Array, Array]]:
     """Takes `row` (c + 1,) into the triangular `factor` (c, c + 1), by Givens rotations.
 
     Returns the new factor, the row's residual times `shrink`, and `shrink`. That is one over the
@@ -26,9 +26,9 @@ def _rotated(factor: Array, row: Array, least: Array) -> tuple[Array, tuple[Arra
         (row, shrink), (column, upper) = carry, inputs
         pivot = upper[column]
         entry = jnp.where((pivot == 0) & (jnp.abs(row[column]) <= least[column]), 0.0, row[column])
+        pivot = jnp.where((pivot == 0) & (entry == 0), 1.0, pivot)  # no turn, and a finite gradient
         length = jnp.hypot(pivot, entry)
-        cosine = jnp.where(length > 0, pivot / length, 1.0)
-        sine = jnp.where(length > 0, entry / length, 0.0)
+        cosine, sine = pivot / length, entry / length
         rest = jnp.where(order > column, cosine * row - sine * upper, 0.0)
         return (rest, shrink * cosine), cosine * upper + sine * row
 
@@ -36,19 +36,32 @@ def _rotated(factor: Array, row: Array, least: Array) -> tuple[Array, tuple[Arra
     return factor, (row[-1], shrink)
 
 
-def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Array]:
-    """Each reading's standardised error and shrink, and the factors before each and after all."""
+def _whitened(filtered: Filtered) -> Array:
     rows = filtered.errors * jnp.sqrt(filtered.gains.precision)[..., None]
-    rows = rows.reshape(-1, rows.shape[-1])
-    count, least = rows.shape[1] - 1, _NEW * jnp.abs(rows).max(0)
+    return rows.reshape(-1, rows.shape[-1])
+
+
+def least_new(filtered: Filtered) -> Array:
+    """For each column, the size below which what is left of an entry is rounding."""
+    return _NEW * jnp.abs(_whitened(filtered)).max(0)
+
+
+def first_factor(count: int, prior: WeightPrior) -> Array:
+    """The factor (c, c + 1) before any reading: the `prior` of the last coefficients."""
     padding = (count - len(prior.mean), 0)
     known = jnp.hstack([jnp.eye(count), jnp.pad(prior.mean, padding)[:, None]])
+    return jnp.pad(prior.inverse_sd, padding)[:, None] * known
+
+
+def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Array]:
+    """Each reading's standardised error and shrink, and the factors before each and after all."""
+    rows, least = _whitened(filtered), least_new(filtered)
 
     def absorb(before: Array, row: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        after, (error, shrink) = _rotated(before, row, least)
+        after, (error, shrink) = rotated(before, row, least)
         return after, (error, shrink, before)
 
-    first = jnp.pad(prior.inverse_sd, padding)[:, None] * known
+    first = first_factor(rows.shape[1] - 1, prior)
     last, outputs = lax.scan(absorb, first, rows)
     errors, shrink, factors = outputs
     return errors, shrink, jnp.concatenate([factors, last[None]])
@@ -87,7 +100,7 @@ def running_moments(system: Matrices, readings: Array, loadings: Array) -> tuple
 
     @partial(jnp.vectorize, signature="(c,w),(w),(w)->(),()")
     def residual(factor: Array, row: Array, least: Array) -> tuple[Array, Array]:
-        return _rotated(factor, row, least)[1]
+        return rotated(factor, row, least)[1]
 
     least = _NEW * jnp.abs(rows[..., :-1]).max((0, 1, 3))[:, None] * jnp.ones(rows.shape[-1])
     shrunk, shrink = residual(jnp.stack([factors[:-1], factors[1:]])[:, :, None], rows, least)

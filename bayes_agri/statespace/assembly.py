@@ -11,6 +11,7 @@ import numpy as np
 from bayes_agri import limits
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.priors import Prior
+from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.kalman.transition import powers
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
@@ -197,12 +198,16 @@ def _summed(blocks: tuple[Block, ...]) -> System:
     )
 
 
-def _finished(density: StateSpaceDensity, units: np.ndarray, log_flat: float) -> StateSpaceDensity:
+def _finished(
+    density: StateSpaceDensity, units: np.ndarray, log_flat: float, prior: WeightPrior
+) -> StateSpaceDensity:
     """With its form, and its Jacobian: each reading divides the density by its unit, and each
-    flat coefficient multiplies it by its own."""
+    flat coefficient multiplies it by its own. `prior` tells which weights are flat."""
     (y, x, *_), features, known = density.data, density.features, None
     if any(features <= form.HANDLES for form in LIKELIHOODS):
-        known = _summed(tuple(density.blocks)).replace(regressors=x.get("integrated", np.zeros(0)))
+        known = _summed(tuple(density.blocks))
+        if "integrated" in x:
+            known = known.replace(regressors=x["integrated"], weight_prior=prior)
     log_jacobian = float(log_flat - (~np.isnan(y)).sum(0) @ np.log(units))
     return replace(density, log_jacobian=log_jacobian, form=form_for(features, known, y))
 
@@ -248,13 +253,14 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
         unit / weights.units[x.name] for x in weights.moving
     ]
     log_flat = np.log([*sizes, *(x.factor for x in coefficients if x.prior is None)]).sum()
-    start = standardiser.start
+    is_proper = np.array([term not in weights.flat for term in weights.integrated], float)
+    start, prior = standardiser.start, WeightPrior(0 * is_proper, is_proper)
     first_counted = max(start, readings.span.start) + recipe.tune_in
     if recipe.tune_in:
         fixed = np.hstack(fixed_effects(recipe.blocks, weights, readings))[start:]
         head = tune_in_density(density, first_counted - start, fixed)
-        density = replace(density, tune_in=_finished(head, standardiser.units, log_flat))
-    density = _finished(density.padded(), standardiser.units, log_flat)
+        density = replace(density, tune_in=_finished(head, standardiser.units, log_flat, prior))
+    density = _finished(density.padded(), standardiser.units, log_flat, prior)
     notes = [
         x for own in blocks for x in checks.stationarity_notes(own.stage, own.planned, readings)
     ]

@@ -119,7 +119,7 @@ class Block(Stage):
 
     @property
     def features(self) -> frozenset[str]:
-        return self.outline.features
+        return self.outline.features | self.component.features
 
     def arrays(self, readings: Readings) -> dict[str, np.ndarray]:
         return {f"column:{name}": filled(readings.regressors[name]) for name in self.columns}

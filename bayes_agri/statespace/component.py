@@ -163,8 +163,12 @@ class Component(Tagged, Described):
         """This component with its open choices made from the data, and a note on what they were."""
         return self, ""
 
-    def classical(self: Any) -> Any:
-        """As ML fits it: without the priors in its `SLOTS`."""
+    def classical(self) -> Any:
+        """As ML fits it."""
+        return self.without_priors()
+
+    def without_priors(self: Any) -> Any:
+        """The same matrices, with no prior in its `SLOTS`."""
         slots = {name: without_prior(getattr(self, name)) for name in self.SLOTS}
         return replace(self, **slots) if slots else self
 
@@ -188,6 +192,11 @@ class Component(Tagged, Described):
     def repeats_after(self) -> int:
         """The lag at which readings are alike, and so at which the series' spread is measured."""
         return 1
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What a form of the likelihood may know of it, besides what its matrices show."""
+        return frozenset()
 
     def suffix(self, place: int) -> str:
         """What ends its names, where a model has several of its kind."""

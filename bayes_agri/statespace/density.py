@@ -11,6 +11,7 @@ import numpyro
 from jax import Array
 
 from bayes_agri.inference.density import CHOICE, STATIC, Latent, Parameter
+from bayes_agri.inference.estimate import Estimate
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.matrices import Matrices
@@ -121,6 +122,11 @@ class StateSpaceDensity:
         changed = replace(self, summands=summands)
         is_handled = changed.features == self.features
         return changed if is_handled else replace(changed, form=Likelihood())
+
+    def simulating(self, estimate: Estimate, first: int, count: int) -> tuple[Self, np.ndarray]:
+        """The density and the draws with which to forecast `count` times from `first` on."""
+        observation, draws = self.observation.simulating(self, estimate, first, count)
+        return replace(self, observation=observation), draws
 
     def padded(self, least: int = 0, for_one_draw: bool = False) -> Self:
         """With empty times after the last, so that series of about one length share programs.

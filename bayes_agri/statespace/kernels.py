@@ -14,6 +14,7 @@ from bayes_agri.kalman.smoother import (
     smooth,
 )
 from bayes_agri.statespace.density import Built, StateSpaceDensity
+from bayes_agri.statespace.observations.gaussian import Ahead
 from bayes_agri.statespace.system import Output
 
 Moments = tuple[Array, Array]  # a mean and a standard deviation
@@ -54,27 +55,27 @@ def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str
     # The normals of a gap have no say in the states, so they are free to be its noise.
     mean, noise_sd = _value(built.outputs["reading"], states), built.matrices.noise_sd[:, 0]
     reading = density.observation.simulate(mean, noise_sd, normals.noise[:, 0])
+    filled = built.readings[:, 0] + built.outputs["reading"].offset  # by the observation itself
+    reading = jnp.where(jnp.isnan(density.data.y[:, 0]) & ~jnp.isnan(filled), filled, reading)
     found = {name: _value(output, states) for name, output in _components(built).items()}
     return found | {"reading": reading}
 
 
-def forecast_moments(density: StateSpaceDensity, draw: Array) -> tuple[Array, Array]:
-    """Means and spreads (2, n) of the signal and the reading, valid after the last reading."""
-    built = _built(density, draw)
+def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:
+    values = named(density, draw)
+    if own := density.observation.ahead(values, density.system(values), density.data.y):
+        return own
+    built = density.build(values)
     noise = built.matrices.noise_sd[:, 0]
     if density.data.y.shape[1] > 1:  # indicators may be known further ahead than the series
         smoothed = smooth(built.matrices, built.readings)
-        signal, reading = (
-            _moments(built.outputs[name], smoothed) for name in ("signal", "reading")
-        )
-        return jnp.stack([signal[0], reading[0]]), jnp.stack(
-            [signal[1], jnp.hypot(reading[1], noise)]
-        )
+        signal, reading = (_moments(built.outputs[x], smoothed) for x in ("signal", "reading"))
+        return Ahead(reading[0], jnp.hypot(reading[1], noise), *signal, signal[0])
     mean, variance = predicted_signal(kalman_filter(built.matrices, built.readings))
     mean, variance = mean[:, 0] + built.outputs["reading"].offset, variance[:, 0]
     of_signal = variance - built.passing_sd**2 if built.noise_is_state else variance
-    return jnp.stack([mean, mean]), jnp.sqrt(
-        jnp.stack([jnp.maximum(of_signal, 0.0), variance + noise**2])
+    return Ahead(
+        mean, jnp.sqrt(variance + noise**2), mean, jnp.sqrt(jnp.maximum(of_signal, 0.0)), mean
     )
 
 
@@ -86,7 +87,7 @@ def left_out(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
 
 
 def one_step(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
-    """Each reading's normal score, variance and log density, given the earlier ones."""
+    """Each reading's standardised error, variance and log density, given the earlier ones."""
     values = named(density, draw)
     found = density.observation.one_step(values, density.system(values), density.data.y)
     return tuple(x[:, 0] for x in found)

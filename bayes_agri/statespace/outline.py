@@ -161,6 +161,17 @@ class Outline:
         entries = self.entries(lambda system: system.shock_sd, 1)
         return tuple(entry.parameters[0] if entry.sign == 1 else "" for entry in entries)
 
+    def shifts_its_start(self) -> bool:
+        """Whether a parameter has a say in where the diffuse states lead, as a damping has."""
+        reached, other = self.template.initial.diffuse, self._elsewhere[1].transition
+        if self.template.operator.steps:
+            return True
+        for _ in range(len(reached)):
+            if ((moved := self.template.transition @ reached) != other @ reached).any():
+                return True
+            reached = moved
+        return False
+
     def require_unchanged(self) -> None:
         """A program that was compiled from a changed function would serve later fits too."""
         if _traced(self.component, self.values, self.template).fingerprint != self.fingerprint:
@@ -265,6 +276,8 @@ def _outline(component: Component, readings: Readings | None = None) -> Outline:
     outline = Outline(mark, component, values, x, bool(readings), template, features, is_free)
     if template.lengths() or component.columns:
         _require_causal(outline)
+    if is_free and outline.shifts_its_start():
+        return replace(outline, features=features | {"shifting start"})
     return outline
 
 
@@ -276,4 +289,4 @@ def outline_of(component: Component, readings: Readings | None = None) -> Outlin
     if component.is_own or component.columns:
         return _outline(component, readings)
     # Priors leave the matrices as they are.
-    return replace(_remembered(component.classical()), component=component)
+    return replace(_remembered(component.without_priors()), component=component)

@@ -66,6 +66,7 @@ class Scales(NamedTuple):
     length: int = 50
     noise_grows: bool = False
     place: int = 1  # of the component, among those of its kind
+    learnt: Mapping[str, Prior] = {}  # default priors of noises, in place of their own
 
     def noise(
         self,
@@ -84,7 +85,7 @@ class Scales(NamedTuple):
         the size of what its shock is multiplied by.
         """
         default, size = Prior(family, (prior_share * self.spread / per,)), self.unexplained / per
-        slot = _shock_slot(slot)
+        default, slot = self.learnt.get(name, default), _shock_slot(slot)
         own, ratio = (None, slot.ratio) if isinstance(slot, Ratio) else (slot, None)
         parameter = Parameter.sd(name, meaning, own, default, typical_share * size)
         return Planned(parameter, dominant=max(2 * typical_share, 0.5) * size, ratio=ratio)

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_agri import limits
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.batches import affordable, over_draws
+from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.optimise import find_mode
@@ -174,24 +175,28 @@ class StateSpaceProblem(Stepwise):
         )
         first = self.readings.span.stop - self.start
         ahead = slice(first, first + len(future.timeline))
-        draws = density.observation.draws_for(density, estimate, first)
+        density, draws = density.simulating(estimate, first, len(future.timeline))
         centre, unit = self.assembly.standardiser.centres[0], density.unit
-        means, sds = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
+        found = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
 
         @functools.cache
         def paths() -> dict[str, np.ndarray]:
             found = draw_paths(density, draws, estimate, ahead)
             return {name: found[name] * unit + centre for name in ("signal", "reading")}
 
-        def prediction(row: int, name: str, mixture: Callable[..., Mixture]) -> Prediction:
-            found = mixture(means[:, row] * unit + centre, sds[:, row] * unit, self.scale)
-            return Prediction(future.timeline, found, lambda: self.scale.back(paths()[name]))
+        def prediction(name: str, means: Any, sds: Any, kind: Callable[..., Mixture]) -> Prediction:
+            mixture = kind(means * unit + centre, sds * unit, self.scale)
+            moved = unit**2 * found.centre.var(0)
+            return Prediction(
+                future.timeline, mixture, lambda: self.scale.back(paths()[name]), moved
+            )
 
         # With lags, the signal holds earlier readings' noise too.
         noisy = density.observation.forecast
-        return prediction(1, "reading", noisy), prediction(
-            0, "signal", noisy if density.lags else Mixture
+        signal = prediction(
+            "signal", found.signal_mean, found.signal_sd, noisy if density.lags else Mixture
         )
+        return prediction("reading", found.reading_mean, found.reading_sd, noisy), signal
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         """The start and most weights have flat priors, from which nothing can be drawn. So each
@@ -206,8 +211,11 @@ class StateSpaceProblem(Stepwise):
         given = seen & (seen.cumsum(0) == 1)  # an indicator's first reading fixes its baseline
         given[:, 0] = False
         given[rows[start_up(fixed)], 0] = True
+        draws = prior.draws
         pinned = replace(density, data=density.data._replace(y=np.where(given, y, np.nan)))
-        paths = draw_paths(pinned, prior.draws, prior)["reading"]
+        if pinned.observation.SIMULATES:
+            pinned, draws = pinned.simulating(prior, 0, self.steps)
+        paths = draw_paths(pinned, draws, prior)["reading"]
         drawn, basis = np.where(given[:, 0], y[:, 0], paths)[:, rows], np.linalg.qr(fixed)[0]
         drawn += (y[rows, 0] - drawn) @ basis @ basis.T
         how = "What has a flat prior, such as the average level and slope, is as in the data."
@@ -228,7 +236,8 @@ class StateSpaceProblem(Stepwise):
         found = over_draws(kernels.left_out, self.general, estimate.draws)
         means, sds, densities, passing = map(self.on_timeline, found)
         unit, simulate = self.density.unit, self.density.observation.simulate
-        normals = random_stream(estimate.seed, "replicated noise").standard_normal(sds.shape)
+        rng = random_stream(estimate.seed, "replicated noise")
+        normals = self.density.observation.errors(self._named(estimate.draws), rng, sds.shape)
         given_others = simulate(
             unit * means + self.assembly.standardiser.centres[0], unit * sds, normals
         )
@@ -249,12 +258,17 @@ class StateSpaceProblem(Stepwise):
         is_counted = ~np.isnan(self.one_step(estimate.point).standardised[0])
         return float(self.scale.log_jacobian(self.readings)[is_counted].sum())
 
+    def _named(self, draws: np.ndarray) -> dict[str, Any]:
+        """Each parameter as a column, to go with arrays (draws, times)."""
+        return named(self.density, draws[:, None])
+
     def one_step(self, draws: np.ndarray) -> OneStep:
         found = over_draws(kernels.one_step, self.general_for(draws), draws)
         counted = np.where(
             np.arange(len(self.readings.values)) < self.assembly.first_counted, np.nan, 1.0
         )
-        scores, variances, densities = (self.on_timeline(x) * counted for x in found)
+        errors, variances, densities = (self.on_timeline(x) * counted for x in found)
+        scores = self.density.observation.normal_scores(self._named(draws), errors)
         return OneStep(
             scores, variances * self.density.unit**2, densities - np.log(self.density.unit)
         )
@@ -289,6 +303,9 @@ class StateSpaceProblem(Stepwise):
                 values[: len(given)] = given
         longer = replace(self, readings=extended(readings, Future(ahead, known)))
         draws = self.density.observation.draws_for(longer.general, estimate, None)
+        if self.density.observation.SIMULATES and estimate.is_posterior:
+            density, draws = self.density.simulating(estimate, end - self.start, len(ahead))
+            longer = replace(longer, assembly=replace(self.assembly, density=density))
         return longer, replace(
             estimate, values=draws.reshape(*estimate.values.shape[:2], draws.shape[1])
         )

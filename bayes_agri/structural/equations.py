@@ -13,6 +13,7 @@ start diffuse, and the cycle and the AR start stationary. Each component's file 
 y may be the series' log or square root, and these options change the whole:
 
     Student-t       epsilon[t] = sigma sqrt(lambda[t]) e[t], lambda[t] ~ InverseGamma(df/2, df/2)
+    adaptive        Student-t innovations, whose scale follows them; see kalman/adaptive.py
     growing noise   each standard deviation is sigma * exp(noise_growth * years from mid-series)
     lags            y[t] = lag[1] y[t-1] + … + lag[p] y[t-p] + the right side above
     indicators      y[t] above is latent; the series and each indicator measure it with an error
@@ -28,6 +29,7 @@ import jax
 import numpy as np
 
 from bayes_agri.inference.priors import Prior
+from bayes_agri.kalman.adaptive import PERSISTENCE
 from bayes_agri.markup import text
 from bayes_agri.sections import Equation, Equations
 from bayes_agri.series.readings import Readings
@@ -35,6 +37,7 @@ from bayes_agri.statespace import latex
 from bayes_agri.statespace.assembly import Recipe
 from bayes_agri.statespace.block import Block, blocks_of
 from bayes_agri.statespace.component import Component
+from bayes_agri.statespace.observations.adaptive import ADAPTATION, TAIL_WEIGHT, adaptive
 from bayes_agri.statespace.observations.gaussian import Observation, irregular_noises
 from bayes_agri.statespace.observations.student_t import StudentT, degrees_of_freedom
 from bayes_agri.statespace.regression import Regressors
@@ -60,6 +63,9 @@ class NoiseOptions(NamedTuple):
     tune_in: int
     grows: bool
     growth: Any
+    adapts: bool
+    tail_weight: Any
+    adaptation: Any
 
 
 def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
@@ -108,6 +114,8 @@ def _observation(options: NoiseOptions, measured: Measured) -> Bound:
     readings, _, scales, period, *_ = measured
     noises = irregular_noises(options.irregular, options.by_season, period, readings, scales)
     names = tuple(plan.parameter.name for plan in noises)
+    if options.adapts:
+        return adaptive(noises, options.tail_weight, options.adaptation, measured)
     if options.student_t:
         return Bound(StudentT(names), [*noises, degrees_of_freedom(options.df, scales)])
     return Bound(Observation(names), noises)
@@ -141,7 +149,20 @@ def _noise_equations(options: NoiseOptions) -> list[Equation]:
     if options.grows:
         growth = rf"\sigma(t) = \sigma \exp({text(NOISE_GROWTH)} \cdot d_t)"
         rows.append(Equation("every noise", growth))
-    return rows
+    return [*rows, *_adaptive_equations()] if options.adapts else rows
+
+
+def _adaptive_equations() -> list[Equation]:
+    law = rf"z_t \sim \sqrt{{1 - 2/k}} \; t_k, \quad k = 2 / {text(TAIL_WEIGHT)}"
+    score = r"\left( \frac{(k + 1) z_t^2}{k - 2 + z_t^2} - 1 \right)"
+    return [
+        Equation("innovation", rf"v_t = \sqrt{{S_t + h_t c_t}} \; z_t, \quad {law}"),
+        Equation("update", r"m_t = h_t \, \frac{k - 2 + z_t^2}{k - 1}"),
+        Equation(
+            "scale",
+            rf"\log h_{{t+1}} = {PERSISTENCE} \log h_t + {text(ADAPTATION)} {score}, \quad h_1 = 1",
+        ),
+    ]
 
 
 def _mark(block: Block) -> str:
@@ -186,4 +207,10 @@ def in_latex(
         caption += " s(t) is the season."
     if options.grows:
         caption += " d is the number of years from the middle of the series."
+    if options.adapts:
+        caption += (
+            " The last three lines change the Kalman filter of that Gaussian model. v is its "
+            "one-step error, c the variance of the disturbances that reach a reading at once, and "
+            "S the rest of v's variance. The filter is updated with m c in place of c."
+        )
     return latex.numbered(caption, [*opening, *rows, *_noise_equations(options)])

@@ -1,7 +1,7 @@
 """The structural model as a user states it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, fields, replace
 from typing import Annotated, Any, ClassVar
 
@@ -21,21 +21,17 @@ from bayes_agri.statespace.component import Component, Sum
 from bayes_agri.statespace.horseshoe import Horseshoe
 from bayes_agri.statespace.model import StateSpaceModel, readings_for
 from bayes_agri.statespace.problem import StateSpaceProblem
-from bayes_agri.statespace.scaling import Wrapper
 from bayes_agri.structural.averaging import AveragedProblem, averaged, lowest_aic
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Regression
 from bayes_agri.structural.components.seasonal import Seasonal
-from bayes_agri.structural.components.trend import CANDIDATES, OwnTrend, Trend
+from bayes_agri.structural.components.trend import CANDIDATES, FADING, OwnTrend, Trend
+from bayes_agri.structural.defaults import Choices, for_yearly, learnt_priors
 from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind, recipe_for, with_states
 from bayes_agri.structural.off_season import in_season, without_off_season
 
 COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
-_STEADY = (
-    "The noise is steady, as the model has options of its own. To let it grow, as in a plain "
-    "yearly model, add --growing-noise (growing_noise=True in Python)."
-)
 
 
 def _component(given: object) -> Component:
@@ -102,8 +98,16 @@ class Structural(StateSpaceModel):
     tune_in : int
         How many first times start the filter, with their errors left out of the likelihood.
     growing_noise : bool, optional
-        Let every noise change by the share `noise_growth` each year. Left out, the posterior of a
-        yearly series has that if the model is just `Trend()` or `Trend("auto")`.
+        Let every noise change by the share `noise_growth` each year.
+    adaptive : bool, optional
+        Give the one-step errors Student-t tails, of 2 / `tail_weight` degrees of freedom, and a
+        scale that follows the recent ones as fast as `adaptation` says.
+
+    Notes
+    -----
+    If a yearly model leaves its trend as `Trend()`, its posterior has a "fading" trend, adaptive
+    errors and growing noise. With `adaptive=False` it has the Gaussian local linear trend, which
+    is what ML fits in either case.
 
     Examples
     --------
@@ -127,9 +131,13 @@ class Structural(StateSpaceModel):
     tune_in: Annotated[int, Field(ge=0)] | None = None
     growing_noise: bool | None = None
     noise_growth: Slot = None
+    adaptive: bool | None = None
+    tail_weight: Slot = None
+    adaptation: Slot = None
 
     def __post_init__(self) -> None:
         self._scale()
+        self._check_adaptive()
         if self.df is not None and not self.student_t:
             raise InputError("'df' is for Student-t readings. Set 'student_t' too.")
         if self.tune_in and self.student_t:
@@ -153,44 +161,61 @@ class Structural(StateSpaceModel):
     def grows(self) -> bool:
         return bool(self.growing_noise) or self.noise_growth is not None
 
-    def _is_left_open(self, parts: tuple[Component, ...]) -> bool:
-        """Whether the user has said nothing of the model, of which `parts` remain for the data."""
-        is_bare = len(parts) == 1 and self.components[0] in (Trend(), Trend("auto"))
-        options = [x for x in fields(self)[1:] if x.name not in ("y", "growing_noise")]
-        return is_bare and all(getattr(self, x.name) is x.default for x in options)
+    @property
+    def adapts(self) -> bool:
+        return bool(self.adaptive) or (self.tail_weight, self.adaptation) != (None, None)
 
-    def _growth(self, parts: tuple[Component, ...], readings: Readings) -> tuple[bool | None, str]:
-        """`growing_noise` for these readings, and a note if an option has cost the default's."""
-        is_yearly = readings.timeline.calendar.per_year == 1
-        if is_yearly and self._is_left_open(parts):
-            return self.growing_noise is not False, ""
-        is_open = self.components[0].kind in (None, "auto") and self.growing_noise is None
-        can_grow = not self.grows and not of_kind(parts, Wrapper)
-        return self.growing_noise or None, _STEADY if is_yearly and is_open and can_grow else ""
+    def _check_adaptive(self) -> None:
+        require_within(self.tail_weight, "tail_weight", 0, 1)
+        require_within(self.adaptation or None, "adaptation", 0, 1)  # it may be fixed at 0
+        if self.adapts and self.adaptive is False:
+            raise InputError("'tail_weight' and 'adaptation' are for adaptive errors. Remove them.")
+        if self.adapts and (self.student_t or of_kind(self.components, Indicators)):
+            raise InputError(
+                "Adaptive errors go with neither Student-t readings nor indicators. Keep one."
+            )
+
+    def from_format(self, version: int) -> "Structural":
+        is_open = self.components[0] == Trend() and not self.adapts
+        return replace(self, adaptive=False) if version == 1 and is_open else self
+
+    def _chosen(self, parts: Sequence[Component], readings: Readings) -> tuple[Choices, list[str]]:
+        """What is left open, for data of which the components `parts` remain."""
+        asked = Choices(self.components[0], self.adaptive, self.growing_noise)
+        if readings.timeline.calendar.per_year != 1:
+            return asked._replace(growing_noise=self.growing_noise or None), []
+        options = [x for x in fields(self)[1:] if x.name not in ("y", *Choices._fields)]
+        has_options = any(getattr(self, x.name) is not x.default for x in options)
+        chosen, notes = for_yearly(asked, parts[1:], has_options, self.student_t)
+        return chosen, [] if self.grows and chosen.trend == asked.trend else notes
 
     def _horseshoes(self) -> set[Horseshoe]:
         weights = (part.weight for part in of_kind(self.components, Regression))
         return {weight for weight in weights if isinstance(weight, Horseshoe)}
 
     def classical(self) -> "Structural":
-        """The model that ML fits: this one without its priors, and with Gaussian readings of a
-        steady noise, unless its growth is fixed."""
+        """The model that ML fits: this one without its priors, and with Gaussian errors of a
+        steady size, unless their growth is fixed."""
         parts = tuple(part.classical() for part in self.components)
         irregular = without_prior(self.irregular)
         return replace(
             self, components=parts, irregular=irregular, student_t=False, df=None,
             growing_noise=None, noise_growth=without_prior(self.noise_growth),
+            adaptive=None, tail_weight=None, adaptation=None,
         )  # fmt: skip
 
     def counterpart(self) -> str:
         """How ML's model differs from this one, other than by ignoring priors."""
         found = {
+            "a slope that does not fade": self.components[0].kind == FADING,
+            "Gaussian errors in place of adaptive ones": self.adapts,
             "Gaussian readings in place of Student-t ones": self.student_t,
             "unshrunk weights in place of the horseshoe": self._horseshoes(),
             "noise that does not grow": self.grows and not self.classical().grows,
             "one trend in place of the average": self.components[0].kind == "auto",
         }
-        swaps = " and ".join(words for words, applies in found.items() if applies)
+        *first, last = [words for words, applies in found.items() if applies] or [""]
+        swaps = f"{', '.join(first)} and {last}" if first else last
         return f"ML fits the classical counterpart, with {swaps}." if swaps else ""
 
     def in_words(self) -> str:
@@ -200,18 +225,21 @@ class Structural(StateSpaceModel):
             words += " that differs by season"
         if self.grows:
             words += ", where every noise may grow with time"
+        if self.adapts:
+            words += ", with errors that may be wild and whose size follows the recent ones"
         words += self._scale_in_words()
         return f"{words}, after a tune-in of {self.tune_in}" if self.tune_in else words
 
     def stated(self) -> dict[str, Any]:
         own = {"irregular": self.irregular, "df": self.df, "noise_growth": self.noise_growth}
+        own |= {"tail_weight": self.tail_weight, "adaptation": self.adaptation}
         found = {name: slot for name, slot in own.items() if slot is not None}
         return found | {x: slot for part in self.components for x, slot in part.stated().items()}
 
     def _noise(self) -> NoiseOptions:
         return NoiseOptions(
             self.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0,
-            self.grows, self.noise_growth,
+            self.grows, self.noise_growth, self.adapts, self.tail_weight, self.adaptation,
         )  # fmt: skip
 
     def equations(self, readings: Readings | None = None) -> Equations:
@@ -225,9 +253,13 @@ class Structural(StateSpaceModel):
         readings = without_off_season(readings_for(self.components, table, self.y), self.components)
         resolved = [part.resolve(readings) for part in self.components]
         parts = _with_one_level(tuple(part for part, _ in resolved if part), readings)
-        grows, why = self._growth(parts, readings)
-        notes = list(filter(None, [*(note for _, note in resolved), why]))
-        model = replace(self, y=readings.name, components=parts, growing_noise=grows)
+        (trend, adapts, grows), notes = self._chosen(parts, readings)
+        notes = [*(note for _, note in resolved if note), *notes]
+        if trend.kind == FADING:
+            parts, grows = (trend, *parts[1:]), grows or None
+        model = replace(
+            self, y=readings.name, components=parts, adaptive=adapts or None, growing_noise=grows
+        )
         correlated = any(part.correlated for part in of_kind(self.components, Indicators))
         if correlated and not of_kind(self.components, Lags) and self.irregular is None:
             if self.student_t or self.noise_by_season:
@@ -254,7 +286,11 @@ class Structural(StateSpaceModel):
         """
         recipe = recipe_for(in_season(self.components, readings), self._noise(), readings)
         scaled = recipe_for(in_season(like, readings), self._noise(), readings) if like else recipe
-        return assemble(recipe, *measure(scaled, readings, self._scale(), basis))
+        measured, weights = measure(scaled, readings, self._scale(), basis)
+        if self.components[0].kind == FADING and measured.scales.steps_a_year == 1:
+            scales = measured.scales._replace(learnt=learnt_priors(measured))
+            measured = measured._replace(scales=scales)
+        return assemble(recipe, measured, weights)
 
     def _bound(self, readings: Readings, basis: int, notes: list[str]) -> StateSpaceProblem:
         if (kind := self.components[0].kind) == "best":
@@ -263,7 +299,9 @@ class Structural(StateSpaceModel):
             best = lowest_aic(tried)
             note = f"By ML, the trend '{best}' has the lowest AIC."
             return self._with_trend(best)._bound(readings, basis, [*notes, note])
-        assembly = self._assembled(readings, basis)
+        # A fading slope is measured and checked as if it were diffuse, as ML's is.
+        like = (Trend("linear"), *self.components[1:]) if kind == FADING else None
+        assembly = self._assembled(readings, basis, like)
         if readings.observed[: (start := assembly.standardiser.start)].any():
             notes.append(
                 f"The model starts at {readings.timeline.labels[start]}, as it needs earlier "

@@ -3,13 +3,19 @@
 import numpy as np
 
 from bayes_agri.statespace.arrays import is_traced, is_zero
+from bayes_agri.statespace.likelihoods.collapsed import Collapsed, FadingTrend
 from bayes_agri.statespace.likelihoods.differenced import Circular, Differenced, lag_polynomial
 from bayes_agri.statespace.likelihoods.kalman import Likelihood
 from bayes_agri.statespace.system import System
 
 __all__ = ["LIKELIHOODS", "Likelihood", "features_of", "form_for"]
 
-LIKELIHOODS: tuple[type[Likelihood], ...] = (Circular, Differenced)  # the fastest first
+LIKELIHOODS: tuple[type[Likelihood], ...] = (
+    Circular,
+    Differenced,
+    FadingTrend,
+    Collapsed,
+)  # the fastest first
 
 
 def features_of(system: System) -> frozenset[str]:

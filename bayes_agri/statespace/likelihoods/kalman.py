@@ -12,6 +12,7 @@ from jax import Array
 from bayes_agri.errors import InputError
 from bayes_agri.inference.protocols import in_64_bits
 from bayes_agri.kalman import gradient
+from bayes_agri.kalman.adaptive import Law, adaptive_filter
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.filter import kalman_filter
 from bayes_agri.series.readings import regular_readings
@@ -36,6 +37,10 @@ class Likelihood:
     def log_likelihood(self, system: System, y: Array) -> Array:
         """The diffuse log-likelihood of y (n, p), with every constant."""
         return gradient.log_likelihood(*system.matrices(y))
+
+    def adaptive_log_likelihood(self, system: System, y: Array, law: Law) -> Array:
+        """The same, where the innovations have that `law`."""
+        return adaptive_filter(*system.matrices(y), law)[0]
 
     def coefficients(self, system: System, y: Array) -> Coefficients:
         """The distribution of what was integrated out, with the system's weights last."""

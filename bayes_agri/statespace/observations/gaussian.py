@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,16 @@ def _normal_log_density(standardised: Array, sd: Array) -> Array:
     return -0.5 * standardised**2 - jnp.log(math.sqrt(2 * math.pi) * sd)
 
 
+class Ahead(NamedTuple):
+    """Normal forecasts (n,) for one draw, valid after the last reading."""
+
+    reading_mean: Array
+    reading_sd: Array
+    signal_mean: Array
+    signal_sd: Array
+    centre: Array  # the signal's mean given the parameters alone, without any simulated future
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Observation(Stage):
@@ -42,6 +52,7 @@ class Observation(Stage):
     names: tuple[str, ...] = field(default=(), metadata=STATIC)  # of each season's sigma, if any
 
     PADS: ClassVar[bool] = True  # whether empty times after the last reading cost nothing
+    SIMULATES: ClassVar[bool] = False  # whether it draws future readings itself, step by step
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         if not self.names:
@@ -76,18 +87,30 @@ class Observation(Stage):
         return system, y
 
     def one_step(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
-        """Each reading's normal score, variance and log density, given earlier ones; (n, p)."""
+        """Each reading's standardised error, variance and log density, given earlier ones."""
         scores, variances = one_step_errors(*system.matrices(y))
         return scores, variances, _normal_log_density(scores, jnp.sqrt(variances))
+
+    def normal_scores(self, values: Values, errors: np.ndarray) -> np.ndarray:
+        """What `one_step`'s errors would be if they were normal. In NumPy, a row a draw."""
+        return errors
 
     def left_out(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
         """Each reading's mean, spread and log density, given all others; (n, p)."""
         errors, sds = deletion_residuals(*system.matrices(y))
         return y - errors, sds, _normal_log_density(errors / sds, sds)
 
-    def simulate(self, mean: Any, sd: Any, normals: Any) -> Any:
-        """Readings about `mean`, from standard normals. In NumPy or JAX."""
-        return mean + sd * normals
+    def errors(self, values: Values, rng: np.random.Generator, shape: Any) -> np.ndarray:
+        """Draws of the standardised error, for replicated readings."""
+        return rng.standard_normal(shape)
+
+    def simulate(self, mean: Any, sd: Any, errors: Any) -> Any:
+        """Readings about `mean`, from standardised errors. In NumPy or JAX."""
+        return mean + sd * errors
+
+    def ahead(self, values: Values, system: System, y: Array) -> Ahead | None:
+        """Its own forecasts, if they are not those of its Gaussian model."""
+        return None
 
     def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
         """The distribution of what holds this noise, from its moments for each draw."""
@@ -105,6 +128,12 @@ class Observation(Stage):
         """The draws for a density of more times. Any latents after the first `kept` times, or after
         the estimate's own, come from their prior."""
         return estimate.draws
+
+    def simulating(
+        self, density: Any, estimate: Estimate, first: int, count: int
+    ) -> tuple["Observation", np.ndarray]:
+        """The observation and the draws with which to forecast `count` times from `first` on."""
+        return self, self.draws_for(density, estimate, first)
 
 
 def irregular_noises(

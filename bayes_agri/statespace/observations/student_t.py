@@ -23,6 +23,12 @@ _USUAL_DEGREES = 4.0
 _NODES = 15
 
 
+def student_cdf(degrees: Any, margin: np.ndarray, scale: np.ndarray, normal: Any) -> np.ndarray:
+    """Of a Student-t plus a normal of sd `normal`, by Gauss-Hermite quadrature over that."""
+    nodes, weights = roots_hermitenorm(_NODES if np.any(normal) else 1)
+    return np.average([stdtr(degrees, (margin + x * normal) / scale) for x in nodes], 0, weights)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StudentT(Observation):
@@ -49,10 +55,7 @@ class StudentT(Observation):
         return replace(super().forecast(means, sds, scale), has_mean=scale is not LOG)
 
     def cdf(self, values: Values, margin: np.ndarray, sd: np.ndarray, normal: Any) -> np.ndarray:
-        """The normal part is integrated out by Gauss-Hermite quadrature."""
-        nodes, weights = roots_hermitenorm(_NODES if np.any(normal) else 1)
-        tails = [stdtr(values["df"], (margin + node * normal) / sd) for node in nodes]
-        return np.average(tails, 0, weights)
+        return student_cdf(values["df"], margin, sd, normal)
 
     def at_scale(self, values: Values) -> dict[str, Any]:
         return {**values, READING_SCALE: jnp.ones_like(values[READING_SCALE])}

@@ -31,10 +31,12 @@ _KINDS = {
     "drift": _Kind(True, ("level",), "a wandering level with a steady slope"),
     "smooth": _Kind(True, ("slope",), "a smooth trend"),
     "linear": _Kind(True, ("level", "slope"), "a trend with a wandering level and slope"),
+    "fading": _Kind(True, ("level", "slope"), "a wandering level with a slope that fades"),
     "fixed": _Kind(True, (), "a straight line"),
     "auto": _Kind(True, ("level", "slope"), "an average over kinds of trend"),
     "best": _Kind(True, ("level", "slope"), "the kind of trend with the lowest AIC"),
 }
+FADING = "fading"
 CANDIDATES = ("level", "drift", "smooth", "linear")  # of "auto" and "best"
 
 
@@ -45,15 +47,17 @@ class Trend(Component):
         level[t+1] = level[t] + slope[t] + sigma_level * u[t]
         slope[t+1] = damping * slope[t] + sigma_slope * v[t]
 
-    Both start diffuse. A model takes one trend.
+    Both start diffuse, except that a fading slope is stationary. A model takes one trend.
 
     Parameters
     ----------
     kind : str
         "none" (a constant), "level" (no slope), "drift" (a steady slope), "smooth" (no level
-        noise), "linear" (both noises) or "fixed" (a straight line). "auto" averages over "level",
+        noise), "linear" (both noises), "fixed" (a straight line) or "fading" (both noises, and a
+        damped slope that is stationary; ML fits "linear" for it). "auto" averages over "level",
         "drift", "smooth" and "linear" by how well each foresaw the series, and "best" takes the
-        one with the lowest AIC. Left out, it is "linear", and `Structural` may let its noise grow.
+        one with the lowest AIC. Left out, it is "fading" in a yearly `Structural`, and otherwise
+        "linear".
     level, slope : distribution, number or Ratio
         The two standard deviations: a number fixes one, and a distribution is its prior.
     damped : bool
@@ -93,6 +97,8 @@ class Trend(Component):
                 "Name one kind, such as 'linear'."
             )
         require_within(self.damping, "damping", 0, 1)
+        if self.kind == FADING and self.slope == 0.0:
+            raise InputError("A fading slope needs a noise. For a steady one, use a 'drift' trend.")
         for slot in ("level", "slope"):
             if slot not in self._kind.moving and getattr(self, slot) not in (None, 0.0):
                 raise InputError(
@@ -122,11 +128,19 @@ class Trend(Component):
 
     @property
     def is_damped(self) -> bool:
-        return self.damped or self.damping is not None
+        return self.damped or self.damping is not None or self.kind == FADING
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(["fading slope"] if self.kind == FADING else [])
+
+    def without_priors(self) -> "Trend":
+        return replace(super().without_priors(), damped=self.is_damped)
 
     def classical(self) -> "Trend":
-        kind = "best" if self.is_several else self.named().kind
-        return replace(super().classical(), kind=kind, damped=self.is_damped)
+        if self.kind == FADING:  # its slope's start is a prior
+            return replace(self.without_priors(), kind="linear", damped=False)
+        return replace(self.without_priors(), kind="best" if self.is_several else self.named().kind)
 
     def named(self) -> "Trend":
         return self if self.kind else replace(self, kind="linear")
@@ -142,7 +156,7 @@ class Trend(Component):
         return self._kind.moving[::-1]
 
     def in_words(self) -> str:
-        if self.is_several:
+        if self.is_several or (self.kind == FADING and self.level != 0.0):
             return self._kind.words
         moving = tuple(slot for slot in self._kind.moving if getattr(self, slot) != 0.0)
         same = next(
@@ -151,16 +165,20 @@ class Trend(Component):
         return f"{same.words} (damped)" if self.is_damped else same.words
 
     def typical(self) -> dict[str, float]:
-        return {"damping": 1.0} if self.is_damped else {}
+        return {"damping": 1.0} if self.is_damped and self.kind != FADING else {}
 
     def system(self, values: Values, x: Mapping[str, Any]) -> System:
         moving = self._kind.moving
         damping = values["damping"] if self.is_damped else 1.0
+        initial: Any = "diffuse"
+        if self.kind == FADING:
+            initial = ["diffuse", (0.0, values["sigma_slope"] / (1 - damping**2) ** 0.5)]
         return System(
             transition=[[1, 1], [0, damping]] if self.has_slope else [[1]],
             design=[1, 0][: self.size],
             shock_sd=[values[f"sigma_{slot}"] for slot in moving],
             selection=np.eye(self.size)[:, [self.SLOTS.index(slot) for slot in moving]],
+            initial=initial,
             outputs={"slope": [0, 1]} if self.has_slope else None,
         )
 
@@ -180,8 +198,15 @@ class Trend(Component):
         planned = [{"level": level, "slope": slope}[slot] for slot in self._kind.moving]
         if not self.is_damped:
             return planned
+        meaning = "share of the slope that lasts a step"
+        if self.kind == FADING:
+            damping = scales.parameter(
+                "damping", meaning, self.damping, default=Prior("Beta", (34.0 * pace, 1.5)),
+                start=0.95 ** (1 / pace), step=0.03 / pace, bounds=(0.01, 1 - 1e-6),
+            )  # fmt: skip
+            return [*planned, damping._replace(needs_reading=False)]
         damping = scales.parameter(
-            "damping", "share of the slope that lasts a step", self.damping,
+            "damping", meaning, self.damping,
             default=Prior("Uniform", (0.8 ** (1 / pace), 1.0)), start=0.9 ** (1 / pace), step=0.1,
             bounds=(0.01, 1.0), alternatives=(0.5, 0.995),
         )  # fmt: skip
@@ -198,6 +223,9 @@ class Trend(Component):
             Equation("level", level + noise(r"\xi_t", "level")),
             Equation("slope", rf"\nu_{{t+1}} = {damping}\nu_t" + noise(r"\zeta_t", "slope")),
         ]
+        if self.kind == FADING:
+            variance = rf"\sigma_{{{text('slope')}}}^2 / (1 - {text('damping')}^2)"
+            return [*rows, Equation("first slope", rf"\nu_1 \sim N(0, {variance})")]
         return rows[: self.size]
 
 

@@ -1,0 +1,181 @@
+"""Innovations with heavy tails, and a scale that follows the recent ones.
+
+`kalman.adaptive` has the equations. Forecasts are simulated a step at a time, as each future
+reading moves the scale of the next.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtri, stdtr
+
+from bayes_agri.inference.density import STATIC, Latent, named
+from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
+from bayes_agri.inference.priors import Prior
+from bayes_agri.kalman.adaptive import Law, Simulated, Steps, adaptive_filter, immediate
+from bayes_agri.kalman.filter import kalman_filter, predicted_signal
+from bayes_agri.kalman.smoother import deletion_residuals
+from bayes_agri.series.scales import LOG
+from bayes_agri.statespace.likelihoods import Likelihood
+from bayes_agri.statespace.observations.gaussian import Ahead, Observation
+from bayes_agri.statespace.observations.student_t import student_cdf
+from bayes_agri.statespace.parameters import Planned, Scales
+from bayes_agri.statespace.scaling import Bound, Measured
+from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.system import System
+
+TAIL_WEIGHT, ADAPTATION = "tail_weight", "adaptation"
+_NORMALS, _MIXING, _UNINFLATED = "future normals", "future mixing", "uninflated"
+_BLOCK = 16  # of simulated times, so that most horizons share a program
+# Bounds on a simulated innovation's sd, in the series' usual changes. Without one, a forecast's sd
+# would rest on its few wildest paths, and the exponential of a forecast would have no mean.
+_WIDEST, _WIDEST_OF_A_LOG = 10.0, 2.5
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Adaptive(Observation):
+    """To simulate, it takes the random numbers for `count` times from `first` on, as latents."""
+
+    widest: float = _WIDEST
+    first: float = 0.0
+    count: int = field(default=0, metadata=STATIC)
+
+    SIMULATES = True
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(["adaptive errors"])
+
+    def latents(self, steps: int) -> tuple[Latent, ...]:
+        names = (_NORMALS, _MIXING) if self.count else ()
+        return tuple(Latent(name, "a simulated future", self.count) for name in names)
+
+    def _steps(self, values: Values, system: System, y: Array) -> Steps:
+        """Its readings include the offset."""
+        simulated = None
+        if self.count:
+            places = (np.arange(len(y)) - self.first).astype(int)
+            numbers = (values[x][jnp.clip(places, 0, self.count - 1)] for x in (_NORMALS, _MIXING))
+            is_wanted = (places >= 0) & (places < self.count)
+            simulated = Simulated(is_wanted, next(numbers), next(numbers), self.widest)
+        found = adaptive_filter(*system.matrices(y), _law(values), simulated)[1]
+        return found._replace(
+            mean=found.mean + system.offset, readings=found.readings + system.offset
+        )
+
+    def log_likelihood(self, values: Values, system: System, y: Array, form: Likelihood) -> Array:
+        return form.adaptive_log_likelihood(system, y, _law(values))
+
+    def gaussian(self, values: Values, system: System, y: Array) -> tuple[System, Array]:
+        """With each step's immediate disturbances at the size that the filter gave them."""
+        steps = self._steps(values, system, y)
+        factors = steps.scale if _UNINFLATED in values else steps.multiplier
+        return _multiplied(system, factors), steps.readings[:, None]
+
+    def at_scale(self, values: Values) -> dict[str, Any]:
+        return {**values, _UNINFLATED: True}
+
+    def one_step(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+        steps = self._steps(values, system, y)
+        errors = (y - steps.mean[:, None]) / jnp.sqrt(steps.variance[:, None])
+        variances = steps.variance[:, None] + 0 * y
+        return errors, variances, _law(values).of(errors, variances)
+
+    def normal_scores(self, values: Values, errors: np.ndarray) -> np.ndarray:
+        degrees, scale = _degrees_and_scale(values)
+        return -np.sign(errors) * ndtri(stdtr(degrees, -np.abs(errors) / scale))
+
+    def left_out(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+        """An approximation: Student-t about the smoother's mean, with no disturbance inflated, as
+        a wild reading would otherwise excuse itself."""
+        scaled = self.gaussian(self.at_scale(values), system, y)[0]
+        errors, sds = deletion_residuals(*scaled.matrices(y))
+        return y - errors, sds, _law(values).of(errors / sds, sds**2)
+
+    def errors(self, values: Values, rng: np.random.Generator, shape: Any) -> np.ndarray:
+        degrees, scale = _degrees_and_scale(values)
+        return scale * rng.standard_t(degrees, shape)
+
+    def cdf(self, values: Values, margin: np.ndarray, sd: np.ndarray, normal: Any) -> np.ndarray:
+        degrees, scale = _degrees_and_scale(values)
+        return student_cdf(degrees, margin, scale * sd, normal)
+
+    def simulating(
+        self, density: Any, estimate: Estimate, first: int, count: int
+    ) -> tuple[Observation, np.ndarray]:
+        """Each time has a stream of its own, so a longer horizon only extends the same paths.
+        Neighbouring paths have opposite normals, which steadies their mean."""
+        count, draws = _BLOCK * math.ceil(count / _BLOCK), estimate.draws
+        if len(draws) == 1:
+            draws = np.repeat(draws, MODE_PATHS, 0)
+        degrees = np.broadcast_to(_degrees_and_scale(named(density, draws))[0], len(draws))
+        normals, mixing = np.empty((2, len(draws), count))
+        for time in range(count):
+            rng = random_stream(estimate.seed, "innovations", time)
+            half = rng.standard_normal((len(draws) + 1) // 2)
+            normals[:, time] = np.outer(half, [1, -1]).ravel()[: len(draws)]
+            mixing[:, time] = (degrees - 2) / rng.chisquare(degrees)
+        # A draw's latents come in the order of the stages.
+        wrapped = sum(x.size for stage in density.wrappers for x in stage.latents(0))
+        before, after = np.hsplit(draws, [draws.shape[1] - wrapped])
+        simulating = replace(self, first=float(first), count=count)
+        return simulating, np.hstack([before, normals, mixing, after])
+
+    def ahead(self, values: Values, system: System, y: Array) -> Ahead:
+        """Given a path so far and the next mixing variance, the next reading is normal."""
+        steps = self._steps(values, system, y)
+        scaled = _multiplied(system, steps.scale)
+        noise = scaled.noise_sd if scaled.passing_sd is None else scaled.passing_sd
+        share = jnp.sqrt(jnp.maximum(1 - noise**2 / steps.variance, 0.0))
+        filtered = kalman_filter(*_multiplied(system, steps.multiplier).matrices(y))
+        centre = predicted_signal(filtered)[0][:, 0] + system.offset
+        return Ahead(steps.mean, steps.sd, steps.mean, share * steps.sd, centre)
+
+
+def _law(values: Values) -> Law:
+    return Law(values[TAIL_WEIGHT], values[ADAPTATION])
+
+
+def _degrees_and_scale(values: Values) -> tuple[Any, Any]:
+    """Of the Student-t whose variance is 1."""
+    return 2 / values[TAIL_WEIGHT], np.sqrt(1 - values[TAIL_WEIGHT])
+
+
+def _multiplied(system: System, factors: Array) -> System:
+    """With the variances of the immediate disturbances multiplied by `factors` (n,)."""
+    system, roots = system.without_growth(len(factors)), jnp.sqrt(factors)
+    is_immediate = immediate(jnp.atleast_2d(system.design), system.selection)
+    own = 1.0 if system.shock_scale is None else system.shock_scale
+    return system.replace(
+        noise_sd=system.noise_sd * roots,
+        shock_scale=own * jnp.where(is_immediate, roots[:, None], 1.0),
+        passing_sd=None if system.passing_sd is None else system.passing_sd * roots,
+    )
+
+
+def _share(
+    name: str, meaning: str, slot: Any, shape: tuple[float, float], scales: Scales
+) -> Planned:
+    plan = scales.parameter(
+        name, meaning, slot, default=Prior("Beta", shape), start=0.3, step=0.2, bounds=(1e-3, 0.99)
+    )
+    return plan._replace(needs_reading=False)
+
+
+def adaptive(noises: list[Planned], tail_weight: Any, adaptation: Any, measured: Measured) -> Bound:
+    """With the irregular's `noises`, and what the user put in the two slots."""
+    scales, is_log = measured.scales, measured.standardiser.scale is LOG
+    of_tails = "how common wild errors are: 2 over their degrees of freedom, so 0 is normal"
+    of_scale = "how far an error changes the size that is expected of the next ones"
+    own = [
+        _share(TAIL_WEIGHT, of_tails, tail_weight, (2.0, 2.0), scales),
+        _share(ADAPTATION, of_scale, adaptation, (1.5, 3.0), scales),
+    ]
+    names = tuple(plan.parameter.name for plan in noises)
+    return Bound(Adaptive(names, _WIDEST_OF_A_LOG if is_log else _WIDEST), [*noises, *own])
