@@ -47,7 +47,7 @@ def test_python_blocks_run(path):
 def test_toml_blocks_are_valid(path):
     for block in blocks(path, "toml"):
         Path("model.toml").write_text(block)
-        assert read_model_file(Path("model.toml")).format == 1
+        assert read_model_file(Path("model.toml")).format == 2
 
 
 def prose(page):

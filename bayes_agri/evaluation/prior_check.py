@@ -14,8 +14,8 @@ import pandas as pd
 
 from bayes_agri.errors import listed
 from bayes_agri.formatting import between, percent
-from bayes_agri.inference.estimate import random_stream
 from bayes_agri.inference.fitted import Fitted
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.prior_predictive import prior_estimate
 from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Prediction
@@ -36,8 +36,16 @@ def _weights(log_prior: np.ndarray) -> np.ndarray:
     return weights / weights.sum(1, keepdims=True)
 
 
-def _quantiles(draws: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """(rows of weights, shares)"""
+def _log_density(prior: Prior, draws: np.ndarray) -> np.ndarray:
+    """A lognormal's is that of the log, or a power would move it as well as widen it."""
+    jacobian = draws if prior.name == "LogNormal" else 1.0
+    return np.log(np.maximum(prior.pdf(draws) * jacobian, 1e-300))
+
+
+def _quantiles(draws: np.ndarray | Mixture, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """(rows of weights, shares). A mixture of one column leaves less Monte Carlo error."""
+    if isinstance(draws, Mixture):
+        return draws.weighted_quantiles(weights, shares)[:, 0]
     order = np.argsort(draws)
     draws, weights = draws[order], weights.take(order, 1)
     return np.array([np.interp(shares, own, draws) for own in weights.cumsum(1) - weights / 2])
@@ -55,23 +63,21 @@ class PriorCheck:
     def _log_priors(self) -> dict[str, np.ndarray]:
         draws = self.fit.posterior_draws
         return {
-            name: np.log(np.maximum(prior.pdf(draws[name]), 1e-300))
+            name: _log_density(prior, draws[name])
             for name, prior in self.fit.priors.items()
             if isinstance(prior, Prior) and name in draws
         }
 
     @cached_property
-    def _forecasts(self) -> Mapping[str, np.ndarray]:
-        """Draws at the first time and the last, each joint with that draw's parameters."""
+    def _forecasts(self) -> Mapping[str, np.ndarray | Mixture]:
+        """At the first time and the last, with each row joint with that draw's parameters."""
         if self.forecast is None:
             return {}
         labels, mixture = self.forecast.timeline.labels, self.forecast.mixture
         if any(quantity.name in self._log_priors for quantity in self.fit.derived):
             draws = self.forecast.paths()  # the mixture has these integrated out
-        else:
-            rng = random_stream(self.fit.estimate.seed, "prior check")
-            draws = mixture.scale.back(rng.normal(mixture.means, mixture.sds))  # type: ignore[arg-type]
-        return {f"forecast[{labels[at]}]": draws[:, at] for at in (0, -1)}
+            return {f"forecast[{labels[at]}]": draws[:, at] for at in (0, -1)}
+        return {f"forecast[{labels[at]}]": mixture.at(np.array([at])) for at in (0, -1)}
 
     @cached_property
     def _exact(self) -> dict[str, np.ndarray]:
@@ -83,7 +89,7 @@ class PriorCheck:
     def _shares(self) -> np.ndarray:
         return 0.5 + np.array([-0.5, 0.0, 0.5]) * self.level
 
-    def _ends(self, draws: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
+    def _ends(self, draws: np.ndarray | Mixture, weights: np.ndarray) -> tuple[np.ndarray, float]:
         """The interval and median, as they are and under each power; and the largest move."""
         ends = _quantiles(draws, weights, self._shares)
         return ends, float(np.abs(ends[1:] - ends[0]).max() / (np.ptp(ends[0]) or np.inf))

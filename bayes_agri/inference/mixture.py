@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
@@ -54,7 +55,7 @@ class Mixture:
         if shares not in self._found:
             means, sds = np.broadcast_arrays(self.means, self.sds)
             self._found[shares] = _quantiles(means, sds, np.array(shares))
-        return self.scale.back(self._found[shares].copy())
+        return self.bounded(self.scale.back(self._found[shares].copy()))
 
     @cached_property
     def _found(self) -> dict[tuple[float, ...], np.ndarray]:
@@ -77,20 +78,36 @@ class Mixture:
     def quantile_curves(self, shares: np.ndarray) -> np.ndarray:
         """(n, shares), for very many shares. Against normal scores, a normal's quantiles lie on a
         line, and a mixture's on a gentle curve that a few exact points give."""
+        return self._curves(np.array([self.cdf(row) for row in self._nodes]), shares)
+
+    def weighted_quantiles(self, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """(sets, n, shares), for each set of `weights` (sets, draws) on the rows."""
+        return np.array([self._curves(own @ self._below_nodes, shares) for own in weights])
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
         centres = np.median(self.means, axis=0)
         sds = np.median(self._standardised(centres)[1], axis=0)
-        nodes = (
-            centres + np.hypot(sds, np.median(np.abs(self.means - centres), 0)) * _NODES[:, None]
-        )
-        scores = ndtri(np.clip([self.cdf(row) for row in nodes], 1e-15, 1 - 1e-15))
-        wanted = ndtri(shares)
-        return self.scale.back(
-            np.array([np.interp(wanted, *x) for x in zip(scores.T, nodes.T, strict=True)])
-        )
+        return centres + np.hypot(sds, np.median(np.abs(self.means - centres), 0)) * _NODES[:, None]
+
+    @cached_property
+    def _below_nodes(self) -> np.ndarray:
+        """(nodes, draws, n)"""
+        return ndtr(self._standardised(self._nodes[:, None])[0])
+
+    def _curves(self, below_nodes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        scores, wanted = ndtri(np.clip(below_nodes, 1e-15, 1 - 1e-15)), ndtri(shares)
+        curves = [np.interp(wanted, *x) for x in zip(scores.T, self._nodes.T, strict=True)]
+        return self.bounded(self.scale.back(np.array(curves)).T).T
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One value for each row and column, in the user's units."""
-        return self.scale.back(rng.normal(self.means, 0.0 if self.sds is None else self.sds))
+        drawn = rng.normal(self.means, 0.0 if self.sds is None else self.sds)
+        return self.bounded(self.scale.back(drawn))
+
+    def bounded(self, values: np.ndarray) -> np.ndarray:
+        """`values` (..., n) in the user's units, held within any bounds that it has."""
+        return values
 
     def interval(self, level: float) -> np.ndarray:
         return self.quantiles((1 - level) / 2, (1 + level) / 2)
@@ -101,7 +118,7 @@ class Mixture:
         median = {"median": self.quantiles(0.5)[0]} if self.scale.name else {}
         return {"mean": mean, **median, "sd": sd, "lower": lower, "upper": upper}
 
-    def at(self, columns: np.ndarray) -> "Mixture":
+    def at(self, columns: np.ndarray) -> Self:
         sds = None if self.sds is None else self.sds[:, columns]
         return replace(self, means=self.means[:, columns], sds=sds)
 

@@ -106,7 +106,7 @@ def _quantiles(mixture: Mixture, seed: int) -> np.ndarray:
         values = values.take(rows, 1) + mixture.sds.T.take(rows, 1) * _even_normals(seed)
     count = values.shape[1]
     places = np.clip(np.rint(_SHARES * count - 0.5).astype(int), 0, count - 1)
-    return mixture.scale.back(np.sort(values)[:, places])
+    return mixture.bounded(mixture.scale.back(np.sort(values)[:, places]).T).T
 
 
 def term_of(results: Results) -> Term | None:

@@ -186,17 +186,20 @@ class StateSpaceProblem(Stepwise):
 
         def prediction(name: str, means: Any, sds: Any, kind: Callable[..., Mixture]) -> Prediction:
             mixture = kind(means * unit + centre, sds * unit, self.scale)
-            moved = unit**2 * found.centre.var(0)
             return Prediction(
-                future.timeline, mixture, lambda: self.scale.back(paths()[name]), moved
+                future.timeline,
+                mixture,
+                lambda: mixture.bounded(self.scale.back(paths()[name])),
+                unit**2 * found.centre.var(0),
             )
 
-        # With lags, the signal holds earlier readings' noise too.
+        # With lags, or a simulated future, the signal holds earlier readings' errors too.
         noisy = density.observation.forecast
-        signal = prediction(
-            "signal", found.signal_mean, found.signal_sd, noisy if density.lags else Mixture
+        of_signal = noisy if density.lags or density.observation.SIMULATES else Mixture
+        return (
+            prediction("reading", found.reading_mean, found.reading_sd, noisy),
+            prediction("signal", found.signal_mean, found.signal_sd, of_signal),
         )
-        return prediction("reading", found.reading_mean, found.reading_sd, noisy), signal
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         """The start and most weights have flat priors, from which nothing can be drawn. So each

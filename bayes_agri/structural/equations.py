@@ -115,7 +115,7 @@ def _observation(options: NoiseOptions, measured: Measured) -> Bound:
     noises = irregular_noises(options.irregular, options.by_season, period, readings, scales)
     names = tuple(plan.parameter.name for plan in noises)
     if options.adapts:
-        return adaptive(noises, options.tail_weight, options.adaptation, measured)
+        return adaptive(noises, options.tail_weight, options.adaptation, scales)
     if options.student_t:
         return Bound(StudentT(names), [*noises, degrees_of_freedom(options.df, scales)])
     return Bound(Observation(names), noises)

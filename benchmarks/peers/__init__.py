@@ -11,6 +11,7 @@ from typing import Any
 _HOME = Path(os.environ.get("BAYES_AGRI_PEERS", ".peers")).absolute()
 _PACKAGES = {
     "statsforecast": ["statsforecast"],
+    "chronos": ["chronos-forecasting"],
     "statsmodels": ["statsmodels"],
     "pymc_extras": ["pymc-extras", "nutpie", "jax"],
     "pybuc": ["pybuc"],

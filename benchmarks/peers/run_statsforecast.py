@@ -1,22 +1,27 @@
-"""Normal forecasts by AutoETS and AutoARIMA, with their defaults: a mean and sd for each year."""
+"""Quantile forecasts by AutoETS, AutoTheta and AutoARIMA, with their defaults."""
 
 import json
 import sys
 import warnings
-from statistics import NormalDist
 
 import numpy as np
-from statsforecast.models import AutoARIMA, AutoETS
+from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
 
 
-def forecast(model: type, past: list[float], horizon: int) -> list[list[float]]:
-    found = model().forecast(np.array(past), horizon, level=[95])
-    sd = (found["hi-95"] - found["lo-95"]) / (2 * NormalDist().inv_cdf(0.975))
-    return [list(map(float, found["mean"])), list(map(float, sd))]
+def forecast(model: type, window: dict, levels: list[float]) -> list:
+    widths = [round(abs(200 * level - 100)) for level in levels]
+    found = model(season_length=window["period"]).forecast(
+        np.array(window["past"]), window["horizon"], level=sorted(set(widths) - {0})
+    )
+    keys = [
+        f"{'lo' if level < 0.5 else 'hi'}-{width}" if width else "mean"
+        for level, width in zip(levels, widths, strict=True)
+    ]
+    return np.column_stack([found[key] for key in keys]).tolist()
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    pasts, horizon = json.load(sys.stdin)
-    models = (AutoETS, AutoARIMA)
-    print(json.dumps({m.__name__: [forecast(m, past, horizon) for past in pasts] for m in models}))
+    windows, levels = json.load(sys.stdin)
+    models = (AutoETS, AutoTheta, AutoARIMA)
+    print(json.dumps({m.__name__: [forecast(m, x, levels) for x in windows] for m in models}))

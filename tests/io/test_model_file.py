@@ -90,7 +90,7 @@ def test_a_wrong_key_names_itself_and_the_nearest_right_one(tmp_path, right, wro
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("format = 1", "format = 2\nnew = 1", "Upgrade"),
+        ("format = 1", "format = 3\nnew = 1", "Upgrade"),
         ("horizon = 3", "horizon = -3", "'horizon' is -3"),
         ("level = 0.8", "level = 80", "such as 0.95"),
         ('"map"', '"bayes"', "'method' is 'bayes'"),

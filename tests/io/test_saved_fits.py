@@ -91,8 +91,8 @@ def test_the_recorded_priors_are_used_and_not_the_defaults(tmp_path, name):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with pytest.raises(ba.InputError, match=r"format 2.* Upgrade"):
-        ba.load(altered(tmp_path, "structural", lambda attributes: attributes.modify("format", 2)))
+    with pytest.raises(ba.InputError, match=r"format 3.* Upgrade"):
+        ba.load(altered(tmp_path, "structural", lambda attributes: attributes.modify("format", 3)))
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])

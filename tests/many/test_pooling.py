@@ -76,7 +76,7 @@ def test_a_short_series_borrows_from_long_ones(estates):
     """Its few readings lie on a line by chance, so alone it is far too sure of itself."""
     crop = [50.0, 50.6, 51.0, 51.7, 52.0, 52.6, 53.1]
     new = pd.DataFrame({"estate": "new", "year": range(2014, 2021), "crop": crop})
-    model = ba.Structural(y="crop")
+    model = ba.Structural(y="crop", adaptive=False)
     fits = ba.fit_many(model, pd.concat([estates, new]), "estate", "map", pool=True)
     forecast = fits.table().set_index(["estate", "time"]).loc["new"]
     alone = ba.fit(model, new).forecast().table()

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import bayes_agri as ba
+from bayes_agri.job.model_file import model_file_text, read_model_file
 from tests.released import cases, interface
 
 RELEASE = Path(__file__).with_name("0.1.0")
@@ -63,6 +64,27 @@ def test_a_model_file_gives_the_same_model_forecast_and_keys(runs, name, command
     for found, stored in zip(cases.ml_forecasts(summary), FIGURES["runs"][name], strict=True):
         assert found["model"] == stored["model"]
         np.testing.assert_allclose(found["means"], stored["means"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("name", ["backtest", "many"])
+def test_a_file_that_names_no_trend_keeps_the_gaussian_default(runs, name, stated, tmp_path):
+    text = (runs / name / "model.toml").read_text()
+    assert "format = 1" in text
+    assert "kind" not in text
+    (old := tmp_path / "old.toml").write_text(text if stated else text.replace("format = 1", ""))
+    (again := tmp_path / "again.toml").write_text(model_file_text(read_model_file(old), tmp_path))
+    (new := tmp_path / "new.toml").write_text(text.replace("format = 1", "format = 2"))
+    data = ba.read(runs / "crop.csv")
+    released = ba.Structural(ba.Trend("linear"), y="crop", growing_noise=True).prepare(data)
+    for path in (old, again):
+        problem = read_model_file(path).model.prepare(data)
+        assert (problem.model, problem.density.parameters) == (
+            released.model,
+            released.density.parameters,
+        )
+    assert "format = 2" in again.read_text()
+    assert read_model_file(new).model.prepare(data).model.adapts
 
 
 def without_unset_options(names):

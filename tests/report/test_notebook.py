@@ -57,7 +57,7 @@ def test_an_own_system_is_written_out_with_its_parameters_in_their_places():
         x.latex for x in ba.StateSpace(system, priors).equations().rows
     )
     assert reading == r"y_t = \begin{pmatrix} 1 & 0.5 \end{pmatrix} \, \alpha_t"
-    assert r"-\phi & 1 \\ 0 & f(\phi, \text{b})" in states
+    assert r"-\phi & 1 \\ 0 & f_{1}(\phi, \text{b})" in states
     assert r"1 \\ \text{b}" in states
     assert shocks == r"\eta_t \sim N(0, {\sigma}^2)"
     assert "stationary" in start

@@ -8,8 +8,8 @@ from bayes_agri.series.table import as_table
 from bayes_agri.statespace.scaling import spread_of_changes
 
 
-def priors(components, values):
-    parameters = ba.Structural(components).prepare(as_table(values)).density.parameters
+def priors(components, values, **options):
+    parameters = ba.Structural(components, **options).prepare(as_table(values)).density.parameters
     return {p.name: (p.prior.name, *p.prior.arguments) for p in parameters}
 
 
@@ -21,23 +21,28 @@ def test_yearly_defaults(farm):
         "sigma_slope": ("HalfNormal", pytest.approx(0.05 * spread)),
     }
     assert priors(ba.Trend("linear"), farm["crop"]) == named
-    assert priors(ba.Trend(), farm["crop"]) == named | {
+    assert priors(ba.Trend(), farm["crop"], adaptive=False) == named | {
         "sigma_slope": ("HalfNormal", pytest.approx(0.03 * spread)),
+        "noise_growth": ("Normal", 0.01, 0.02),
+    }
+    change = np.sqrt((farm["crop"].diff() ** 2).mean())
+    noise = ("Gamma", 2, pytest.approx(2 / (0.55 * max(change, spread))))
+    assert priors(ba.Trend(), farm["crop"]) == {
+        "sigma_irregular": noise,
+        "sigma_level": noise,
+        "sigma_slope": ("LogNormal", pytest.approx(np.log(0.035 * max(change, spread))), 1.3),
+        "damping": ("Beta", 34, 1.5),
+        "tail_weight": ("Beta", 2, 2),
+        "adaptation": ("Beta", 1.5, 3),
         "noise_growth": ("Normal", 0.01, 0.02),
     }
 
 
-def test_noise_grows_unasked_only_in_the_posterior_of_a_bare_yearly_model(farm):
-    def grows(model, data=farm[["crop"]]):
-        return model.prepare(as_table(data)).model.grows
-
-    assert grows(ba.Structural())
-    assert grows(ba.Structural(ba.Trend("auto")))
-    assert not grows(ba.Structural().classical())
-    assert not grows(ba.Structural(log=True))
-    assert not grows(ba.Structural(irregular=2.0))
-    assert not grows(ba.Structural(ba.Trend() + ba.Regression("rain")), farm)
-    assert not grows(ba.Structural(ba.Trend()), ba.datasets.load("uk_gas"))
+def test_only_a_yearly_model_gets_the_yearly_default():
+    gas = ba.datasets.load("uk_gas")
+    numbered = ba.Structural(ba.Trend() + ba.Seasonal(4)).prepare(as_table(gas.to_numpy())).model
+    for model in (ba.Structural(ba.Trend()).prepare(as_table(gas)).model, numbered):
+        assert (model.components[0].kind, model.adapts, model.grows) == ("linear", False, False)
 
 
 @pytest.mark.parametrize("kind", [None, "auto"])
@@ -47,19 +52,6 @@ def test_steady_noise_can_be_asked_for_and_outlasts_a_file(farm, kind):
         problem = build_model(describe(same)).prepare(table)
         assert not problem.model.grows
         assert not any("steady" in note for note in problem.notes)
-
-
-def test_a_note_says_when_an_option_has_made_the_noise_steady(farm):
-    def is_noted(model):
-        return any("--growing-noise" in note for note in model.prepare(as_table(farm)).notes)
-
-    assert is_noted(ba.Structural(y="crop", log=True))
-    assert is_noted(ba.Structural(ba.Trend() + ba.Regression("rain")))
-    assert not is_noted(ba.Structural(y="crop"))
-    assert not is_noted(ba.Structural(y="crop", log=True, growing_noise=True))
-    assert not is_noted(ba.Structural(y="crop", log=True).classical())
-    assert not is_noted(ba.Structural(ba.Trend("linear"), y="crop", log=True))
-    assert not is_noted(ba.Structural(ba.Trend() + ba.Lags(1), y="crop"))
 
 
 def test_a_seasonal_model_is_scaled_to_seasonal_differences():

@@ -17,10 +17,11 @@ from jax import Array, lax
 from bayes_agri.kalman.adaptive import Law, immediate
 from bayes_agri.kalman.adaptive_trend import Constants, trend_log_kernel
 from bayes_agri.kalman.algebra import Tensor, block_diagonal, log_sum, product
+from bayes_agri.kalman.transition import BlockDiagonal, Diagonal
 from bayes_agri.statespace.likelihoods.kalman import Likelihood
 from bayes_agri.statespace.system import System
 
-_MOST_STATES = 16  # weights included; a step costs their cube
+_MOST_STATES = 64  # weights included; the gradient keeps a covariance for each step
 # The share of a row that is new. Below the first it is rounding. Below the second, the gain would
 # be so large that the covariance loses its digits.
 _NEW, _CLEARLY_NEW = 1e-9, 1e-3
@@ -87,7 +88,7 @@ class Collapsed(Likelihood):
     def adaptive_log_likelihood(self, system: System, y: Array, law: Law) -> Array:
         steps, weights = len(y), len(system.weight_names)
         growth = system.growth.factors(steps) ** 2 if system.growth else np.ones(steps)
-        transition = jax.scipy.linalg.block_diag(system.transition, np.eye(weights))
+        advance = BlockDiagonal.of(system.operator, Diagonal(np.ones(weights))).apply
         shocks = jnp.pad(system.selection * system.shock_sd, ((0, weights), (0, 0)))
         is_immediate = immediate(system.design[None], system.selection)
         sudden, gradual = (product(shocks * x, shocks.T) for x in (is_immediate, ~is_immediate))
@@ -115,8 +116,8 @@ class Collapsed(Likelihood):
             gain = shared * (counts / (given + (1 - counts))) + diffuse_gain
             covariance += multiplier * grown * sudden
             covariance -= gain[:, None] * shared + (shared - given * gain)[:, None] * gain
-            state = (transition * (state + gain * error)).sum(1)
-            covariance = product(product(transition, covariance), transition.T)
+            state = advance((state + gain * error)[:, None], 0)[:, 0]
+            covariance = advance(advance(covariance, 0).T, 0)
             return (state, covariance, log_scale), (variance, kernel)
 
         first = (

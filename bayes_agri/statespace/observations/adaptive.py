@@ -14,27 +14,29 @@ import numpy as np
 from jax import Array
 from scipy.special import ndtri, stdtr
 
+from bayes_agri.inference.censored import Censored
 from bayes_agri.inference.density import STATIC, Latent, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.priors import Prior
 from bayes_agri.kalman.adaptive import Law, Simulated, Steps, adaptive_filter, immediate
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.smoother import deletion_residuals
-from bayes_agri.series.scales import LOG
+from bayes_agri.series.scales import LOG, Scale
 from bayes_agri.statespace.likelihoods import Likelihood
 from bayes_agri.statespace.observations.gaussian import Ahead, Observation
 from bayes_agri.statespace.observations.student_t import student_cdf
 from bayes_agri.statespace.parameters import Planned, Scales
-from bayes_agri.statespace.scaling import Bound, Measured
+from bayes_agri.statespace.scaling import Bound
 from bayes_agri.statespace.stage import Values
 from bayes_agri.statespace.system import System
 
 TAIL_WEIGHT, ADAPTATION = "tail_weight", "adaptation"
 _NORMALS, _MIXING, _UNINFLATED = "future normals", "future mixing", "uninflated"
 _BLOCK = 16  # of simulated times, so that most horizons share a program
-# Bounds on a simulated innovation's sd, in the series' usual changes. Without one, a forecast's sd
-# would rest on its few wildest paths, and the exponential of a forecast would have no mean.
-_WIDEST, _WIDEST_OF_A_LOG = 10.0, 2.5
+# A bound on a simulated innovation's sd, in the series' usual changes. Without one, a forecast's
+# sd would rest on its few wildest paths.
+_WIDEST = 10.0
 
 
 @jax.tree_util.register_dataclass
@@ -42,7 +44,6 @@ _WIDEST, _WIDEST_OF_A_LOG = 10.0, 2.5
 class Adaptive(Observation):
     """To simulate, it takes the random numbers for `count` times from `first` on, as latents."""
 
-    widest: float = _WIDEST
     first: float = 0.0
     count: int = field(default=0, metadata=STATIC)
 
@@ -63,7 +64,7 @@ class Adaptive(Observation):
             places = (np.arange(len(y)) - self.first).astype(int)
             numbers = (values[x][jnp.clip(places, 0, self.count - 1)] for x in (_NORMALS, _MIXING))
             is_wanted = (places >= 0) & (places < self.count)
-            simulated = Simulated(is_wanted, next(numbers), next(numbers), self.widest)
+            simulated = Simulated(is_wanted, next(numbers), next(numbers), _WIDEST)
         found = adaptive_filter(*system.matrices(y), _law(values), simulated)[1]
         return found._replace(
             mean=found.mean + system.offset, readings=found.readings + system.offset
@@ -101,6 +102,9 @@ class Adaptive(Observation):
     def errors(self, values: Values, rng: np.random.Generator, shape: Any) -> np.ndarray:
         degrees, scale = _degrees_and_scale(values)
         return scale * rng.standard_t(degrees, shape)
+
+    def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
+        return Censored.of(means, sds) if scale is LOG else super().forecast(means, sds, scale)
 
     def cdf(self, values: Values, margin: np.ndarray, sd: np.ndarray, normal: Any) -> np.ndarray:
         degrees, scale = _degrees_and_scale(values)
@@ -168,9 +172,8 @@ def _share(
     return plan._replace(needs_reading=False)
 
 
-def adaptive(noises: list[Planned], tail_weight: Any, adaptation: Any, measured: Measured) -> Bound:
+def adaptive(noises: list[Planned], tail_weight: Any, adaptation: Any, scales: Scales) -> Bound:
     """With the irregular's `noises`, and what the user put in the two slots."""
-    scales, is_log = measured.scales, measured.standardiser.scale is LOG
     of_tails = "how common wild errors are: 2 over their degrees of freedom, so 0 is normal"
     of_scale = "how far an error changes the size that is expected of the next ones"
     own = [
@@ -178,4 +181,4 @@ def adaptive(noises: list[Planned], tail_weight: Any, adaptation: Any, measured:
         _share(ADAPTATION, of_scale, adaptation, (1.5, 3.0), scales),
     ]
     names = tuple(plan.parameter.name for plan in noises)
-    return Bound(Adaptive(names, _WIDEST_OF_A_LOG if is_log else _WIDEST), [*noises, *own])
+    return Bound(Adaptive(names), [*noises, *own])
