@@ -41,6 +41,38 @@ def _structural(rng: np.random.Generator, wrong: float) -> Case:
     return Case(y[:-1], truth | {"next": y[-1]})
 
 
+def _adaptive(rng: np.random.Generator, wrong: float) -> Case:
+    """The yearly default, whose state is (level, slope). Its floor on the noise is negligible."""
+    truth = {
+        "sigma_irregular": rng.gamma(8, 1 / 8),
+        "sigma_level": rng.gamma(8, 1 / 12),
+        "sigma_slope": rng.lognormal(np.log(0.06), 1.0),
+        "damping": rng.beta(34, 1.5),
+        "tail_weight": rng.uniform(0.05, 0.9),
+        "adaptation": rng.beta(1.5, 3),
+        "noise_growth": rng.normal(0.01, 0.02),
+    }
+    irregular, level, slope, damping, tails, adaptation, growth = truth.values()
+    irregular, k, move = wrong * irregular, 2 / tails, np.array([[1, 1], [0, damping]])
+    size = np.exp(2 * growth * (np.arange(26) - 12))
+    state, log_scale, y = np.array([50.0, 0.0]), 0.0, [50.0]
+    covariance = size[0] * np.diag([irregular**2, slope**2 / (1 - damping**2)])
+    for grown in size[1:]:
+        state, covariance = (
+            move @ state,
+            move @ covariance @ move.T + np.diag([0, grown * slope**2]),
+        )
+        scale, z = grown * np.exp(log_scale), rng.standard_t(k) * np.sqrt(1 - tails)
+        error = z * np.sqrt(covariance[0, 0] + scale * (level**2 + irregular**2))
+        y.append(state[0] + error)
+        scale *= (k - 2 + z**2) / (k - 1)
+        covariance[0, 0] += scale * level**2
+        gain = covariance[0] / (covariance[0, 0] + scale * irregular**2)
+        state, covariance = state + gain * error, covariance - np.outer(gain, covariance[0])
+        log_scale = 0.8 * log_scale + adaptation * ((k + 1) * z**2 / (k - 2 + z**2) - 1)
+    return Case(np.array(y[:-1]), truth | {"next": y[-1]})
+
+
 def _growth(rng: np.random.Generator, wrong: float) -> Case:
     truth = {
         "asymptote": rng.lognormal(np.log(20), 0.3),
@@ -106,6 +138,16 @@ SIMULATORS = {
             noise_growth=dist.Normal(0.01, 0.02),
         ),
         _structural,
+        {"horizon": 1},
+    ),
+    "adaptive": Simulator(
+        ba.Structural(
+            ba.Trend("fading", level=dist.Gamma(8, 12), slope=dist.LogNormal(np.log(0.06), 1.0)),
+            irregular=dist.Gamma(8, 8),
+            adaptive=True,
+            growing_noise=True,
+        ),
+        _adaptive,
         {"horizon": 1},
     ),
     "growth": Simulator(

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayes_agri.errors import InputError
+from bayes_agri.kalman.adaptive import Law
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.matrices import Matrices, WeightPrior
 from bayes_agri.kalman.transition import BlockDiagonal, Diagonal, Transition
@@ -109,6 +110,7 @@ class System:
 
     # The package's own models also set these.
     growth: Growth | None
+    law: Law | None  # of the innovations, if they are adaptive and not Gaussian
     passing_sd: Tensor  # of y about the signal, once some of that noise is held in states
     first: int  # how many readings come before the system's first time
     given: Tensor  # marks readings that the likelihood takes as given
@@ -148,6 +150,7 @@ class System:
             for name, row in (outputs or {}).items()
         )
         self.growth, self.passing_sd, self.first, self.given = None, None, 0, None
+        self.law = None
         if len(lengths := self.lengths()) > 1 and len(set(lengths.values())) > 1:
             counts = ", ".join(f"'{name}' has {length}" for name, length in lengths.items())
             raise InputError(f"The entries differ in their number of times: {counts}.")
@@ -246,6 +249,7 @@ class System:
             shock_sd=side_by_side(self.shock_sd, other.shock_sd),
             selection=block_diagonal(self.selection, other.selection),
             shock_scale=scale,
+            law=self.law or other.law,
             initial=self.initial.beside(other.initial),
             weight_names=self.weight_names + other.weight_names,
             weight_prior=WeightPrior(*map(side_by_side, self.weight_prior, other.weight_prior)),

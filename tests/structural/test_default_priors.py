@@ -32,7 +32,7 @@ def test_yearly_defaults(farm):
         "sigma_level": noise,
         "sigma_slope": ("LogNormal", pytest.approx(np.log(0.035 * max(change, spread))), 1.3),
         "damping": ("Beta", 34, 1.5),
-        "tail_weight": ("Beta", 2, 2),
+        "tail_weight": ("Uniform", 0.05, 0.9),
         "adaptation": ("Beta", 1.5, 3),
         "noise_growth": ("Normal", 0.01, 0.02),
     }

@@ -76,6 +76,13 @@ def test_units_a_shift_and_the_direction_change_nothing():
     assert_allclose(falling["sd"], usual["sd"], 0.02)
 
 
+def test_its_system_has_the_likelihood_that_was_fitted(farm):
+    model, data = ba.Structural(RAIN), farm.drop(2000)
+    fit = ba.fit(model, data, "map")
+    system = model.system(fit.summary()["estimate"], data)
+    assert ba.log_likelihood(system, data["crop"]) == pytest.approx(fit.loglik)
+
+
 def test_the_components_add_up_and_lead_into_the_forecast(posterior):
     parts = posterior.components().pivot(index="time", columns="component", values="mean")
     assert_allclose((parts["trend"] + parts["irregular"]).dropna(), HOLED.iloc[:, 0])
@@ -133,6 +140,19 @@ def test_a_censored_forecast_has_the_moments_of_its_draws_and_keeps_its_interval
     draws = censored.draw(rng)
     assert_allclose(censored.moments(), [draws.mean(0), draws.std(0)], 0.01)
     assert_allclose(censored.interval(0.95), np.exp(Mixture(means, sds).interval(0.95)))
+
+
+@pytest.mark.parametrize(
+    "record",
+    [np.round(1.7 + 0.00032 * np.arange(33), 4), np.repeat([2.0, 2.5, 2.4, 3.0], [12, 1, 9, 8])],
+    ids=["interpolated", "carried forward"],
+)
+def test_values_that_were_filled_in_leave_a_proper_posterior(record):
+    fit = ba.fit(ba.Structural(), record)
+    first = fit.forecast(5).table().iloc[0]
+    assert fit.converged
+    assert first["lower"] < 2 * record[-1] - record[-2] < first["upper"]
+    assert first["sd"] > np.diff(record).std() / 1000
 
 
 def test_a_weight_is_not_thrown_by_one_wild_year(farm):

@@ -7,7 +7,7 @@ any gain, and is then the exact initial filter of Koopman (1997).
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -85,7 +85,8 @@ class Collapsed(Likelihood):
         constant = -0.5 * (found[1] + is_diffuse.sum() * math.log(2 * math.pi))
         return cls(found[0], (seen & ~is_diffuse).astype(float), constant)
 
-    def adaptive_log_likelihood(self, system: System, y: Array, law: Law) -> Array:
+    def log_likelihood(self, system: System, y: Array) -> Array:
+        law = cast(Law, system.law)
         steps, weights = len(y), len(system.weight_names)
         growth = system.growth.factors(steps) ** 2 if system.growth else np.ones(steps)
         advance = BlockDiagonal.of(system.operator, Diagonal(np.ones(weights))).apply
@@ -157,7 +158,8 @@ class FadingTrend(Likelihood):
             return None
         return cls(np.append(0.0, seen[1:]), float(np.flatnonzero(seen)[-1] + 1))
 
-    def adaptive_log_likelihood(self, system: System, y: Array, law: Law) -> Array:
+    def log_likelihood(self, system: System, y: Array) -> Array:
+        law = cast(Law, system.law)
         rate, middle = system.growth or (0.0, 0.0)
         sds = (system.noise_sd, *system.shock_sd, system.initial.root[1, 0])
         noise, level, slope, first = (sd**2 * jnp.exp(-2 * rate * middle) for sd in sds)

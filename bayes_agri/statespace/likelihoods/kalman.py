@@ -12,7 +12,7 @@ from jax import Array
 from bayes_agri.errors import InputError
 from bayes_agri.inference.protocols import in_64_bits
 from bayes_agri.kalman import gradient
-from bayes_agri.kalman.adaptive import Law, adaptive_filter
+from bayes_agri.kalman.adaptive import adaptive_filter
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.filter import kalman_filter
 from bayes_agri.series.readings import regular_readings
@@ -36,11 +36,9 @@ class Likelihood:
 
     def log_likelihood(self, system: System, y: Array) -> Array:
         """The diffuse log-likelihood of y (n, p), with every constant."""
+        if system.law:
+            return adaptive_filter(*system.matrices(y), system.law)[0]
         return gradient.log_likelihood(*system.matrices(y))
-
-    def adaptive_log_likelihood(self, system: System, y: Array, law: Law) -> Array:
-        """The same, where the innovations have that `law`."""
-        return adaptive_filter(*system.matrices(y), law)[0]
 
     def coefficients(self, system: System, y: Array) -> Coefficients:
         """The distribution of what was integrated out, with the system's weights last."""
@@ -69,7 +67,8 @@ def log_likelihood(system: System, y: Any) -> Any:
     v[t] is the innovation and F[t] its variance. Diffuse states and flat weights are integrated
     out, after de Jong (1991), to give the diffuse log-likelihood of Durbin and Koopman (2012,
     section 7.2.2). It works under `jax.jit`, `jax.grad` and `jax.vmap`, in the system and in `y`,
-    and so inside a NumPyro model. JAX must then be in 64-bit mode.
+    and so inside a NumPyro model. JAX must then be in 64-bit mode. The system of a model with
+    adaptive errors has their likelihood.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ reading moves the scale of the next.
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,12 +24,12 @@ from bayes_agri.kalman.adaptive import Law, Simulated, Steps, adaptive_filter, i
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.smoother import deletion_residuals
 from bayes_agri.series.scales import LOG, Scale
-from bayes_agri.statespace.likelihoods import Likelihood
+from bayes_agri.statespace.arrays import in_quadrature
 from bayes_agri.statespace.observations.gaussian import Ahead, Observation
 from bayes_agri.statespace.observations.student_t import student_cdf
 from bayes_agri.statespace.parameters import Planned, Scales
 from bayes_agri.statespace.scaling import Bound
-from bayes_agri.statespace.stage import Values
+from bayes_agri.statespace.stage import Data, Values
 from bayes_agri.statespace.system import System
 
 TAIL_WEIGHT, ADAPTATION = "tail_weight", "adaptation"
@@ -37,6 +38,9 @@ _BLOCK = 16  # of simulated times, so that most horizons share a program
 # A bound on a simulated innovation's sd, in the series' usual changes. Without one, a forecast's
 # sd would rest on its few wildest paths.
 _WIDEST = 10.0
+# The least irregular noise, in the changes that fixed effects leave. Values that were filled in are
+# predicted exactly, and with heavy tails for the rest, no noise would have an infinite likelihood.
+_FLOOR = 0.01
 
 
 @jax.tree_util.register_dataclass
@@ -44,10 +48,17 @@ _WIDEST = 10.0
 class Adaptive(Observation):
     """To simulate, it takes the random numbers for `count` times from `first` on, as latents."""
 
+    floor: float = 0.0
     first: float = 0.0
     count: int = field(default=0, metadata=STATIC)
 
     SIMULATES = True
+
+    def apply(self, total: System, values: Values, data: Data) -> System:
+        return super().apply(total, values, data).replace(law=_law(values))
+
+    def noise_sd(self, values: Values, data: Data) -> Any:
+        return in_quadrature(super().noise_sd(values, data), self.floor)
 
     @property
     def features(self) -> frozenset[str]:
@@ -70,9 +81,6 @@ class Adaptive(Observation):
             mean=found.mean + system.offset, readings=found.readings + system.offset
         )
 
-    def log_likelihood(self, values: Values, system: System, y: Array, form: Likelihood) -> Array:
-        return form.adaptive_log_likelihood(system, y, _law(values))
-
     def gaussian(self, values: Values, system: System, y: Array) -> tuple[System, Array]:
         """With each step's immediate disturbances at the size that the filter gave them."""
         steps = self._steps(values, system, y)
@@ -93,10 +101,11 @@ class Adaptive(Observation):
         return -np.sign(errors) * ndtri(stdtr(degrees, -np.abs(errors) / scale))
 
     def left_out(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
-        """An approximation: Student-t about the smoother's mean, with no disturbance inflated, as
-        a wild reading would otherwise excuse itself."""
-        scaled = self.gaussian(self.at_scale(values), system, y)[0]
-        errors, sds = deletion_residuals(*scaled.matrices(y))
+        """An approximation: Student-t about the smoother's mean. Its spread is that with no
+        disturbance inflated, as a wild reading would otherwise excuse itself."""
+        steps = self._steps(values, system, y)
+        errors = deletion_residuals(*_multiplied(system, steps.multiplier).matrices(y))[0]
+        sds = deletion_residuals(*_multiplied(system, steps.scale).matrices(y))[1]
         return y - errors, sds, _law(values).of(errors / sds, sds**2)
 
     def errors(self, values: Values, rng: np.random.Generator, shape: Any) -> np.ndarray:
@@ -157,28 +166,23 @@ def _multiplied(system: System, factors: Array) -> System:
     is_immediate = immediate(jnp.atleast_2d(system.design), system.selection)
     own = 1.0 if system.shock_scale is None else system.shock_scale
     return system.replace(
+        law=None,
         noise_sd=system.noise_sd * roots,
         shock_scale=own * jnp.where(is_immediate, roots[:, None], 1.0),
         passing_sd=None if system.passing_sd is None else system.passing_sd * roots,
     )
 
 
-def _share(
-    name: str, meaning: str, slot: Any, shape: tuple[float, float], scales: Scales
-) -> Planned:
-    plan = scales.parameter(
-        name, meaning, slot, default=Prior("Beta", shape), start=0.3, step=0.2, bounds=(1e-3, 0.99)
-    )
-    return plan._replace(needs_reading=False)
-
-
 def adaptive(noises: list[Planned], tail_weight: Any, adaptation: Any, scales: Scales) -> Bound:
     """With the irregular's `noises`, and what the user put in the two slots."""
     of_tails = "how common wild errors are: 2 over their degrees of freedom, so 0 is normal"
     of_scale = "how far an error changes the size that is expected of the next ones"
+    share = partial(scales.parameter, start=0.3, step=0.2, bounds=(1e-3, 0.99))
     own = [
-        _share(TAIL_WEIGHT, of_tails, tail_weight, (2.0, 2.0), scales),
-        _share(ADAPTATION, of_scale, adaptation, (1.5, 3.0), scales),
+        share(TAIL_WEIGHT, of_tails, tail_weight, default=Prior("Uniform", (0.05, 0.9))),
+        share(ADAPTATION, of_scale, adaptation, default=Prior("Beta", (1.5, 3.0))),
     ]
     names = tuple(plan.parameter.name for plan in noises)
-    return Bound(Adaptive(names), [*noises, *own])
+    floor = _FLOOR * scales.unexplained / scales.spread
+    stage = Adaptive(names, floor if noises[0].parameter.fixed is None else 0.0)
+    return Bound(stage, [*noises, *(plan._replace(needs_reading=False) for plan in own)])

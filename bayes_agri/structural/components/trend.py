@@ -36,7 +36,7 @@ _KINDS = {
     "auto": _Kind(True, ("level", "slope"), "an average over kinds of trend"),
     "best": _Kind(True, ("level", "slope"), "the kind of trend with the lowest AIC"),
 }
-FADING = "fading"
+FADING, _ROUNDING = "fading", 1e-14
 CANDIDATES = ("level", "drift", "smooth", "linear")  # of "auto" and "best"
 
 
@@ -172,7 +172,8 @@ class Trend(Component):
         damping = values["damping"] if self.is_damped else 1.0
         initial: Any = "diffuse"
         if self.kind == FADING:
-            initial = ["diffuse", (0.0, values["sigma_slope"] / (1 - damping**2) ** 0.5)]
+            lost = 1 - damping**2 + _ROUNDING  # a sampled damping may round to 1
+            initial = ["diffuse", (0.0, values["sigma_slope"] / lost**0.5)]
         return System(
             transition=[[1, 1], [0, damping]] if self.has_slope else [[1]],
             design=[1, 0][: self.size],
