@@ -59,6 +59,7 @@ nav:
       - saved-fits.md
       - trendspotter.md
   - Models:
+      - yearly-default.md
       - structural.md
       - growth.md
       - jumps.md

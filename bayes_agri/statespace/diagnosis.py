@@ -53,9 +53,10 @@ def _smoothed(problem: StateSpaceProblem, estimate: Estimate, errors: np.ndarray
     found = {"irregular": irregular} | {
         n: of_shocks[..., shocks.index(n)] for n in _BREAKS if n in shocks
     }
-    masked = {
-        name: problem.on_timeline(x)[0] + 0 * errors for name, x in found.items()
-    }  # no start-up
+    scores = {
+        name: problem.normal_scores(point, problem.on_timeline(x)) for name, x in found.items()
+    }
+    masked = {name: x[0] + 0 * errors for name, x in scores.items()}  # no start-up
     auxiliary = {name: x for name, x in masked.items() if not np.isnan(x).all()}
     return _Smoothed(
         auxiliary, mean[0] * problem.density.unit, covariance[0] * problem.density.unit**2
@@ -137,7 +138,7 @@ def _shaping_parameters(problem: StateSpaceProblem) -> int:
     )
 
 
-def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
+def _overview(checks: list[Check], count: int, estimate: Estimate, is_scored: bool) -> str:
     tests = [
         c for c in checks if not np.isnan(c.test.p_value) and not c.name.startswith("seasonality")
     ]
@@ -151,6 +152,11 @@ def _overview(checks: list[Check], count: int, estimate: Estimate) -> str:
         f"If the model is right, its errors in forecasting one step ahead are independent and "
         f"normal. These checks use the {count} errors after the start-up steps, {where}. "
     )
+    if is_scored:
+        text += (
+            "This model expects some wild errors, so each is first turned into the normal one that "
+            "would be as rare. "
+        )
     if count < generic.FEWEST_ERRORS:
         return text + "That is too few to test."
     if not any(check.name == "ljung_box" for check in checks):
@@ -235,4 +241,5 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
     if len(seasons):
         tables["seasons"] = seasons
         charts += [_seasons_in_words(seasons)] if len(seasons) <= 24 else []
-    return generic.diagnosis([_overview(checks, len(known), estimate)], checks, charts, tables)
+    overview = _overview(checks, len(known), estimate, problem.density.observation.SIMULATES)
+    return generic.diagnosis([overview], checks, charts, tables)

@@ -107,7 +107,7 @@ def disturbances(
     """The auxiliary residuals of readings and shocks, and the shared step's state: its mean and
     covariance."""
     density, step = shared
-    system, readings = _built(density, draw)[:2]
+    system, readings = density.build(density.observation.for_residuals(named(density, draw)))[:2]
     of_readings, of_shocks = auxiliary_residuals(system, readings)
     mean, covariance = smooth(system, readings)
     return of_readings[:, 0], of_shocks, mean[step], covariance[step]

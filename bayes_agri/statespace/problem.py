@@ -221,7 +221,7 @@ class StateSpaceProblem(Stepwise):
         paths = draw_paths(pinned, draws, prior)["reading"]
         drawn, basis = np.where(given[:, 0], y[:, 0], paths)[:, rows], np.linalg.qr(fixed)[0]
         drawn += (y[rows, 0] - drawn) @ basis @ basis.T
-        how = "What has a flat prior, such as the average level and slope, is as in the data."
+        how = "What has a flat prior, such as the average level, is as in the data."
         return PriorPredictive(
             readings.timeline.steps[times],
             self.scale.back(drawn * density.unit + self.assembly.standardiser.centres[0]),
@@ -265,13 +265,17 @@ class StateSpaceProblem(Stepwise):
         """Each parameter as a column, to go with arrays (draws, times)."""
         return named(self.density, draws[:, None])
 
+    def normal_scores(self, draws: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Of standardised errors (draws, times)."""
+        return self.density.observation.normal_scores(self._named(draws), errors)
+
     def one_step(self, draws: np.ndarray) -> OneStep:
         found = over_draws(kernels.one_step, self.general_for(draws), draws)
         counted = np.where(
             np.arange(len(self.readings.values)) < self.assembly.first_counted, np.nan, 1.0
         )
         errors, variances, densities = (self.on_timeline(x) * counted for x in found)
-        scores = self.density.observation.normal_scores(self._named(draws), errors)
+        scores = self.normal_scores(draws, errors)
         return OneStep(
             scores, variances * self.density.unit**2, densities - np.log(self.density.unit)
         )

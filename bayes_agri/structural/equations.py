@@ -160,7 +160,7 @@ def _adaptive_equations() -> list[Equation]:
         Equation("update", r"m_t = h_t \, \frac{k - 2 + z_t^2}{k - 1}"),
         Equation(
             "scale",
-            rf"\log h_{{t+1}} = {PERSISTENCE} \log h_t + {text(ADAPTATION)} {score}, \quad h_1 = 1",
+            rf"\log(h_{{t+1}}) = {PERSISTENCE} \log(h_t) + {text(ADAPTATION)} {score}, \quad h_1 = 1",
         ),
     ]
 
@@ -200,8 +200,8 @@ def in_latex(
     for wrapper in wrappers:
         opening = wrapper.wrapped(opening, left)
     caption = (
-        "y is the series, and x a regressor. The disturbances are independent. Trends, seasonals "
-        "and weights without a prior start diffuse, and cycles and autoregressions stationary."
+        "y is the series, and x a regressor. The disturbances are independent. Unless a start is "
+        "stated, cycles and autoregressions start stationary, and all else diffuse."
     )
     if options.by_season:
         caption += " s(t) is the season."

@@ -226,7 +226,7 @@ class Structural(StateSpaceModel):
         if self.grows:
             words += ", where every noise may grow with time"
         if self.adapts:
-            words += ", with errors that may be wild and whose size follows the recent ones"
+            words += ", with errors that may be wild and come in calm and rough spells"
         words += self._scale_in_words()
         return f"{words}, after a tune-in of {self.tune_in}" if self.tune_in else words
 

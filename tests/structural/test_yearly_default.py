@@ -6,6 +6,7 @@ import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayes_agri as ba
 from bayes_agri.inference.censored import Censored
@@ -114,6 +115,14 @@ def test_variance_parts_prior_check_plan_and_loo(posterior):
     totals = ba.plan(posterior, 1, target=forecast.table()["upper"].iloc[0]).table()
     assert totals["target_chance"].item() == pytest.approx(0.025, abs=0.01)
     assert np.isfinite(az.loo(posterior.to_arviz(), pointwise=True).pareto_k).all()
+
+
+def test_the_report_says_what_it_assumes(posterior, tmp_path):
+    posterior.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "What the model assumes" in page
+    assert f"one in {0.5 / stats.norm.sf(3 * stats.norm.ppf(0.75)):.0f}. Such" in page
+    assert "the normal one that would be as rare" in page
 
 
 def test_an_update_agrees_with_a_new_fit_and_outlasts_a_file(posterior, tmp_path):

@@ -90,6 +90,10 @@ class Adaptive(Observation):
     def at_scale(self, values: Values) -> dict[str, Any]:
         return {**values, _UNINFLATED: True}
 
+    def for_residuals(self, values: Values) -> Values:
+        """With its disturbances inflated, no reading could look wild."""
+        return self.at_scale(values)
+
     def one_step(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
         steps = self._steps(values, system, y)
         errors = (y - steps.mean[:, None]) / jnp.sqrt(steps.variance[:, None])

@@ -124,6 +124,10 @@ class Observation(Stage):
         """`values` with its latents such that `noise_sd` is the noise's scale."""
         return dict(values)
 
+    def for_residuals(self, values: Values) -> Values:
+        """`values` under which to judge the auxiliary residuals."""
+        return values
+
     def draws_for(self, density: Density, estimate: Estimate, kept: int | None) -> np.ndarray:
         """The draws for a density of more times. Any latents after the first `kept` times, or after
         the estimate's own, come from their prior."""
