@@ -14,7 +14,7 @@ _REACH = np.log(2)  # beyond each end of the 95% interval
 
 @dataclass(frozen=True)
 class Censored(Mixture):
-    """exp(clip(x, *ends)), for a mixture x. Its quantiles between the ends are those of exp(x)."""
+    """exp(x) for a mixture x, whose moments and draws are those of exp(clip(x, *ends))."""
 
     ends: np.ndarray = field(kw_only=True)  # (2, n)
 

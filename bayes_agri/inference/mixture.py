@@ -55,7 +55,7 @@ class Mixture:
         if shares not in self._found:
             means, sds = np.broadcast_arrays(self.means, self.sds)
             self._found[shares] = _quantiles(means, sds, np.array(shares))
-        return self.bounded(self.scale.back(self._found[shares].copy()))
+        return self.scale.back(self._found[shares].copy())
 
     @cached_property
     def _found(self) -> dict[tuple[float, ...], np.ndarray]:
@@ -98,7 +98,7 @@ class Mixture:
     def _curves(self, below_nodes: np.ndarray, shares: np.ndarray) -> np.ndarray:
         scores, wanted = ndtri(np.clip(below_nodes, 1e-15, 1 - 1e-15)), ndtri(shares)
         curves = [np.interp(wanted, *x) for x in zip(scores.T, self._nodes.T, strict=True)]
-        return self.bounded(self.scale.back(np.array(curves)).T).T
+        return self.scale.back(np.array(curves))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One value for each row and column, in the user's units."""
@@ -106,7 +106,7 @@ class Mixture:
         return self.bounded(self.scale.back(drawn))
 
     def bounded(self, values: np.ndarray) -> np.ndarray:
-        """`values` (..., n) in the user's units, held within any bounds that it has."""
+        """Draws (..., n) in the user's units, held within any bounds that it has."""
         return values
 
     def interval(self, level: float) -> np.ndarray:

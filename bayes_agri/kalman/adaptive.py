@@ -79,12 +79,24 @@ class Steps(NamedTuple):
     sd: Array  # of a simulated reading about that mean, given its mixing variance
     scale: Array  # h
     multiplier: Array  # m
-    readings: Array  # with those that were simulated
 
 
 def immediate(design: Tensor, selection: Tensor) -> Tensor:
     """Marks the shocks (g,) that reach some reading at once, for a `design` (n, m)."""
     return (product(design, selection) != 0).any(0)
+
+
+def simulated_scales(law: Law, scales: Array, simulated: Simulated) -> Array:
+    """h over all steps, which the `simulated` errors alone carry on from the filter's `scales`."""
+
+    def step(carried: Array, inputs: Any) -> tuple[Array, Array]:
+        known, follows, square = inputs
+        log_scale = jnp.where(follows, carried, known)
+        return law.after(log_scale, square, jnp.ones(()))[0], log_scale
+
+    follows = jnp.append(False, simulated.is_wanted[:-1])
+    inputs = (jnp.log(scales), follows, simulated.mixing * simulated.normal**2)
+    return jnp.exp(lax.scan(step, jnp.zeros(()), inputs)[1])
 
 
 def shock_variances(system: Matrices) -> Array:
@@ -150,7 +162,7 @@ def adaptive_filter(
         of_start = jnp.where(counts, jnp.where(counts, shrink, 1.0) ** 2, 2 * math.pi * given)
         term = counts * law.log_density(jnp.log(variance), jnp.log(kernel))
         mean, variance, sd = (jnp.where(is_known, x, jnp.nan) for x in (mean, variance, sd))
-        found = Steps(mean, variance, sd, scale, multiplier, jnp.where(seen, value, jnp.nan))
+        found = Steps(mean, variance, sd, scale, multiplier)
         return (means, covariance, factor, next_scale), (term - seen * jnp.log(of_start) / 2, found)
 
     root, inverse_sd = start_root(system), system.weight_prior.inverse_sd

@@ -123,9 +123,11 @@ class StateSpaceDensity:
         is_handled = changed.features == self.features
         return changed if is_handled else replace(changed, form=Likelihood())
 
-    def simulating(self, estimate: Estimate, first: int, count: int) -> tuple[Self, np.ndarray]:
+    def simulating(
+        self, estimate: Estimate, first: int, count: int, keeps_states: bool
+    ) -> tuple[Self, np.ndarray]:
         """The density and the draws with which to forecast `count` times from `first` on."""
-        observation, draws = self.observation.simulating(self, estimate, first, count)
+        observation, draws = self.observation.simulating(self, estimate, first, count, keeps_states)
         return replace(self, observation=observation), draws
 
     def padded(self, least: int = 0, for_one_draw: bool = False) -> Self:

@@ -55,10 +55,12 @@ def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str
     # The normals of a gap have no say in the states, so they are free to be its noise.
     mean, noise_sd = _value(built.outputs["reading"], states), built.matrices.noise_sd[:, 0]
     reading = density.observation.simulate(mean, noise_sd, normals.noise[:, 0])
-    filled = built.readings[:, 0] + built.outputs["reading"].offset  # by the observation itself
-    reading = jnp.where(jnp.isnan(density.data.y[:, 0]) & ~jnp.isnan(filled), filled, reading)
     found = {name: _value(output, states) for name, output in _components(built).items()}
-    return found | {"reading": reading}
+    values, found["reading"] = named(density, draw), reading
+    own = density.observation.paths(
+        values, density.system(values), density.data.y, normals.noise[:, 0]
+    )
+    return found | {name: jnp.where(jnp.isnan(x), found[name], x) for name, x in own.items()}
 
 
 def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:

@@ -175,7 +175,8 @@ class StateSpaceProblem(Stepwise):
         )
         first = self.readings.span.stop - self.start
         ahead = slice(first, first + len(future.timeline))
-        density, draws = density.simulating(estimate, first, len(future.timeline))
+        has_scenarios = bool(self.readings.regressors)
+        density, draws = density.simulating(estimate, first, len(future.timeline), has_scenarios)
         centre, unit = self.assembly.standardiser.centres[0], density.unit
         found = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
 
@@ -217,7 +218,7 @@ class StateSpaceProblem(Stepwise):
         draws = prior.draws
         pinned = replace(density, data=density.data._replace(y=np.where(given, y, np.nan)))
         if pinned.observation.SIMULATES:
-            pinned, draws = pinned.simulating(prior, 0, self.steps)
+            pinned, draws = pinned.simulating(prior, 0, self.steps, keeps_states=False)
         paths = draw_paths(pinned, draws, prior)["reading"]
         drawn, basis = np.where(given[:, 0], y[:, 0], paths)[:, rows], np.linalg.qr(fixed)[0]
         drawn += (y[rows, 0] - drawn) @ basis @ basis.T
@@ -311,7 +312,7 @@ class StateSpaceProblem(Stepwise):
         longer = replace(self, readings=extended(readings, Future(ahead, known)))
         draws = self.density.observation.draws_for(longer.general, estimate, None)
         if self.density.observation.SIMULATES and estimate.is_posterior:
-            density, draws = self.density.simulating(estimate, end - self.start, len(ahead))
+            density, draws = self.density.simulating(estimate, end - self.start, len(ahead), True)
             longer = replace(longer, assembly=replace(self.assembly, density=density))
         return longer, replace(
             estimate, values=draws.reshape(*estimate.values.shape[:2], draws.shape[1])

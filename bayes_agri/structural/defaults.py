@@ -16,6 +16,11 @@ _STEADY = (
     "The noise is steady, as the model has options of its own. To let it grow, add --growing-noise "
     "(growing_noise=True in Python)."
 )
+_NOT_DEFAULT = (
+    "As the model sets its trend or has a seasonal, it is not the yearly default: its trend is "
+    "linear, and its errors are Gaussian and steady. --adaptive and --growing-noise change those "
+    "(adaptive=True and growing_noise=True in Python)."
+)
 
 
 class Choices(NamedTuple):
@@ -31,7 +36,8 @@ def _gaussian(asked: Choices, is_bare: bool, can_grow: bool) -> tuple[Choices, l
     if is_bare and asked.trend in (Trend(), Trend("auto")):
         return asked._replace(growing_noise=asked.growing_noise is not False), []
     is_open = asked.trend.kind in (None, "auto") and asked.growing_noise is None
-    notes = [_STEADY] if is_open and can_grow else []
+    is_unasked = asked.trend.kind is None and asked.adaptive is None
+    notes = [_NOT_DEFAULT if is_unasked else _STEADY] if is_open and can_grow else []
     return asked._replace(growing_noise=asked.growing_noise or None), notes
 
 

@@ -160,7 +160,7 @@ def _adaptive_equations() -> list[Equation]:
         Equation("update", r"m_t = h_t \, \frac{k - 2 + z_t^2}{k - 1}"),
         Equation(
             "scale",
-            rf"\log(h_{{t+1}}) = {PERSISTENCE} \log(h_t) + {text(ADAPTATION)} {score}, \quad h_1 = 1",
+            rf"\log(h_{{t+1}}) = {PERSISTENCE} \log(h_t) + {text(ADAPTATION)} {score}, \; h_1 = 1",
         ),
     ]
 

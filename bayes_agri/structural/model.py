@@ -181,7 +181,7 @@ class Structural(StateSpaceModel):
 
     def _chosen(self, parts: Sequence[Component], readings: Readings) -> tuple[Choices, list[str]]:
         """What is left open, for data of which the components `parts` remain."""
-        asked = Choices(self.components[0], self.adaptive, self.growing_noise)
+        asked = Choices(self.components[0], self.adapts or self.adaptive, self.growing_noise)
         if readings.timeline.calendar.per_year != 1:
             return asked._replace(growing_noise=self.growing_noise or None), []
         options = [x for x in fields(self)[1:] if x.name not in ("y", *Choices._fields)]

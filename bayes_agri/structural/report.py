@@ -37,7 +37,7 @@ def _assumptions(fit: Fitted) -> list[str]:
     """Those of a fading slope and of adaptive errors, with the sizes that the fit gives them."""
     problem = cast(StateSpaceProblem, fit.problem)
     model, step = problem.model, problem.readings.timeline.step_name
-    values, found = named(problem.density, fit.estimate.point[0]), []
+    values, found = named(problem.density, fit.estimate.draws.mean(0)), []
     if model.components[0].kind == FADING:
         found.append(
             f"A rise or a fall goes on, but more and more slowly: about {values['damping']:.0%} of "

@@ -43,7 +43,7 @@ def posterior():
         (ba.Structural(y="crop", adaptive=False), "linear", False, True, ""),
         (ba.Structural(y="crop", adaptive=False, log=True), "linear", False, False, "is steady"),
         (ba.Structural(ba.Trend("linear"), y="crop"), "linear", False, False, ""),
-        (ba.Structural(ba.Trend(damped=True), y="crop"), "linear", False, False, "is steady"),
+        (ba.Structural(ba.Trend(damped=True), y="crop"), "linear", False, False, "not the yearly"),
         (ba.Structural(ba.Trend("auto"), y="crop"), "auto", False, True, ""),
         (ba.Structural(ba.Trend("level"), y="crop", adaptation=0.2), "level", True, False, ""),
     ],
@@ -98,10 +98,12 @@ def test_a_trend_analysis_carries_on_as_the_forecast_does(posterior):
     forecast = posterior.forecast(4)
     last, signal = forecast.table().iloc[-1], forecast.signal.table().iloc[-1]
     found = ba.trend_analysis(posterior, 4, threshold=last["mean"] - last["sd"], below=True)
+    last_year = posterior.components().query("component == 'trend'").iloc[-1]
+    assert found.table()["sd"].iloc[-1] == pytest.approx(last_year["sd"], 0.03)
     state = found.test(forecast.table().index[-1])
-    assert_allclose(
-        state[["lower", "upper"]].astype(float), signal[["lower", "upper"]], atol=signal["sd"] / 4
-    )
+    assert state["estimate"] == pytest.approx(signal["mean"], abs=signal["sd"] / 10)
+    # Its doubt about the states stays normal, which widens its band.
+    assert 1 < (state["upper"] - state["lower"]) / (signal["upper"] - signal["lower"]) < 1.25
     chance = (forecast.draws[:, -1] < last["mean"] - last["sd"]).mean()
     assert found.table("exceedance")["chance"].iloc[-1] == pytest.approx(chance, abs=0.02)
 
@@ -169,6 +171,25 @@ def test_a_weight_is_not_thrown_by_one_wild_year(farm):
     ours, classical = (ba.fit(ba.Structural(RAIN), wild, x).summary() for x in ("nuts", "ml"))
     assert ours.loc["weight[rain]", "lower"] < 0.03 < ours.loc["weight[rain]", "upper"]
     assert ours.loc["weight[rain]", "estimate"] > 0 > classical.loc["weight[rain]", "estimate"]
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_scenarios_differ_by_a_draw_of_the_weight_and_by_nothing_else(farm, moving):
+    fit = ba.fit(ba.Structural(ba.Trend() + ba.Regression("rain", moving=moving)), farm)
+    dry, wet = (fit.forecast(future={"rain": [x, 600]}) for x in (600, 700))
+    differences = wet.draws - dry.draws
+    assert not differences[:, 1].any()
+    weight = fit.components().query("component == 'weight[rain]'") if moving else fit.summary()
+    assert differences[:, 0].std() > 0.95 * 100 * weight["sd"].iloc[-1]
+    assert_allclose(
+        np.quantile(wet.draws, 0.975, 0), wet.table()["upper"], atol=wet.table()["sd"].max() / 4
+    )
+
+
+def test_a_signals_paths_are_those_of_its_table(posterior):
+    signal = posterior.forecast(4).signal
+    for share, end in ((0.025, "lower"), (0.975, "upper")):
+        assert_allclose((signal.draws < signal.table()[end].to_numpy()).mean(0), share, atol=0.008)
 
 
 def test_selection_keeps_the_default_errors(farm):

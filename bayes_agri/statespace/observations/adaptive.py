@@ -1,7 +1,11 @@
 """Innovations with heavy tails, and a scale that follows the recent ones.
 
-`kalman.adaptive` has the equations. Forecasts are simulated a step at a time, as each future
-reading moves the scale of the next.
+`kalman.adaptive` has the equations. The future is simulated in one of two ways:
+
+- By innovations, a step at a time. That is the model's own forecast.
+- By disturbances: the immediate ones get simulated sizes, given which the model is Gaussian. The
+  doubt about states and weights stays normal, so forecasts are a little wider. But each path has
+  one draw of them, which a scenario or a change in the trend needs.
 """
 
 import math
@@ -20,7 +24,14 @@ from bayes_agri.inference.density import STATIC, Latent, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.priors import Prior
-from bayes_agri.kalman.adaptive import Law, Simulated, Steps, adaptive_filter, immediate
+from bayes_agri.kalman.adaptive import (
+    Law,
+    Simulated,
+    Steps,
+    adaptive_filter,
+    immediate,
+    simulated_scales,
+)
 from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.smoother import deletion_residuals
 from bayes_agri.series.scales import LOG, Scale
@@ -35,9 +46,9 @@ from bayes_agri.statespace.system import System
 TAIL_WEIGHT, ADAPTATION = "tail_weight", "adaptation"
 _NORMALS, _MIXING, _UNINFLATED = "future normals", "future mixing", "uninflated"
 _BLOCK = 16  # of simulated times, so that most horizons share a program
-# A bound on a simulated innovation's sd, in the series' usual changes. Without one, a forecast's
-# sd would rest on its few wildest paths.
-_WIDEST = 10.0
+# Bounds on a simulated innovation's sd, in the series' usual changes, and on a disturbance's m.
+# Without them, a forecast's sd would rest on its few wildest paths.
+_WIDEST, _MOST_MULTIPLIER = 10.0, 200.0
 # The least irregular noise, in the changes that fixed effects leave. Values that were filled in are
 # predicted exactly, and with heavy tails for the rest, no noise would have an infinite likelihood.
 _FLOOR = 0.01
@@ -51,6 +62,7 @@ class Adaptive(Observation):
     floor: float = 0.0
     first: float = 0.0
     count: int = field(default=0, metadata=STATIC)
+    by_innovations: bool = field(default=False, metadata=STATIC)
 
     SIMULATES = True
 
@@ -68,24 +80,29 @@ class Adaptive(Observation):
         names = (_NORMALS, _MIXING) if self.count else ()
         return tuple(Latent(name, "a simulated future", self.count) for name in names)
 
-    def _steps(self, values: Values, system: System, y: Array) -> Steps:
-        """Its readings include the offset."""
-        simulated = None
-        if self.count:
-            places = (np.arange(len(y)) - self.first).astype(int)
-            numbers = (values[x][jnp.clip(places, 0, self.count - 1)] for x in (_NORMALS, _MIXING))
-            is_wanted = (places >= 0) & (places < self.count)
-            simulated = Simulated(is_wanted, next(numbers), next(numbers), _WIDEST)
-        found = adaptive_filter(*system.matrices(y), _law(values), simulated)[1]
-        return found._replace(
-            mean=found.mean + system.offset, readings=found.readings + system.offset
+    def _simulated(self, values: Values, steps: int) -> Simulated:
+        places = (np.arange(steps) - self.first).astype(int)
+        normals, mixing = (
+            values[x][jnp.clip(places, 0, self.count - 1)] for x in (_NORMALS, _MIXING)
         )
+        return Simulated((places >= 0) & (places < self.count), normals, mixing, _WIDEST)
+
+    def _steps(self, values: Values, system: System, y: Array, ahead: bool = False) -> Steps:
+        """With the offset, and if `ahead` with simulated innovations."""
+        simulated = self._simulated(values, len(y)) if ahead else None
+        found = adaptive_filter(*system.matrices(y), _law(values), simulated)[1]
+        return found._replace(mean=found.mean + system.offset)
 
     def gaussian(self, values: Values, system: System, y: Array) -> tuple[System, Array]:
         """With each step's immediate disturbances at the size that the filter gave them."""
         steps = self._steps(values, system, y)
-        factors = steps.scale if _UNINFLATED in values else steps.multiplier
-        return _multiplied(system, factors), steps.readings[:, None]
+        scale, multiplier = steps.scale, steps.multiplier
+        if self.count and not self.by_innovations:
+            simulated = self._simulated(values, len(y))
+            scale = jnp.minimum(simulated_scales(_law(values), scale, simulated), _MOST_MULTIPLIER)
+            future = jnp.minimum(scale * simulated.mixing, _MOST_MULTIPLIER)
+            multiplier = jnp.where(simulated.is_wanted, future, multiplier)
+        return _multiplied(system, scale if _UNINFLATED in values else multiplier), y
 
     def at_scale(self, values: Values) -> dict[str, Any]:
         return {**values, _UNINFLATED: True}
@@ -124,7 +141,7 @@ class Adaptive(Observation):
         return student_cdf(degrees, margin, scale * sd, normal)
 
     def simulating(
-        self, density: Any, estimate: Estimate, first: int, count: int
+        self, density: Any, estimate: Estimate, first: int, count: int, keeps_states: bool
     ) -> tuple[Observation, np.ndarray]:
         """Each time has a stream of its own, so a longer horizon only extends the same paths.
         Neighbouring paths have opposite normals, which steadies their mean."""
@@ -141,18 +158,31 @@ class Adaptive(Observation):
         # A draw's latents come in the order of the stages.
         wrapped = sum(x.size for stage in density.wrappers for x in stage.latents(0))
         before, after = np.hsplit(draws, [draws.shape[1] - wrapped])
-        simulating = replace(self, first=float(first), count=count)
+        simulating = replace(self, first=float(first), count=count, by_innovations=not keeps_states)
         return simulating, np.hstack([before, normals, mixing, after])
 
-    def ahead(self, values: Values, system: System, y: Array) -> Ahead:
+    def ahead(self, values: Values, system: System, y: Array) -> Ahead | None:
         """Given a path so far and the next mixing variance, the next reading is normal."""
-        steps = self._steps(values, system, y)
+        if not self.by_innovations:
+            return None
+        steps = self._steps(values, system, y, ahead=True)
         scaled = _multiplied(system, steps.scale)
         noise = scaled.noise_sd if scaled.passing_sd is None else scaled.passing_sd
         share = jnp.sqrt(jnp.maximum(1 - noise**2 / steps.variance, 0.0))
         filtered = kalman_filter(*_multiplied(system, steps.multiplier).matrices(y))
         centre = predicted_signal(filtered)[0][:, 0] + system.offset
         return Ahead(steps.mean, steps.sd, steps.mean, share * steps.sd, centre)
+
+    def paths(self, values: Values, system: System, y: Array, normals: Array) -> dict[str, Array]:
+        """`normals` split each innovation into the signal's part and the noise."""
+        if (found := self.ahead(values, system, y)) is None:
+            return {}
+        own, share = self._simulated(values, len(y)).normal, found.signal_sd / found.reading_sd
+        of_signal = share * own + jnp.sqrt(jnp.maximum(1 - share**2, 0.0)) * normals
+        return {
+            "reading": found.reading_mean + found.reading_sd * own,
+            "signal": found.signal_mean + found.signal_sd * of_signal,
+        }
 
 
 def _law(values: Values) -> Law:

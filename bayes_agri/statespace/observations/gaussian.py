@@ -112,6 +112,10 @@ class Observation(Stage):
         """Its own forecasts, if they are not those of its Gaussian model."""
         return None
 
+    def paths(self, values: Values, system: System, y: Array, normals: Array) -> dict[str, Array]:
+        """Likewise, a path of its "reading" and its "signal". `normals` (n,) are free for it."""
+        return {}
+
     def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
         """The distribution of what holds this noise, from its moments for each draw."""
         return Mixture(means, sds, scale)
@@ -134,9 +138,12 @@ class Observation(Stage):
         return estimate.draws
 
     def simulating(
-        self, density: Any, estimate: Estimate, first: int, count: int
+        self, density: Any, estimate: Estimate, first: int, count: int, keeps_states: bool
     ) -> tuple["Observation", np.ndarray]:
-        """The observation and the draws with which to forecast `count` times from `first` on."""
+        """The observation and the draws with which to forecast `count` times from `first` on.
+
+        If it `keeps_states`, each path must follow from one draw of the states and the weights.
+        """
         return self, self.draws_for(density, estimate, first)
 
 
