@@ -14,6 +14,7 @@ from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.statespace.report import StateSpaceReport
 from bayes_agri.structural.averaging import AveragedProblem
 from bayes_agri.structural.components.trend import CANDIDATES, FADING, Trend
+from bayes_agri.structural.model import Structural
 
 
 def _trend_weights(fit: Fitted) -> Finding:
@@ -37,6 +38,8 @@ def _assumptions(fit: Fitted) -> list[str]:
     """Those of a fading slope and of adaptive errors, with the sizes that the fit gives them."""
     problem = cast(StateSpaceProblem, fit.problem)
     model, step = problem.model, problem.readings.timeline.step_name
+    if not isinstance(model, Structural):
+        return []
     values, found = named(problem.density, fit.estimate.draws.mean(0)), []
     if model.components[0].kind == FADING:
         found.append(

@@ -40,7 +40,8 @@ def test_yearly_defaults(farm):
 
 def test_only_a_yearly_model_gets_the_yearly_default():
     gas = ba.datasets.load("uk_gas")
-    numbered = ba.Structural(ba.Trend() + ba.Seasonal(4)).prepare(as_table(gas.to_numpy())).model
+    numbers = as_table(gas.to_numpy().ravel())
+    numbered = ba.Structural(ba.Trend() + ba.Seasonal(4)).prepare(numbers).model
     for model in (ba.Structural(ba.Trend()).prepare(as_table(gas)).model, numbered):
         assert (model.components[0].kind, model.adapts, model.grows) == ("linear", False, False)
 

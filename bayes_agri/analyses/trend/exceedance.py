@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_agri.analyses.trend.course import Course, reach
 from bayes_agri.inference.density import named
+from bayes_agri.inference.mixture import Mixture
 
 _TINY = 1e-150
 
@@ -20,8 +21,11 @@ def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 
     return problem.general.observation.cdf(values, margin, np.maximum(own, _TINY), normal)
 
 
-def exceedance(course: Course, threshold: float, below: bool, level: float) -> dict[str, Any]:
-    """`chance` allows for the signal's uncertainty, which the interval shows."""
+def exceedance(
+    course: Course, threshold: float, below: bool, level: float, forecast: Mixture | None
+) -> dict[str, Any]:
+    """`chance` allows for the signal's uncertainty, which the interval shows. After the last
+    reading it is that of the `forecast`, if one is given."""
     problem, signal = course.problem, course.smoothed["signal"]
     limit = problem.scale.forward(replace(problem.readings, values=np.array([threshold])))
     margin = (signal.means - limit) * (-1 if below else 1)
@@ -33,6 +37,9 @@ def exceedance(course: Course, threshold: float, below: bool, level: float) -> d
         step = reach(course.degrees, level) * signal.sds
         chance = _chance(course, margin, signal.sds)[0]
         lower, upper = _chance(course, margin - step)[0], _chance(course, margin + step)[0]
+    if forecast is not None:
+        under = forecast.cdf(limit)
+        chance[problem.readings.span.stop :][: len(under)] = under if below else 1 - under
     if course.is_noiseless:  # the signal is the reading itself, so every chance would be 0 or 1
         chance, lower, upper = np.where(problem.readings.observed, np.nan, [chance, lower, upper])
     with np.errstate(divide="ignore", over="ignore"):

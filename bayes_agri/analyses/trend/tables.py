@@ -14,6 +14,7 @@ from bayes_agri.analyses.trend.explained import explained_variance
 from bayes_agri.analyses.trend.options import TrendOptions, position_of
 from bayes_agri.errors import unknown
 from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.mixture import Mixture
 from bayes_agri.series.future import Future
 from bayes_agri.statespace.draws import fixed_weights
 from bayes_agri.statespace.problem import StateSpaceProblem
@@ -25,6 +26,7 @@ class Trends:
     options: TrendOptions
     horizon: int
     level: float
+    forecast: Mixture | None = None  # of the readings, where the course only comes near it
 
     @classmethod
     def of(
@@ -36,9 +38,11 @@ class Trends:
         level: float,
     ) -> "Trends":
         options.require_suited(problem)
-        return cls(
-            Course(*problem.carried_on(estimate, future)), options, len(future.timeline), level
-        )
+        horizon, forecast = len(future.timeline), None
+        is_asked = horizon and options.threshold is not None
+        if is_asked and problem.density.observation.SIMULATES and not problem.readings.regressors:
+            forecast = problem.predict(estimate, future)[0].mixture
+        return cls(Course(*problem.carried_on(estimate, future)), options, horizon, level, forecast)
 
     @property
     def problem(self) -> StateSpaceProblem:
@@ -108,7 +112,9 @@ class Trends:
             tables["trend_forecast"] = self._trend(readings.span.stop + np.arange(self.horizon))
         if options.threshold is not None:
             reached = np.arange(times[0], max(times[-1] + 1, readings.span.stop + self.horizon))
-            columns = exceedance(course, options.threshold, options.below, self.level)
+            columns = exceedance(
+                course, options.threshold, options.below, self.level, self.forecast
+            )
             tables["exceedance"] = pd.DataFrame(columns, readings.timeline.index).iloc[reached]
         return tables
 
