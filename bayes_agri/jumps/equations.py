@@ -23,6 +23,7 @@ import numpyro.distributions as dist
 from jax import Array, lax
 
 from bayes_agri.inference.density import CHOICE, STATIC, Latent, named
+from bayes_agri.jumps.scanning import Scanning
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.matrices import WeightPrior
@@ -150,6 +151,15 @@ class JumpsDensity(StateSpaceDensity):
         kept = np.delete(np.arange(len(mean)), self.sizes)
         return Coefficients(mean[kept], jnp.linalg.cholesky(root[kept] @ root[kept].T))
 
+    def _shock_scores(self, values: Values) -> tuple[Array, Array, Array]:
+        if isinstance(self.form, Scanning):
+            return self.form.shock_scores(self.system(values, for_form=True), self.data.y)
+        probing = [replace(x, probes=True) if isinstance(x, Shocks) else x for x in self.summands]
+        system, readings = self.with_summands(*probing).build(values)[:2]
+        first = sum(block.size for block in self.blocks)
+        directions = np.pad(_PUSHES, ((first, system.transition.size - first - 3), (0, 0)))
+        return shock_scores(system, readings, jnp.asarray(directions))
+
     def scan(self, values: Values, others: Array) -> tuple[Array, Array, Array, Array]:
         """Given the `others`: the log-likelihood, and for each thing that one more slot may hold,
         its log prior times Bayes factor, its score s and its information i.
@@ -157,11 +167,7 @@ class JumpsDensity(StateSpaceDensity):
         With a prior variance v for its size, the log Bayes factor is
         (v s² / (1 + v i) - log(1 + v i)) / 2.
         """
-        probing = [replace(x, probes=True) if isinstance(x, Shocks) else x for x in self.summands]
-        system, readings = self.with_summands(*probing).build({**values, SHOCKS: others})[:2]
-        first = sum(block.size for block in self.blocks)
-        directions = np.pad(_PUSHES, ((first, system.transition.size - first - 3), (0, 0)))
-        without, scores, informations = shock_scores(system, readings, jnp.asarray(directions))
+        without, scores, informations = self._shock_scores({**values, SHOCKS: others})
         informations = jnp.maximum(informations, 0.0)
         variance = jnp.where(self.inverse_sd > 0, self.inverse_sd, 1.0) ** -2
         spread = 1 + variance * informations

@@ -31,7 +31,7 @@ class JumpsProblem(StateSpaceProblem):
         return self.readings.timeline.part(self.start, self.steps)
 
     def mode(self, method: Method, seed: int) -> Estimate:
-        return profiled(self.density, self.starts(), seed)
+        return profiled(self.density.for_modes(), self.starts(), seed)
 
     @cached_property
     def _events(self) -> list[tuple[Estimate, float, Events]]:

@@ -4,7 +4,7 @@ On the CPU, XLA sends a product of two matrices, or a LAPACK routine, to a libra
 stops it from compiling the loop around it as a single kernel. Broadcasting and summing does not.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,9 +17,15 @@ Tensor = Any
 _FACTORS_A_LOG = 8
 
 
-def product(left: Array, right: Array) -> Array:
+def product(left: Tensor, right: Tensor) -> Array:
     """`left @ right` for a matrix or vector on the left and a matrix on the right."""
-    return (left[..., :, None] * right).sum(-2)
+    found: Array = (left[..., :, None] * right).sum(-2)
+    return found
+
+
+def each_row(work: Callable[[Array], Array], rows: Array) -> Array:
+    """XLA keeps a product of a matrix and a vector in the loop, but not one of two matrices."""
+    return work(rows[0])[None] if len(rows) == 1 else lax.map(work, rows)
 
 
 def triangular_factor(columns: Array) -> Array:

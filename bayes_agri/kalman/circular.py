@@ -10,16 +10,15 @@ So the likelihood is that of a regression with the weights 1 / S, and a flat coe
 missing row. Only those rows are left to the Schur recursion. Unlike Whittle's, it is exact.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from bayes_agri.kalman import toeplitz
-from bayes_agri.kalman.algebra import Tensor, cholesky_factor, log_sum, product
+from bayes_agri.kalman.algebra import Tensor, cholesky_factor, each_row, log_sum, product
 from bayes_agri.kalman.coefficients import Coefficients, directions, integrate, prior_change
 from bayes_agri.kalman.differenced import Differenced, autocovariances
 from bayes_agri.kalman.matrices import WeightPrior
@@ -37,14 +36,14 @@ class Circle(NamedTuple):
     length: Tensor  # round the circle
 
 
-def _waves(rows: np.ndarray) -> np.ndarray:
+def hartley(rows: np.ndarray) -> np.ndarray:
     """The Hartley transform of each row, at frequencies half a step from the usual ones."""
     length = rows.shape[1]
     found = np.fft.fft(rows * np.exp(-1j * np.pi * np.arange(length) / length), norm="ortho")
     return found.real - found.imag
 
 
-def _is_well_conditioned(basis: np.ndarray, spectrum: np.ndarray) -> bool:
+def is_well_conditioned(basis: np.ndarray, spectrum: np.ndarray) -> bool:
     """Sums of squares lose digits where columns are nearly alike. The two extremes are that only
     the irregular noise counts, and that the differences are white."""
     basis = basis[basis.any(1)]
@@ -71,8 +70,8 @@ def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
     rows = np.zeros((most + form.columns.shape[1], length))
     rows[:missing, :missing], rows[most:, missing:] = np.eye(missing), form.columns[:count].T
     angles = np.outer(np.arange(order + 1), (2 * np.arange(length) + 1) * np.pi / length)
-    basis, spectra = _waves(rows), np.abs(form.averages @ np.exp(1j * angles)) ** 2
-    if not _is_well_conditioned(basis, spectra[0]):
+    basis, spectra = hartley(rows), np.abs(form.averages @ np.exp(1j * angles)) ** 2
+    if not is_well_conditioned(basis, spectra[0]):
         return None
 
     def padded(rows: np.ndarray) -> np.ndarray:
@@ -80,14 +79,9 @@ def circle_of(form: Differenced, period: int, varies: bool) -> Circle | None:
 
     transform = None
     if varies:
-        transform = padded(_waves(np.eye(len(form.columns), length, missing)))
+        transform = padded(hartley(np.eye(len(form.columns), length, missing)))
         basis, spectra = basis[:most], np.vstack([np.ones(length), 2 * np.cos(angles[1:])])
     return Circle(padded(basis), padded(spectra), transform, float(missing), float(length))
-
-
-def _each(work: Callable[[Array], Array], rows: Array) -> Array:
-    """XLA keeps a product of a matrix and a vector in the loop, but not one of two matrices."""
-    return work(rows[0])[None] if len(rows) == 1 else lax.map(work, rows)
 
 
 class _Fitted(NamedTuple):
@@ -103,7 +97,7 @@ def _fitted(spectrum: Array, columns: Array, circle: Circle, prior: WeightPrior)
     usual = spectrum.sum() / circle.length
     spectrum = jnp.where(is_used, spectrum, usual)
     weights, pulses = 1 / spectrum, circle.basis[:most]
-    sums = _each(lambda x: jnp.append(pulses @ (x * weights), columns @ (x * weights)), columns)
+    sums = each_row(lambda x: jnp.append(pulses @ (x * weights), columns @ (x * weights)), columns)
     lags = pulses @ (pulses[0] * weights)
     of_missing = toeplitz.whitened(lags, sums[:, :most].T, circle.missing)
     squares = sums[:, most:] - product(of_missing.weighted.T, of_missing.errors)
@@ -128,7 +122,7 @@ def _derivative(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
     mixer, most = directions(found), len(of_missing.errors)
     filled, ends = toeplitz.solved(of_missing, mixer, circle.missing)
     pulses = circle.basis[:most]
-    residuals = _each(
+    residuals = each_row(
         lambda x: x[most:] @ columns - x[:most] @ pulses, jnp.vstack([filled, mixer]).T
     )
     diagonals = toeplitz.lagged_sums(ends, ends[:, ::-1], most)
@@ -144,7 +138,7 @@ def _inputs(circle: Circle, form: Differenced, variances: Array) -> tuple[Any, .
         columns = circle.basis[-form.columns.shape[1] :]
         return variances @ circle.spectra, columns, circle, form.prior
     spectrum = autocovariances(form.averages, variances) @ circle.spectra
-    return spectrum, _each(lambda x: x @ transform, form.columns.T), circle, form.prior
+    return spectrum, each_row(lambda x: x @ transform, form.columns.T), circle, form.prior
 
 
 def circular_likelihood(circle: Circle, form: Differenced, variances: Array) -> Array:

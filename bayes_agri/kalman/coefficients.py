@@ -5,7 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from bayes_agri.kalman.algebra import product, triangular_factor, triangular_inverse
+from bayes_agri.kalman.algebra import (
+    cholesky_factor,
+    product,
+    triangular_factor,
+    triangular_inverse,
+)
 from bayes_agri.kalman.matrices import WeightPrior
 
 
@@ -35,16 +40,37 @@ def integrate(whitened: Array, prior: WeightPrior) -> tuple[Array, Coefficients]
     and b ~ N(R⁻¹ r, R⁻¹ R⁻¹'). Both are returned. Flat coefficients add no factor of 2π, which is
     Durbin and Koopman's convention for the diffuse likelihood (de Jong, 1991).
     """
-    count, weights = whitened.shape[1] - 1, len(prior.mean)
-    if not count:
+    if whitened.shape[1] == 1:
         return -0.5 * (whitened**2).sum(), Coefficients(jnp.zeros(0), jnp.zeros((0, 0)))
-    prior_rows = jnp.hstack(
-        [jnp.zeros((weights, count - weights)), jnp.eye(weights), prior.mean[:, None]]
-    )
-    factor = triangular_factor(jnp.vstack([whitened, prior.inverse_sd[:, None] * prior_rows]))
-    diagonal = (factor * jnp.eye(count + 1)).sum(1)
-    normalisers = jnp.log(jnp.where(prior.inverse_sd > 0, prior.inverse_sd, 1.0))
-    log_integral = normalisers.sum() - jnp.log(diagonal[:-1]).sum() - 0.5 * diagonal[-1] ** 2
+    rows = jnp.vstack([whitened, _prior_rows(prior, whitened.shape[1])])
+    return _from_factor(triangular_factor(rows), prior)
+
+
+def integrate_squares(squares: Array, prior: WeightPrior) -> tuple[Array, Coefficients]:
+    """As `integrate`, from the cross-products of [X y], which keep half as many digits."""
+    return _from_factor(cholesky_factor(squares + prior_squares(prior, len(squares))), prior)
+
+
+def prior_squares(prior: WeightPrior, width: int) -> Array:
+    """What the prior of the last coefficients adds to the cross-products of `width` columns."""
+    rows = _prior_rows(prior, width)
+    return product(rows.T, rows)
+
+
+def prior_normaliser(prior: WeightPrior) -> Array:
+    """Σ log(1 / prior sd), over the coefficients whose prior is not flat."""
+    return jnp.log(jnp.where(prior.inverse_sd > 0, prior.inverse_sd, 1.0)).sum()
+
+
+def _prior_rows(prior: WeightPrior, width: int) -> Array:
+    weights = len(prior.mean)
+    rows = [jnp.zeros((weights, width - 1 - weights)), jnp.eye(weights), prior.mean[:, None]]
+    return prior.inverse_sd[:, None] * jnp.hstack(rows)
+
+
+def _from_factor(factor: Array, prior: WeightPrior) -> tuple[Array, Coefficients]:
+    diagonal = (factor * jnp.eye(len(factor))).sum(1)
+    log_integral = prior_normaliser(prior) - jnp.log(diagonal[:-1]).sum() - 0.5 * diagonal[-1] ** 2
     root = triangular_inverse(factor[:-1, :-1])
     return log_integral, Coefficients(product(factor[:-1, -1], root.T), root)
 

@@ -192,7 +192,8 @@ def _tied_formula(plan: Planned, factor: float) -> Formula:
 
 
 @functools.lru_cache(64)
-def _summed(blocks: tuple[Block, ...]) -> System:
+def summed(blocks: tuple[Block, ...]) -> System:
+    """The blocks' system, at typical values."""
     return functools.reduce(
         operator.add, (x.outline.template.replace({}) for x in blocks), System()
     )
@@ -205,7 +206,7 @@ def _finished(
     flat coefficient multiplies it by its own. `prior` tells which weights are flat."""
     (y, x, *_), features, known = density.data, density.features, None
     if any(features <= form.HANDLES for form in LIKELIHOODS):
-        known = _summed(tuple(density.blocks))
+        known = summed(tuple(density.blocks))
         if "integrated" in x:
             known = known.replace(regressors=x["integrated"], weight_prior=prior)
     log_jacobian = float(log_flat - (~np.isnan(y)).sum(0) @ np.log(units))

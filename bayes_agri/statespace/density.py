@@ -85,19 +85,22 @@ class StateSpaceDensity:
             values |= stage.sample(values, len(self.data.y))
         return values
 
-    def system(self, values: Values) -> System:
+    def system(self, values: Values, for_form: bool = False) -> System:
         total, values = _NOTHING, self.ties.completed(values)
+        is_reduced = for_form and type(self.form) is not Likelihood
         for stage in self.stages:
-            total = stage.apply(total, values, self.data)
+            total = (stage.reduce if is_reduced else stage.apply)(total, values, self.data)
         return total
 
     def log_likelihood(self, values: Values) -> Array:
-        found = self.observation.log_likelihood(values, self.system(values), self.data.y, self.form)
+        system = self.system(values, for_form=True)
+        found = self.observation.log_likelihood(values, system, self.data.y, self.form)
         return found + self.log_jacobian
 
     def weights(self, values: Values) -> Coefficients:
         """The distribution of the weights that are integrated out."""
-        system, y = self.observation.gaussian(values, self.system(values), self.data.y)
+        system = self.system(values, for_form=True)
+        system, y = self.observation.gaussian(values, system, self.data.y)
         return self.form.coefficients(system, y).last(len(system.weight_names))
 
     def build(self, values: Values) -> Built:
@@ -122,6 +125,11 @@ class StateSpaceDensity:
         changed = replace(self, summands=summands)
         is_handled = changed.features == self.features
         return changed if is_handled else replace(changed, form=Likelihood())
+
+    def for_modes(self) -> Self:
+        """With the form that ML and MAP need."""
+        tune_in = self.tune_in and self.tune_in.for_modes()
+        return replace(self, form=self.form.for_modes(), tune_in=tune_in)
 
     def simulating(
         self, estimate: Estimate, first: int, count: int, keeps_states: bool

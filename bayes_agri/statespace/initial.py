@@ -11,11 +11,18 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.kalman.algebra import Tensor, product
-from bayes_agri.statespace.arrays import as_array, block_diagonal, is_traced, side_by_side
+from bayes_agri.statespace.arrays import (
+    as_array,
+    block_diagonal,
+    is_traced,
+    namespace,
+    side_by_side,
+)
 
 _KINDS = ("diffuse", "stationary")
 _FORMS = "'diffuse', 'stationary', a pair (mean, sd), or a list with one of these for each state"
 _DOUBLINGS = 32  # which add up the shocks of 2³² steps
+_FORGOTTEN = 1e-9  # a power of the transition whose square is below rounding
 _UNIT_ROOT = 1 - 1e-8
 _ROUNDING = 1e-14
 
@@ -51,24 +58,36 @@ class Initial(NamedTuple):
         )
 
 
+def _doubled(transition: Array, added: Array) -> Array:
+    """Σ_k Tᵏ `added` T'ᵏ, by the doubling algorithm (Smith 1968). NaN if that has no limit."""
+
+    def double(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
+        total, power, count = carry
+        return total + product(product(power, total), power.T), product(power, power), count + 1
+
+    def is_open(carry: tuple[Array, Array, int]) -> Array:
+        return (jnp.abs(carry[1]).max() > _FORGOTTEN) & (carry[2] < _DOUBLINGS)
+
+    total, power, _ = lax.while_loop(is_open, double, (added, transition, 0))
+    return total * jnp.where(jnp.abs(power).max() < 1e-6, 1.0, jnp.nan)
+
+
 def _traced_root(transition: Array, shocks: Array) -> Array:
-    """By the doubling algorithm (Smith 1968), and a Cholesky factor that allows a zero pivot."""
-
-    def double(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        covariance, power = carry
-        later = product(product(power, covariance), power.T)
-        return (covariance + later, product(power, power)), None
-
+    """A Cholesky factor that allows a zero pivot."""
     size = lax.stop_gradient(jnp.abs(shocks).max(initial=1e-300))  # or tiny squares would underflow
-    first = (product(shocks / size, shocks.T / size), transition)
-    (covariance, power), _ = lax.scan(double, first, length=_DOUBLINGS)
+    covariance = lax.custom_linear_solve(
+        lambda x: x - product(product(transition, x), transition.T),
+        product(shocks / size, shocks.T / size),
+        lambda _, added: _doubled(transition, added),
+        lambda _, added: _doubled(transition.T, added),
+    )
     left, columns = covariance, []
     for pivot in range(len(covariance)):
         is_positive = left[pivot, pivot] > _ROUNDING * covariance[pivot, pivot]
         column = left[pivot] * is_positive / jnp.sqrt(jnp.where(is_positive, left[pivot, pivot], 1))
         left = left - column[:, None] * column
         columns.append(column)
-    return jnp.stack(columns, 1) * jnp.where(jnp.abs(power).max() < 1e-6, size, jnp.nan)
+    return jnp.stack(columns, 1) * size
 
 
 def stationary_root(transition: Tensor, shocks: Tensor) -> Tensor:
@@ -131,16 +150,21 @@ def _mean_and_sd(kind: Any) -> tuple[Any, Any]:
     return kind[0], kind[1]
 
 
+def _rows(matrix: Tensor, own: np.ndarray) -> Tensor:
+    """`matrix[own]`, whose gradient would be a scatter and so split the sampler's loop."""
+    return namespace(matrix).stack([matrix[row] for row in np.flatnonzero(own).tolist()])
+
+
 def _stationary_part(transition: Tensor, shocks: Tensor, own: np.ndarray) -> Tensor:
     """The columns (m, s) that start the states marked in `own`."""
     if transition.ndim > 2:
         raise InputError("A transition that changes with time has no 'stationary' start.")
-    rows = transition[own]
-    if not is_traced(rows) and np.nan_to_num(rows[:, ~own]).any():
+    if not is_traced(transition) and np.nan_to_num(transition[own][:, ~own]).any():
         raise InputError(
             "A 'stationary' state depends on one that is not stationary. Start it 'diffuse' too."
         )
-    return np.eye(len(own))[:, own] @ stationary_root(rows[:, own], shocks[own])
+    block = _rows(_rows(transition, own).T, own).T
+    return product(np.eye(len(own))[:, own], stationary_root(block, _rows(shocks, own)))
 
 
 def initial_of(stated: Any, size: int, transition: Any, shocks: Any) -> Initial:

@@ -85,7 +85,7 @@ class StateSpaceModel(Model):
         ...     return ba.log_likelihood(model.system(values, nile), nile)
         >>> with jax.enable_x64(True):
         ...     print(np.round(jax.vmap(loglik)(np.array([10.0, 38.33, 100.0])), 1))
-        [-636.5 -633.5 -638.4]
+        [-639.8 -633.5 -639.8]
         """
         self._require_one_density()
         if is_traced(data):

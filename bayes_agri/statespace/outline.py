@@ -172,6 +172,14 @@ class Outline:
             reached = moved
         return False
 
+    def leaks_its_start(self) -> bool:
+        """Whether a diffuse state feeds one that is not."""
+        is_diffuse = self.template.initial.diffuse.any(1)
+        if is_diffuse.all() or not is_diffuse.any():
+            return False
+        systems = (self.template, self._elsewhere[1])
+        return any(x.transition[..., ~is_diffuse, :][..., is_diffuse].any() for x in systems)
+
     def require_unchanged(self) -> None:
         """A program that was compiled from a changed function would serve later fits too."""
         if _traced(self.component, self.values, self.template).fingerprint != self.fingerprint:
@@ -276,9 +284,11 @@ def _outline(component: Component, readings: Readings | None = None) -> Outline:
     outline = Outline(mark, component, values, x, bool(readings), template, features, is_free)
     if template.lengths() or component.columns:
         _require_causal(outline)
-    if is_free and outline.shifts_its_start():
-        return replace(outline, features=features | {"shifting start"})
-    return outline
+    found = {
+        "shifting start": is_free and outline.shifts_its_start(),
+        "leaking start": outline.leaks_its_start(),
+    }
+    return replace(outline, features=features | {name for name in found if found[name]})
 
 
 _remembered = functools.lru_cache(256)(_outline)

@@ -115,7 +115,7 @@ class StateSpaceProblem(Stepwise):
         return replace(self, assembly=replace(self.assembly, density=density))
 
     def mode(self, method: Method, seed: int) -> Estimate:
-        return find_mode(self.density, self.starts(), method, seed)
+        return find_mode(self.density.for_modes(), self.starts(), method, seed)
 
     def equations(self) -> Equations:
         """Only the data show which entries of a user's own system change with time."""

@@ -99,7 +99,8 @@ class RegressionStage(Stage):
 
     @property
     def features(self) -> frozenset[str]:
-        found = {"regressors": True, "offset": self.explicit, "changing design": self.moving}
+        found = {"regressors": True, "changing design": self.moving}
+        found |= dict.fromkeys(["offset", "changing offset"], self.explicit)
         return frozenset(name for name, is_present in found.items() if is_present)
 
     def latents(self, steps: int) -> tuple[Latent, ...]:

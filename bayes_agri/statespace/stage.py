@@ -30,6 +30,10 @@ class Stage:
         """The system so far, with this part too."""
         raise NotImplementedError
 
+    def reduce(self, total: System, values: Values, data: Data) -> System:
+        """As `apply`, for a form of the likelihood that handles its `features`."""
+        return self.apply(total, values, data)
+
     @property
     def features(self) -> frozenset[str]:
         """What a form of the likelihood must handle. A new kind of stage is left to the filter."""

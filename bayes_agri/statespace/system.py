@@ -113,6 +113,8 @@ class System:
     law: Law | None  # of the innovations, if they are adaptive and not Gaussian
     passing_sd: Tensor  # of y about the signal, once some of that noise is held in states
     first: int  # how many readings come before the system's first time
+    # For a reduced form: the coefficients of y's own lags, and its values before the first time.
+    past: tuple[Tensor, Tensor] | None
     given: Tensor  # marks readings that the likelihood takes as given
 
     def __init__(
@@ -150,7 +152,7 @@ class System:
             for name, row in (outputs or {}).items()
         )
         self.growth, self.passing_sd, self.first, self.given = None, None, 0, None
-        self.law = None
+        self.law, self.past = None, None
         if len(lengths := self.lengths()) > 1 and len(set(lengths.values())) > 1:
             counts = ", ".join(f"'{name}' has {length}" for name, length in lengths.items())
             raise InputError(f"The entries differ in their number of times: {counts}.")

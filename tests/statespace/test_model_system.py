@@ -13,7 +13,14 @@ from scipy import stats
 
 import bayes_agri as ba
 from bayes_agri.inference.density import free_parameters, log_density
-from bayes_agri.statespace.likelihoods import Circular, Differenced, Likelihood
+from bayes_agri.statespace.likelihoods import (
+    Arma,
+    Circular,
+    CircularArma,
+    Differenced,
+    Likelihood,
+    Spectral,
+)
 from bayes_agri.statespace.observations.gaussian import Observation
 from bayes_agri.statespace.stage import Stage
 
@@ -83,10 +90,13 @@ def test_a_missing_value_or_32_bits_is_refused(nile):
         (LEVEL + ba.Seasonal(4) + ba.Regression("x"), {}, Circular),
         (LEVEL + ba.Regression("x", weight=dist.Laplace(0, 1)), {}, Differenced),
         (LEVEL + ba.Regression("x", moving=True), {}, Likelihood),
-        (LEVEL + ba.Seasonal(4, harmonics=1), {}, Likelihood),
-        (LEVEL + ba.Lags(1), {}, Likelihood),
-        (LEVEL, {"student_t": True}, Likelihood),
-        (LEVEL, {"noise_by_season": True}, Likelihood),
+        (LEVEL + ba.Seasonal(4, harmonics=1), {}, Spectral),
+        (LEVEL + ba.Lags(1), {}, Arma),
+        (ba.Trend("drift", damped=True), {}, CircularArma),
+        (LEVEL + ba.AR(2), {"growing_noise": True}, Arma),
+        (LEVEL + ba.AR(7), {}, Likelihood),
+        (LEVEL, {"student_t": True}, Arma),
+        (LEVEL, {"noise_by_season": True}, Arma),
     ],
 )
 def test_a_form_is_used_only_for_what_it_handles(parts, options, form):

@@ -62,7 +62,8 @@ class Collapsed(Likelihood):
     HANDLES = frozenset(
         [
             *("adaptive errors", "general transition", "proper start", "changing noise"),
-            *("regressors", "offset", "growing noise", "fading slope"),
+            *("regressors", "offset", "growing noise", "fading slope", "free transition"),
+            *("leaking start", "changing offset"),
         ]
     )
 
@@ -147,7 +148,10 @@ class FadingTrend(Likelihood):
     end: float  # of the readings
 
     HANDLES = frozenset(
-        ["adaptive errors", "fading slope", "general transition", "proper start", "growing noise"]
+        [
+            *("adaptive errors", "fading slope", "proper start", "growing noise"),
+            *("general transition", "free transition"),
+        ]
     )
 
     @classmethod

@@ -21,7 +21,7 @@ from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.kalman.transition import BlockDiagonal, Companion, Dense, Transition, powers
 from bayes_agri.statespace.arrays import is_zero, side_by_side
-from bayes_agri.statespace.likelihoods.kalman import Likelihood
+from bayes_agri.statespace.likelihoods.kalman import Likelihood, gap_columns
 from bayes_agri.statespace.system import System
 
 # Rounding grows like length⁴ when a linear trend's noises are zero. With this many readings for
@@ -56,11 +56,6 @@ def lag_polynomial(transition: Transition) -> LagPolynomial | None:
     return None
 
 
-def _gap_columns(gaps: int) -> int:
-    """Rounded up, so that series with a similar number of gaps share a compiled program."""
-    return 0 if not gaps else max(4, 2 ** math.ceil(math.log2(gaps)))
-
-
 def _differenced(columns: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
     result = np.zeros_like(columns)
     for lag in np.flatnonzero(polynomial):
@@ -77,7 +72,7 @@ class Differenced(Likelihood):
     first: float  # the time of its first row
     polynomial: tuple[float, ...] = field(metadata=STATIC)
 
-    HANDLES = frozenset(["regressors", "offset", "growing noise"])
+    HANDLES = frozenset(["regressors", "offset", "changing offset", "growing noise"])
 
     @classmethod
     def of(cls, known: System, y: np.ndarray, features: frozenset[str]) -> "Differenced | None":
@@ -88,7 +83,7 @@ class Differenced(Likelihood):
         span = slice(observed[0], observed[-1] + 1)
         values = readings[span]
         gaps = np.flatnonzero(np.isnan(values))
-        pulses = _gap_columns(len(gaps))
+        pulses = gap_columns(len(gaps))
         has_slope = abs(polynomial @ np.arange(states + 1)) < 0.5  # so that it removes a line too
         is_too_long = has_slope and len(values) > _MOST_READINGS_A_STATE * states
         if pulses > max(4, 3 * states) or is_too_long:

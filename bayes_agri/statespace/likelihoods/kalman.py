@@ -1,7 +1,8 @@
 """The protocol of a form of the likelihood, whose defaults are those of the general filter."""
 
+import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,12 +14,45 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.protocols import in_64_bits
 from bayes_agri.kalman import gradient
 from bayes_agri.kalman.adaptive import adaptive_filter
+from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.series.readings import regular_readings
 from bayes_agri.series.table import as_table
 from bayes_agri.statespace.arrays import as_array, is_traced
 from bayes_agri.statespace.system import System
+
+
+def gap_columns(gaps: int) -> int:
+    """Rounded up, so that series with a similar number of gaps share a compiled program."""
+    return 0 if not gaps else max(4, 2 ** math.ceil(math.log2(gaps)))
+
+
+class Gaps(NamedTuple):
+    """A pulse regressor with a flat weight for each gap, which takes its time out exactly."""
+
+    pulses: Tensor  # (n, p)
+    prior: WeightPrior  # spare columns are empty, and with a proper prior they change nothing
+    readings: float  # how many there are
+    end: float  # of the times that count
+
+    @classmethod
+    def of(cls, y: np.ndarray, end: int | None = None) -> "Gaps":
+        """Up to the last reading, or up to `end`."""
+        seen = ~np.isnan(y[:, 0])
+        end = end or int(np.flatnonzero(seen)[-1]) + 1
+        gaps = np.flatnonzero(~seen[:end])
+        places = np.append(gaps, np.full(gap_columns(len(gaps)) - len(gaps), -1))
+        prior = WeightPrior(np.zeros(len(places)), (places < 0).astype(float))
+        pulses = (np.arange(len(y))[:, None] == places).astype(float)
+        return cls(pulses, prior, float(seen.sum()), float(end))
+
+
+def has_few_gaps(y: np.ndarray, states: int) -> bool:
+    """Whether their pulses cost less than the filter would."""
+    seen = np.flatnonzero(~np.isnan(y[:, 0]))
+    return gap_columns(int(seen[-1]) + 1 - len(seen)) <= max(4, 3 * states)
 
 
 @jax.tree_util.register_dataclass
@@ -33,6 +67,10 @@ class Likelihood:
     def of(cls, known: System, y: np.ndarray, features: frozenset[str]) -> "Likelihood | None":
         """Set up in NumPy, once. None where it would be slower than the filter, or inexact."""
         return cls()
+
+    def for_modes(self) -> "Likelihood":
+        """The form for ML and MAP, which need more digits than sampling does."""
+        return self
 
     def log_likelihood(self, system: System, y: Array) -> Array:
         """The diffuse log-likelihood of y (n, p), with every constant."""

@@ -43,6 +43,10 @@ class StudentT(Observation):
     def noise_sd(self, values: Values, data: Data) -> Any:
         return super().noise_sd(values, data) * jnp.sqrt(values[READING_SCALE])
 
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(["changing noise"])
+
     def latents(self, steps: int) -> tuple[Latent, ...]:
         return (Latent(READING_SCALE, "Student-t readings", steps),)
 

@@ -42,6 +42,14 @@ class Past(Stage):
     mean: Tensor  # of the values before the first modelled time, the latest first
     sd: Tensor
     names: tuple[str, ...] = field(metadata=STATIC)
+    is_known: bool = field(metadata=STATIC)  # whether every such sd is zero
+
+    def reduce(self, total: System, values: Values, data: Data) -> System:
+        return total.replace(past=(jnp.array([values[name] for name in self.names]), self.mean))
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(["lags" if self.is_known else "lags of unknown values"])
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         total, steps, order = total.with_noise_as_state(), len(data.y), len(self.names)
@@ -144,7 +152,7 @@ class Lags(Wrapper):
             for lag, (name, slot) in enumerate(zip(self.names, slots, strict=True), 1)
         ]  # fmt: skip
         sds = np.where(is_uncertain, measured.series_sd, 0.0)
-        return Bound(Past(np.nan_to_num(before), sds, self.names), planned)
+        return Bound(Past(np.nan_to_num(before), sds, self.names, not is_uncertain.any()), planned)
 
     def wrapped(self, rows: list[Equation], reading: str) -> list[Equation]:
         earlier = reading.replace("y_t", "y_{t-j}")

@@ -1,0 +1,85 @@
+"""A regression whose errors are independent in each wave, by its cross-products."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayes_agri.kalman.algebra import each_row, log_sum
+
+
+def _swept(squares: Array, negative: int) -> tuple[Array, Array]:
+    """`log_integral`, and its derivative in `squares`, by Beaton's sweep operator."""
+    places = np.arange(len(squares))
+
+    def sweep(matrix: Array, place: Array) -> tuple[Array, Array]:
+        is_own, pivot = places == place, matrix[place, place]
+        row = jnp.where(is_own, -1.0, matrix[place])
+        others = jnp.where(is_own[:, None] | is_own, 0.0, matrix)
+        return others - row[:, None] * (row / pivot), pivot
+
+    swept, pivots = lax.scan(sweep, squares, jnp.asarray(places[:-1], np.uint32))
+    is_last, signs = places == places[-1], np.where(places[:-1] < negative, -1.0, 1.0)
+    residual = jnp.where(is_last, -1.0, swept[-1])
+    slopes = jnp.where(is_last[:, None] | is_last, 0.0, swept) - residual[:, None] * residual
+    return -(jnp.log(pivots * signs).sum() + swept[-1, -1]) / 2, slopes / 2
+
+
+@jax.custom_jvp
+def log_integral(squares: Array) -> Array:
+    """log ∫ exp(-|y - X b|² / 2) db, without factors of 2π, from the cross-products of [X y]."""
+    return _swept(squares, 0)[0]
+
+
+@log_integral.defjvp
+def _integral_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    value, slopes = _swept(primals[0], 0)
+    return value, (slopes * tangents[0]).sum()
+
+
+class _Fitted(NamedTuple):
+    log_likelihood: Array
+    slopes: Array  # in the cross-products
+    left: Array  # of the whitened columns, once the pulses have had their part
+    leverage: Array  # of each wave, on the pulses
+
+
+def _fitted(negative: int, spectrum: Array, pulses: Array, columns: Array, added: Array) -> _Fitted:
+    """The pulses are nearly alike where the spectrum is nearly zero, and their cross-products
+    would keep no digit. So they are taken out by modified Gram-Schmidt."""
+
+    def sweep(carry: Any, place: Array) -> tuple[Any, Array]:
+        rows, leverage = carry
+        overlaps = rows @ rows[place]
+        share = rows[place] / overlaps[place]
+        return (rows - overlaps[:, None] * share, leverage + rows[place] * share), overlaps[place]
+
+    whitened = jnp.vstack([pulses, columns]) * (1 / jnp.sqrt(spectrum))
+    places = jnp.arange(len(pulses), dtype=np.uint32)
+    (rows, leverage), squares = lax.scan(sweep, (whitened, jnp.zeros_like(spectrum)), places)
+    left = rows[len(pulses) :]
+    value, slopes = _swept(each_row(lambda row: left @ row, left) + added, negative)
+    return _Fitted(value - (log_sum(spectrum) + log_sum(squares)) / 2, slopes, left, leverage)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def log_likelihood(
+    negative: int, spectrum: Array, pulses: Array, columns: Array, added: Array
+) -> Array:
+    """Of known `pulses` (m, w) and other `columns` (c + 1, w), whose errors have the variances
+    `spectrum`. `added` goes to the columns' cross-products, and makes `negative` pivots so.
+    """
+    return _fitted(negative, spectrum, pulses, columns, added).log_likelihood
+
+
+@log_likelihood.defjvp
+def _derivative(negative: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    spectrum, (of_spectrum, _, of_columns, of_added) = primals[0], tangents
+    value, slopes, left, leverage = _fitted(negative, *primals)
+    scores = each_row(lambda row: row @ left, slopes)
+    in_spectrum = ((leverage - 1) / 2 - (scores * left).sum(0)) / spectrum
+    change = (in_spectrum * of_spectrum).sum() + (slopes * of_added).sum()
+    return value, change + (scores * (2 / jnp.sqrt(spectrum)) * of_columns).sum()
