@@ -23,9 +23,9 @@ Result = TypeVar("Result")
 # again and again.
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-_MOST_PROGRAMS = 256
+_MOST_PROGRAMS = 128
 
-_thread = threading.local()
+_thread, _of_programs = threading.local(), threading.Lock()
 _has_used_jax = False
 _jax_ran_at_fork = False
 _is_stranded = False  # in a forked child, with JAX's state but without its threads
@@ -110,16 +110,22 @@ def _compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
     return call
 
 
+@functools.lru_cache(_MOST_PROGRAMS)
+def _kept(make: Callable[..., Any], *shape: Any) -> Any:
+    return _compiled_once(make(*shape))
+
+
 def shared_program(make: Callable[..., Any]) -> Callable[..., Any]:
-    """Keeps the jitted program that `make` gives for each shape, the same one for every thread."""
-    kept = functools.lru_cache(_MOST_PROGRAMS)(lambda *shape: _compiled_once(make(*shape)))
-    lock = threading.Lock()
+    """Keeps the jitted program that `make` gives for each shape, the same one for every thread.
+
+    Of all kinds together, only those used last are kept, as each holds memory and mapped regions.
+    """
 
     @functools.wraps(make)
     def program(*shape: Any) -> Any:
         require_usable_jax()
-        with lock:
-            return kept(*shape)
+        with _of_programs:
+            return _kept(make, *shape)
 
     return program
 

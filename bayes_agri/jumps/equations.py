@@ -23,13 +23,13 @@ import numpyro.distributions as dist
 from jax import Array, lax
 
 from bayes_agri.inference.density import CHOICE, STATIC, Latent, named
-from bayes_agri.jumps.scanning import Scanning
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
 from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.kalman.smoother import shock_scores
 from bayes_agri.sections import Equation
 from bayes_agri.statespace.density import StateSpaceDensity
+from bayes_agri.statespace.likelihoods.smoothing import Smoothing
 from bayes_agri.statespace.stage import Data, Stage, Values
 from bayes_agri.statespace.system import System
 
@@ -152,8 +152,8 @@ class JumpsDensity(StateSpaceDensity):
         return Coefficients(mean[kept], jnp.linalg.cholesky(root[kept] @ root[kept].T))
 
     def _shock_scores(self, values: Values) -> tuple[Array, Array, Array]:
-        if isinstance(self.form, Scanning):
-            return self.form.shock_scores(self.system(values, for_form=True), self.data.y)
+        if isinstance(self.form, Smoothing):
+            return self.form.shock_scores(self.system(values, for_form=True), self.data.y)[:3]
         probing = [replace(x, probes=True) if isinstance(x, Shocks) else x for x in self.summands]
         system, readings = self.with_summands(*probing).build(values)[:2]
         first = sum(block.size for block in self.blocks)

@@ -14,12 +14,12 @@ from bayes_agri.inference.protocols import Model
 from bayes_agri.jumps.equations import KINDS, JumpsDensity, Shocks, in_latex
 from bayes_agri.jumps.noiseless import require_noise_between_jumps
 from bayes_agri.jumps.problem import JumpsProblem
-from bayes_agri.jumps.scanning import Scanning
 from bayes_agri.schema import build_tagged, one_or_many, spec
 from bayes_agri.sections import Equations
 from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.assembly import summed
 from bayes_agri.statespace.component import Component, Sum
+from bayes_agri.statespace.likelihoods.smoothing import Smoothing
 from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.structural.model import Structural
 
@@ -197,8 +197,9 @@ class Jumps(Model):
             base.density.with_summands(*blocks, shocks, *others),
             parameters=_with_priors(base, spread),
         )
-        if form := Scanning.of(summed(tuple(blocks)), shared.data.y, base.density.features):
-            shared = replace(shared, form=form)
+        if (features := base.density.features) <= Smoothing.HANDLES | {"lags"}:
+            form = Smoothing.of(summed(tuple(blocks)), shared.data.y, features)
+            shared = replace(shared, form=form or shared.form)
         chances = self._chances(~np.isnan(base.density.data.y[:, 0]))
         density = JumpsDensity(**vars(shared), chances=chances, log_calm=self._log_calm(chances))
         model = replace(self, base=base.model, y=None)

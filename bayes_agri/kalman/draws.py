@@ -20,7 +20,7 @@ class Normals(NamedTuple):
     noise: Tensor  # (n, p)
 
 
-def _propagate(system: Matrices, pushes: Array) -> Array:
+def propagate(system: Matrices, pushes: Array) -> Array:
     """States (n, m) from what is added at each step; the first push is the first state."""
 
     def step(carried: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def draw_states(system: Matrices, filtered: Filtered, normals: Normals) -> Array
     )
 
     def states_from(start: Array, steps: Array) -> Array:
-        return _propagate(system, product(shock_scale * steps, shocks.T).at[0].set(start))
+        return propagate(system, product(shock_scale * steps, shocks.T).at[0].set(start))
 
     # Simulate a series, then move its noise by what the gap to the real series implies.
     start = product(normals.start, root.T)

@@ -53,9 +53,9 @@ def first_factor(count: int, prior: WeightPrior) -> Array:
     return jnp.pad(prior.inverse_sd, padding)[:, None] * known
 
 
-def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Array]:
+def _absorbed(rows: Array, prior: WeightPrior) -> tuple[Array, Array, Array]:
     """Each reading's standardised error and shrink, and the factors before each and after all."""
-    rows, least = _whitened(filtered), least_new(filtered)
+    least = _NEW * jnp.abs(rows).max(0)
 
     def absorb(before: Array, row: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         after, (error, shrink) = rotated(before, row, least)
@@ -67,6 +67,14 @@ def _absorbed(filtered: Filtered, prior: WeightPrior) -> tuple[Array, Array, Arr
     return errors, shrink, jnp.concatenate([factors, last[None]])
 
 
+def recursive_errors(errors: Array, precision: Array, prior: WeightPrior) -> tuple[Array, Array]:
+    """As `one_step_errors`, from the innovations (n, c + 1) of the columns, and their precision."""
+    scores, shrink, _ = _absorbed(errors * jnp.sqrt(precision)[:, None], prior)
+    precision = precision * shrink**2
+    blank = jnp.where(precision > 0, 1.0, jnp.nan)
+    return scores * blank, blank / precision
+
+
 def one_step_errors(system: Matrices, readings: Array) -> tuple[Array, Array]:
     """Standardised innovations v[t] / √F[t], of shape (n, p), and their variances F[t].
 
@@ -75,10 +83,9 @@ def one_step_errors(system: Matrices, readings: Array) -> tuple[Array, Array]:
     and at a diffuse step: one that is the first to tell of a coefficient.
     """
     filtered = kalman_filter(system, readings)
-    errors, shrink, _ = _absorbed(filtered, system.weight_prior)
-    precision = filtered.gains.precision * shrink.reshape(readings.shape) ** 2
-    blank = jnp.where(precision > 0, 1.0, jnp.nan)
-    return errors.reshape(readings.shape) * blank, blank / precision
+    errors, precision = filtered.errors.reshape(readings.size, -1), filtered.gains.precision.ravel()
+    scores, variances = recursive_errors(errors, precision, system.weight_prior)
+    return scores.reshape(readings.shape), variances.reshape(readings.shape)
 
 
 def running_moments(system: Matrices, readings: Array, loadings: Array) -> tuple[Array, Array]:
@@ -96,7 +103,7 @@ def running_moments(system: Matrices, readings: Array, loadings: Array) -> tuple
     rows = jnp.stack([before, before + moved @ filtered.errors])
     given = jnp.einsum("noi,nij,noj->no", of_states, covariance, of_states)
     learnt = (moved**2 / jnp.where(precision > 0, precision, 1.0)[:, None]).sum(-1)
-    factors = _absorbed(filtered, system.weight_prior)[2][:: readings.shape[1]]
+    factors = _absorbed(_whitened(filtered), system.weight_prior)[2][:: readings.shape[1]]
 
     @partial(jnp.vectorize, signature="(c,w),(w),(w)->(),()")
     def residual(factor: Array, row: Array, least: Array) -> tuple[Array, Array]:

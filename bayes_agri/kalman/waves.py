@@ -51,18 +51,21 @@ def _fitted(negative: int, spectrum: Array, pulses: Array, columns: Array, added
     """The pulses are nearly alike where the spectrum is nearly zero, and their cross-products
     would keep no digit. So they are taken out by modified Gram-Schmidt."""
 
-    def sweep(carry: Any, place: Array) -> tuple[Any, Array]:
-        rows, leverage = carry
+    def sweep(rows: Array, place: Array) -> tuple[Array, tuple[Array, Array]]:
         overlaps = rows @ rows[place]
-        share = rows[place] / overlaps[place]
-        return (rows - overlaps[:, None] * share, leverage + rows[place] * share), overlaps[place]
+        unit = rows[place] * (1 / jnp.sqrt(overlaps[place]))
+        return rows - (overlaps / overlaps[place])[:, None] * rows[place], (unit, overlaps[place])
 
-    whitened = jnp.vstack([pulses, columns]) * (1 / jnp.sqrt(spectrum))
-    places = jnp.arange(len(pulses), dtype=np.uint32)
-    (rows, leverage), squares = lax.scan(sweep, (whitened, jnp.zeros_like(spectrum)), places)
-    left = rows[len(pulses) :]
+    def without_pulses(row: Array) -> Array:
+        row -= (basis @ row) @ basis
+        return row - (basis @ row) @ basis  # the gradient would magnify what the first pass leaves
+
+    weights, places = 1 / jnp.sqrt(spectrum), jnp.arange(len(pulses), dtype=np.uint32)
+    basis, squares = lax.scan(sweep, pulses * weights, places)[1]
+    left = each_row(without_pulses, columns * weights)
     value, slopes = _swept(each_row(lambda row: left @ row, left) + added, negative)
-    return _Fitted(value - (log_sum(spectrum) + log_sum(squares)) / 2, slopes, left, leverage)
+    volume = log_sum(spectrum) + log_sum(squares)
+    return _Fitted(value - volume / 2, slopes, left, (basis**2).sum(0))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

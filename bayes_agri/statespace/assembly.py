@@ -1,6 +1,7 @@
 """Puts a model's parts and its readings together: checks them, scales them and sets the priors."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,12 +20,14 @@ from bayes_agri.statespace import checks
 from bayes_agri.statespace.block import Block
 from bayes_agri.statespace.density import StateSpaceDensity, Ties
 from bayes_agri.statespace.likelihoods import LIKELIHOODS, Likelihood, form_for
+from bayes_agri.statespace.likelihoods.smoothing import Smoothing
 from bayes_agri.statespace.parameters import IRREGULAR, Planned, Scales
 from bayes_agri.statespace.regression import Term, Weights, effect_name
 from bayes_agri.statespace.scaling import Bound, Coefficient, Measured, Standardiser, spreads_of
 from bayes_agri.statespace.system import System
 from bayes_agri.statespace.tune_in import tune_in_density
 
+_MANY_STATES, _MOST_AHEAD = 10, 256
 _ALWAYS_REPORTED = ("irregular", "signal", "reading")
 
 
@@ -78,6 +81,17 @@ class Assembly:
         data = self.standardiser.data(readings)
         general = replace(self.density, data=data, form=Likelihood(), tune_in=None)
         return general.padded(least, for_one_draw)
+
+
+def for_many_draws(general: StateSpaceDensity, draws: int, ahead: int = 0) -> StateSpaceDensity:
+    """With a form that smooths, and forecasts `ahead` steps, faster than the filter, if any."""
+    states = sum(block.size for block in general.blocks)
+    if draws == 1 or states < _MANY_STATES or not general.features <= Smoothing.HANDLES:
+        return general
+    form = Smoothing.of(summed(tuple(general.blocks)), general.data.y, general.features)
+    if form is None or form.gaps.pulses.shape[1] > 2 * states or ahead > _MOST_AHEAD:
+        return general
+    return replace(general, form=replace(form, ahead=16 * math.ceil(ahead / 16)))
 
 
 def _diffuse_states(blocks: Sequence[Block]) -> int:

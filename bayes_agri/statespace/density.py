@@ -54,6 +54,7 @@ class Built(NamedTuple):
     outputs: dict[str, Output]  # the components, "signal", and "reading" without its own noise
     passing_sd: Array  # (n,); of everything by which a reading differs from the signal
     noise_is_state: bool
+    system: System  # from which all these come
 
 
 @jax.tree_util.register_dataclass
@@ -118,6 +119,7 @@ class StateSpaceDensity:
             {x: own.over(steps) for x, own in outputs.items()},
             passing,
             is_state,
+            system,
         )
 
     def with_summands(self, *summands: Stage) -> Self:

@@ -1,11 +1,12 @@
 """Joint paths and weights for every draw, from random numbers that the seed alone decides."""
 
+import functools
 from operator import itemgetter
 
 import jax
 import numpy as np
 
-from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.batches import Layout, layout_of, over_draws
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.formulas import evaluated
@@ -26,17 +27,20 @@ def weight_normals(estimate: Estimate, count: int) -> np.ndarray:
     return random_stream(estimate.seed, "weights").standard_normal((paths, count))
 
 
-@jax.jit
-def _system(density: StateSpaceDensity, draw: jax.Array) -> Matrices:
-    return density.build(named(density, draw)).matrices
+@functools.lru_cache(32)
+def _shapes(layout: Layout) -> Matrices:
+    """Of the system of a density and a draw with that layout."""
+    given = jax.tree.unflatten(layout.structure, map(np.zeros, layout.shapes))
+    with double_precision():
+        found: Matrices = jax.eval_shape(lambda x, draw: x.build(named(x, draw)).matrices, *given)
+    return found
 
 
 def draw_paths(
     density: StateSpaceDensity, draws: np.ndarray, estimate: Estimate, keep: slice | None = None
 ) -> dict[str, np.ndarray]:
     """Each output's paths (draws, times), standardised. `keep` is the part of the times wanted."""
-    with double_precision():
-        shapes = _system.eval_shape(density, draws[0])
+    shapes = _shapes(layout_of((density, draws[0])))
     steps, readings, weights = shapes.regressors.shape
     diffuse, proper = shapes.diffuse.shape[1], shapes.initial_root.shape[1]
     of_weights = weight_normals(estimate, weights)

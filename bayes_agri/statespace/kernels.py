@@ -5,8 +5,7 @@ from jax import Array
 
 from bayes_agri.inference.density import named
 from bayes_agri.kalman.changes import smoothed_changes
-from bayes_agri.kalman.draws import Normals, draw_states
-from bayes_agri.kalman.filter import kalman_filter, predicted_signal
+from bayes_agri.kalman.draws import Normals
 from bayes_agri.kalman.one_step import running_moments
 from bayes_agri.kalman.smoother import (
     Smoothed,
@@ -51,7 +50,7 @@ def component_moments(density: StateSpaceDensity, draw: Array) -> dict[str, Mome
 def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str, Array]:
     """One joint path of every component, and of the readings where they are not known."""
     built = _built(density, draw)
-    states = draw_states(built.matrices, kalman_filter(built.matrices, built.readings), normals)
+    states = density.form.draw_states(built.system, density.data.y, normals)
     # The normals of a gap have no say in the states, so they are free to be its noise.
     mean, noise_sd = _value(built.outputs["reading"], states), built.matrices.noise_sd[:, 0]
     reading = density.observation.simulate(mean, noise_sd, normals.noise[:, 0])
@@ -73,7 +72,7 @@ def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:
         smoothed = smooth(built.matrices, built.readings)
         signal, reading = (_moments(built.outputs[x], smoothed) for x in ("signal", "reading"))
         return Ahead(reading[0], jnp.hypot(reading[1], noise), *signal, signal[0])
-    mean, variance = predicted_signal(kalman_filter(built.matrices, built.readings))
+    mean, variance = density.form.predicted_signal(built.system, density.data.y)
     mean, variance = mean[:, 0] + built.outputs["reading"].offset, variance[:, 0]
     of_signal = variance - built.passing_sd**2 if built.noise_is_state else variance
     return Ahead(
@@ -84,14 +83,18 @@ def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:
 def left_out(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
     """Each reading's mean, spread and log density given all others, and its passing noise."""
     values = named(density, draw)
-    found = density.observation.left_out(values, density.system(values), density.data.y)
+    found = density.observation.left_out(
+        values, density.system(values), density.data.y, density.form
+    )
     return *(x[:, 0] for x in found), density.build(values).passing_sd
 
 
 def one_step(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
     """Each reading's standardised error, variance and log density, given the earlier ones."""
     values = named(density, draw)
-    found = density.observation.one_step(values, density.system(values), density.data.y)
+    found = density.observation.one_step(
+        values, density.system(values), density.data.y, density.form
+    )
     return tuple(x[:, 0] for x in found)
 
 

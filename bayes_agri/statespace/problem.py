@@ -23,7 +23,7 @@ from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.statespace import kernels
-from bayes_agri.statespace.assembly import Assembly, fixed_effects
+from bayes_agri.statespace.assembly import Assembly, fixed_effects, for_many_draws
 from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_warnings
 from bayes_agri.statespace.density import StateSpaceDensity
 from bayes_agri.statespace.draws import derive, draw_paths, fixed_weights
@@ -96,7 +96,9 @@ class StateSpaceProblem(Stepwise):
         return self.assembly.over(self.readings)
 
     def general_for(self, draws: np.ndarray) -> StateSpaceDensity:
-        return self.general if len(draws) > 1 else self.assembly.over(self.readings, 0, True)
+        if len(draws) == 1:
+            return self.assembly.over(self.readings, 0, True)
+        return for_many_draws(self.general, len(draws))
 
     def starts(self) -> np.ndarray:
         """Everything at its usual value; each noise in turn dominating; and each alternative."""
@@ -133,7 +135,7 @@ class StateSpaceProblem(Stepwise):
         fits_in = len(estimate.draws) * self.steps <= _MOST_PATH_CELLS
         if estimate.is_posterior and (joint or fits_in or self.density.latents):
             limits.check_draws(len(estimate.draws), self.steps)
-            paths = draw_paths(self.general, estimate.draws, estimate)
+            paths = draw_paths(self.general_for(estimate.draws), estimate.draws, estimate)
             moments = {name: (path, None) for name, path in paths.items()}
         else:
             if estimate.is_posterior:
@@ -177,6 +179,7 @@ class StateSpaceProblem(Stepwise):
         ahead = slice(first, first + len(future.timeline))
         has_scenarios = bool(self.readings.regressors)
         density, draws = density.simulating(estimate, first, len(future.timeline), has_scenarios)
+        density = for_many_draws(density, len(draws), len(future.timeline))
         centre, unit = self.assembly.standardiser.centres[0], density.unit
         found = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
 
@@ -237,7 +240,8 @@ class StateSpaceProblem(Stepwise):
         A path that has seen the reading would hug it, which the weights of a leave-one-out check
         cannot undo. Only a reading that alone fixes a weight is drawn about such a path.
         """
-        found = over_draws(kernels.left_out, self.general, estimate.draws)
+        density = for_many_draws(self.general, len(estimate.draws))
+        found = over_draws(kernels.left_out, density, estimate.draws)
         means, sds, densities, passing = map(self.on_timeline, found)
         unit, simulate = self.density.unit, self.density.observation.simulate
         rng = random_stream(estimate.seed, "replicated noise")

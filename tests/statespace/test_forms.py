@@ -14,7 +14,9 @@ from scipy.linalg import null_space, solve_triangular
 import bayes_agri as ba
 from bayes_agri.inference.density import free_parameters, log_density, named
 from bayes_agri.jumps.equations import SHOCKS
-from bayes_agri.jumps.scanning import Scanning
+from bayes_agri.kalman.draws import Normals
+from bayes_agri.statespace import kernels
+from bayes_agri.statespace.assembly import for_many_draws
 from bayes_agri.statespace.likelihoods import (
     Arma,
     Circular,
@@ -23,6 +25,7 @@ from bayes_agri.statespace.likelihoods import (
     Likelihood,
     Spectral,
 )
+from bayes_agri.statespace.likelihoods.smoothing import Smoothing
 
 pytestmark = pytest.mark.usefixtures("x64")
 built = jax.jit(lambda density, draw: density.build(named(density, draw))[:2])
@@ -184,7 +187,7 @@ def test_a_mode_is_sought_only_with_a_form_that_keeps_its_digits(nile):
 def test_the_scan_for_jumps_equals_dense_likelihoods_with_each_shock(parts):
     rng = np.random.default_rng(0)
     density = ba.Jumps(ba.Structural(parts, y="y"), most=2).prepare(table(rng, 30, 2)).density
-    assert type(density.form) is Scanning
+    assert type(density.form) is Smoothing
     other, possible = 1.0 + 3 * 20, np.flatnonzero(density.chances)
     possible = possible[possible != other]
 
@@ -204,3 +207,33 @@ def test_the_scan_for_jumps_equals_dense_likelihoods_with_each_shock(parts):
         expected, up, down = (np.logaddexp.reduce(each(draw + x * way)) for x in (0, 1e-6, -1e-6))
         assert value == pytest.approx(expected, abs=1e-8)
         assert gradient @ way == pytest.approx((up - down) / 2e-6, rel=1e-5)
+
+
+def test_the_reduced_form_smooths_and_forecasts_as_the_filter_does():
+    rng = np.random.default_rng(1)
+    parts = LINEAR + ba.Seasonal(12) + X + ba.Regression("z", weight=0.5) + ba.Pulse("1999Q1")
+    data = table(rng, 58, 3)
+    data.iloc[[0, *range(-7, 0)], 0] = np.nan
+    general = ba.Structural(parts, y="y").prepare(data).general
+    fast, draw = for_many_draws(general, 2, 7), draws(general, rng)[0]
+    assert type(fast.form) is Smoothing
+    for kernel in (kernels.one_step, kernels.left_out, kernels.forecast_moments):
+        times = slice(51, 58) if kernel is kernels.forecast_moments else slice(58)
+        found, expected = (np.array(jax.jit(kernel)(x, draw))[:, times] for x in (fast, general))
+        assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
+
+    # A path is linear in its normals, which gives its exact mean and covariance.
+    steps = len(general.data.y)
+    ends = np.cumsum([15, 13, 3 * steps])
+
+    @jax.jit
+    @jax.vmap
+    def both(normals):
+        first, start, shocks, noise = jnp.split(normals, ends)
+        own = Normals(first, start, shocks.reshape(steps, 3), noise[:, None])
+        each = (kernels.paths(x, draw, own) for x in (fast, general))
+        return [jnp.concatenate([x["trend"], x["seasonal"], x["signal"]]) for x in each]
+
+    found, expected = both(np.eye(ends[-1] + steps + 1, ends[-1] + steps))
+    assert_allclose(found[-1], expected[-1], atol=1e-8)
+    assert_allclose(*((x - x[-1]).T @ (x - x[-1]) for x in (found, expected)), atol=1e-8)

@@ -114,8 +114,8 @@ def test_a_new_kind_of_stage_falls_to_the_filter(nile):
 class Logistic(Observation):
     """Each one-step error is logistic, with the filter's variance."""
 
-    def one_step(self, values, system, y):
-        errors, variances, _ = super().one_step(values, system, y)
+    def one_step(self, values, system, y, form):
+        errors, variances, _ = super().one_step(values, system, y, form)
         width = jnp.sqrt(3.0) / jnp.pi
         scores = jax.scipy.special.ndtri(jax.nn.sigmoid(errors / width))
         sds = jnp.sqrt(variances)

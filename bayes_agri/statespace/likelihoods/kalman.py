@@ -16,8 +16,11 @@ from bayes_agri.kalman import gradient
 from bayes_agri.kalman.adaptive import adaptive_filter
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
-from bayes_agri.kalman.filter import kalman_filter
+from bayes_agri.kalman.draws import Normals, draw_states
+from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.matrices import WeightPrior
+from bayes_agri.kalman.one_step import one_step_errors
+from bayes_agri.kalman.smoother import deletion_residuals
 from bayes_agri.series.readings import regular_readings
 from bayes_agri.series.table import as_table
 from bayes_agri.statespace.arrays import as_array, is_traced
@@ -81,6 +84,21 @@ class Likelihood:
     def coefficients(self, system: System, y: Array) -> Coefficients:
         """The distribution of what was integrated out, with the system's weights last."""
         return kalman_filter(*system.matrices(y)).coefficients
+
+    # A form may also stand in for these four of the package `kalman`.
+
+    def one_step_errors(self, system: System, y: Array) -> tuple[Array, Array]:
+        return one_step_errors(*system.matrices(y))
+
+    def deletion_residuals(self, system: System, y: Array) -> tuple[Array, Array]:
+        return deletion_residuals(*system.matrices(y))
+
+    def predicted_signal(self, system: System, y: Array) -> tuple[Array, Array]:
+        return predicted_signal(kalman_filter(*system.matrices(y)))
+
+    def draw_states(self, system: System, y: Array, normals: Normals) -> Array:
+        matrices, readings = system.matrices(y)
+        return draw_states(matrices, kalman_filter(matrices, readings), normals)
 
 
 def _on_timeline(y: pd.Series | pd.DataFrame) -> np.ndarray:

@@ -36,6 +36,7 @@ from bayes_agri.kalman.filter import kalman_filter, predicted_signal
 from bayes_agri.kalman.smoother import deletion_residuals
 from bayes_agri.series.scales import LOG, Scale
 from bayes_agri.statespace.arrays import in_quadrature
+from bayes_agri.statespace.likelihoods import Likelihood
 from bayes_agri.statespace.observations.gaussian import Ahead, Observation
 from bayes_agri.statespace.observations.student_t import student_cdf
 from bayes_agri.statespace.parameters import Planned, Scales
@@ -111,7 +112,9 @@ class Adaptive(Observation):
         """With its disturbances inflated, no reading could look wild."""
         return self.at_scale(values)
 
-    def one_step(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+    def one_step(
+        self, values: Values, system: System, y: Array, form: Likelihood
+    ) -> tuple[Array, Array, Array]:
         steps = self._steps(values, system, y)
         errors = (y - steps.mean[:, None]) / jnp.sqrt(steps.variance[:, None])
         variances = steps.variance[:, None] + 0 * y
@@ -121,7 +124,9 @@ class Adaptive(Observation):
         degrees, scale = _degrees_and_scale(values)
         return -np.sign(errors) * ndtri(stdtr(degrees, -np.abs(errors) / scale))
 
-    def left_out(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+    def left_out(
+        self, values: Values, system: System, y: Array, form: Likelihood
+    ) -> tuple[Array, Array, Array]:
         """An approximation: Student-t about the smoother's mean. Its spread is that with no
         disturbance inflated, as a wild reading would otherwise excuse itself."""
         steps = self._steps(values, system, y)

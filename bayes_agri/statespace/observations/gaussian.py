@@ -15,8 +15,6 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.density import STATIC, Density
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.kalman.one_step import one_step_errors
-from bayes_agri.kalman.smoother import deletion_residuals
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.statespace.arrays import as_array, in_quadrature
@@ -86,18 +84,22 @@ class Observation(Stage):
         """The Gaussian model, and its readings, on which the smoother runs given the latents."""
         return system, y
 
-    def one_step(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+    def one_step(
+        self, values: Values, system: System, y: Array, form: Likelihood
+    ) -> tuple[Array, Array, Array]:
         """Each reading's standardised error, variance and log density, given earlier ones."""
-        scores, variances = one_step_errors(*system.matrices(y))
+        scores, variances = form.one_step_errors(system, y)
         return scores, variances, _normal_log_density(scores, jnp.sqrt(variances))
 
     def normal_scores(self, values: Values, errors: np.ndarray) -> np.ndarray:
         """What `one_step`'s errors would be if they were normal. In NumPy, a row a draw."""
         return errors
 
-    def left_out(self, values: Values, system: System, y: Array) -> tuple[Array, Array, Array]:
+    def left_out(
+        self, values: Values, system: System, y: Array, form: Likelihood
+    ) -> tuple[Array, Array, Array]:
         """Each reading's mean, spread and log density, given all others; (n, p)."""
-        errors, sds = deletion_residuals(*system.matrices(y))
+        errors, sds = form.deletion_residuals(system, y)
         return y - errors, sds, _normal_log_density(errors / sds, sds)
 
     def errors(self, values: Values, rng: np.random.Generator, shape: Any) -> np.ndarray:
