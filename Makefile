@@ -10,7 +10,7 @@ VERSION_TESTS ?= tests/series tests/io tests/released tests/api tests/many/test_
 # Tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint unit slow newest lowest benchmark docs guides clean
+.PHONY: demo test lint unit slow newest lowest benchmark gpu-check docs guides clean
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-agri demo
@@ -34,7 +34,13 @@ newest lowest: $(BIN)/uv
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[benchmarks]'
+	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.models --cold
 	$(BIN)/python -m benchmarks.speed
+
+# For a GPU, first install JAX for it in the environment. With none, the CPU stands in.
+gpu-check: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.gpu_check
 
 docs: $(VENV)/installed-docs
 	$(BIN)/mkdocs build --strict

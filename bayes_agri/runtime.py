@@ -189,6 +189,22 @@ def on_one_core() -> Iterator[None]:
         _thread.is_confined = before
 
 
+@contextmanager
+def side_by_side(is_wanted: bool = True) -> Iterator[None]:
+    """Within this, and in the threads of `in_parallel`, programs run in lanes even on a CPU."""
+    before, _thread.is_in_lanes = getattr(_thread, "is_in_lanes", False), is_wanted
+    try:
+        yield
+    finally:
+        _thread.is_in_lanes = before
+
+
+def device_for_lanes() -> Any:
+    """Where this thread's programs run side by side with other threads'. None if they do not."""
+    device = device_named(None)
+    return device if device.platform != "cpu" or getattr(_thread, "is_in_lanes", False) else None
+
+
 def in_parallel(
     work: Callable[[Item], Result],
     items: Sequence[Item],
@@ -203,10 +219,10 @@ def in_parallel(
     """
     import jax
 
-    device = _default_device()
+    device, is_in_lanes = _default_device(), getattr(_thread, "is_in_lanes", False)
 
     def scoped(item: Item) -> Result:
-        with double_precision(), jax.default_device(device):
+        with double_precision(), jax.default_device(device), side_by_side(is_in_lanes):
             return work(item)
 
     if getattr(_thread, "is_confined", False):

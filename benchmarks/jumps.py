@@ -31,7 +31,7 @@ def simulate(rng: np.random.Generator, case: str) -> tuple[np.ndarray, int]:
 
 def posterior(values: np.ndarray, seed: int) -> tuple[bool, int]:
     problem = ba.Jumps().prepare(pd.DataFrame({"y": values}))
-    events = problem.events(nuts._attempt(problem.density, QUICK, seed, 1, silent), 0.95)
+    events = problem.events(nuts.one_run(problem.density, QUICK, seed, 1, silent), 0.95)
     return events.probability_any > 0.5, int(events.chances["level"].argmax())
 
 

@@ -12,6 +12,12 @@ _LAUNCHER = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+# Prints the seconds that the model and data in the file "case" take.
+FIRST_POSTERIOR = (
+    "import pickle, time, bayes_agri as ba; model, data = pickle.load(open('case', 'rb')); "
+    "fit = ba.fit; started = time.perf_counter(); fit(model, data).summary(); "
+    "print(time.perf_counter() - started)"
+)
 
 
 class Process(NamedTuple):
@@ -23,6 +29,7 @@ class Process(NamedTuple):
 def process(arguments: list[str], folder: Path) -> Process:
     """Python with `arguments`, in `folder`, which holds its compile cache too."""
     environment = os.environ | {"BAYES_AGRI_CACHE": str(folder / "cache")}
+    environment["PYTHONPATH"] = str(Path(__file__).parents[1])
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or every run would compile its imports
     started = time.perf_counter()
     done = subprocess.run(

@@ -26,7 +26,7 @@ from bayes_agri.inference.density import log_density
 from benchmarks import many_series
 from benchmarks.peers import ask
 from benchmarks.peers.common import median_seconds, timed
-from benchmarks.processes import process
+from benchmarks.processes import FIRST_POSTERIOR, process
 from benchmarks.stock import stock_numpyro
 from benchmarks.workloads import Workload, workloads
 
@@ -35,11 +35,6 @@ Figures = dict[str, float]
 _DRAWS = 4000
 # Two chains a peer. Its time for our number of draws is worked out from these.
 _PEER_RUNS = {"pybuc": (500, 1000), "dynamax": (200, 400), "pymc_extras": (200, 400)}
-_COLD = (
-    "import pickle, time, bayes_agri as ba; model, data = pickle.load(open('case', 'rb')); "
-    "fit = ba.fit; started = time.perf_counter(); fit(model, data).summary(); "
-    "print(time.perf_counter() - started)"
-)
 
 
 def least_ess(draws: np.ndarray) -> float:
@@ -102,7 +97,7 @@ def stock(workload: Workload, found: Figures) -> Figures:
 def peers(workload: Workload, found: Figures) -> Figures:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "case").write_bytes(pickle.dumps((workload.model, workload.data)))
-        cold = float(process(["-c", _COLD], Path(name)).words[-1])
+        cold = float(process(["-c", FIRST_POSTERIOR], Path(name)).words[-1])
     figures, warm_rates, cold_rates = {"first posterior, empty cache, s": cold}, [], []
     for peer, (warmup, draws) in _PEER_RUNS.items():
         settings = {"warmup": warmup, "draws": draws, "chains": 2}

@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import bayes_agri as ba
-from benchmarks import false_alarms
+from bayes_agri import registry
+from benchmarks import false_alarms, gpu_check
 
 PATHS = sorted((Path(__file__).parents[1] / "benchmarks").glob("[a-z]*.py"))
 
@@ -47,3 +48,7 @@ def test_a_short_run_of_false_alarms_finds_about_one_in_twenty(monkeypatch, caps
     rates = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[1:]]
     assert len(rates) >= 10
     assert 2 < sum(rates) / len(rates) < 8
+
+
+def test_the_gpu_check_has_a_case_for_every_family():
+    assert set(gpu_check.cases()) == set(registry.FAMILIES)

@@ -17,7 +17,7 @@ from bayes_agri.inference.fitted import estimate_by, require_mode
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.protocols import Fold, Model, Problem
 from bayes_agri.progress import Progress, silent
-from bayes_agri.runtime import in_parallel, on_one_core
+from bayes_agri.runtime import in_parallel, on_one_core, side_by_side
 
 _SCORED_DRAWS = 1000
 _USUAL_ORIGINS = 20
@@ -168,9 +168,9 @@ def backtest(
 
     progress("Backtesting", 0.0)
     done.append(last := fit(folds[-1]))  # alone, so that its programs compile just once
-    record = _record(
-        folds, [*in_parallel(tried, folds[:-1], threads=fit.sampler.threads), last], fit.level
-    )
+    with side_by_side(fit.sampler.is_batched):
+        earlier = in_parallel(tried, folds[:-1], threads=fit.sampler.threads)
+    record = _record(folds, [*earlier, last], fit.level)
     if not whole.taken_as_known:
         return record
     known = f"The backtest takes the later values of {listed(whole.taken_as_known)} as known."

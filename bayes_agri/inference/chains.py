@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from bayes_agri.inference.batched_chains import in_batch
 from bayes_agri.inference.batches import packed_tree
 from bayes_agri.inference.kernel import MOST_ROWS, Chain, Metric, Target, program
+from bayes_agri.inference.lanes import in_lanes
 from bayes_agri.inference.transforms import folded
 from bayes_agri.runtime import double_precision, in_parallel
 
@@ -58,15 +58,16 @@ class Chains:
     ) -> tuple[np.ndarray, np.ndarray]:
         """How the work is cut up changes no draw."""
         parts, count = [], _FIRST_RUN
+        seconds = _SECONDS_A_RUN * (100 if self.is_batched else 1)  # a batch waits for every lane
         while left and not stop.is_set():
             count, started = min(count, left), time.perf_counter()
             asked = np.concatenate([np.full_like(states[..., :1], count), states], -1)
             result, size = np.asarray(advance(asked)), states.shape[-1]
             states, rows = result[..., :size], result[..., size:]
-            parts.append(rows.reshape(*rows.shape[:-1], MOST_ROWS, -1)[..., :count, :])
+            parts.append(rows.reshape(*rows.shape[:-1], MOST_ROWS, -1)[..., :count, :].copy())
             left -= count
             self.advanced(count * states[..., 0].size)
-            affordable = count * _SECONDS_A_RUN / max(time.perf_counter() - started, 1e-6)
+            affordable = count * seconds / max(time.perf_counter() - started, 1e-6)
             count = int(np.clip(affordable, 1, MOST_ROWS))
         return states, np.concatenate(parts, -2)
 
@@ -74,7 +75,8 @@ class Chains:
         (layout, vector), stop = packed_tree((self.target, metric)), Event()
         work: Callable[[np.ndarray], Any]
         if self.is_batched:
-            work = partial(in_batch, program(layout, True), self.device, vector)
+            shared = np.tile(vector, (len(chains.z), 1))
+            work = partial(in_lanes, program(layout, True), self.device, shared)
             states, rows = in_parallel(
                 lambda x: self._in_runs(work, x, count, stop), [chains.vector()], stop
             )[0]

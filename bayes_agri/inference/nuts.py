@@ -21,7 +21,7 @@ from bayes_agri.schema import spec
 
 _PRIOR_DRAWS = 4000
 _CAREFUL_THINNING = 4
-_SIDE_BY_SIDE = 32
+_SIDE_BY_SIDE, _ON_A_CPU = 1024, 32  # fits
 
 
 @spec
@@ -70,7 +70,9 @@ class Sampler:
     @property
     def threads(self) -> int | None:
         """For many fits at once. Batched ones wait for the device together, and not for a core."""
-        return _SIDE_BY_SIDE if self.is_batched else None
+        if not self.is_batched:
+            return None
+        return _ON_A_CPU if device_named(self.device).platform == "cpu" else _SIDE_BY_SIDE
 
 
 def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray]:
@@ -103,9 +105,10 @@ def _transforms(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.
     return tuple(transform for transform, _ in pairs), np.concatenate(centres)
 
 
-def _attempt(
+def one_run(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
+    """The `attempt`-th, unchecked. A later one has a longer warm-up, and is thinned."""
     transforms, centres = _transforms(density, seed)
     size = len(column_names(density))
     choices = np.zeros((settings.chains, size - len(centres)))
@@ -144,15 +147,15 @@ def sample(
     if not column_names(density):
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
         return estimate, diagnose_sampler(estimate, density)
-    estimate = _attempt(density, settings, seed, 1, progress)
+    estimate = one_run(density, settings, seed, 1, progress)
     sampler_diagnostics = diagnose_sampler(estimate, density)
     if not sampler_diagnostics.is_good:
         careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
-        estimate = _attempt(density, careful, seed, 2, progress)
+        estimate = one_run(density, careful, seed, 2, progress)
         sampler_diagnostics = diagnose_sampler(estimate, density)
         if sampler_diagnostics.is_nearly_good:
             finest = replace(careful, target_accept=max(0.999, careful.target_accept))
-            estimate = _attempt(density, finest, seed, 3, progress)
+            estimate = one_run(density, finest, seed, 3, progress)
             sampler_diagnostics = diagnose_sampler(estimate, density)
     return replace(
         estimate, converged=sampler_diagnostics.is_good, warnings=sampler_diagnostics.advice()

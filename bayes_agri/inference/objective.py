@@ -11,7 +11,8 @@ from jax import Array, lax
 from bayes_agri.inference.batches import Layout, packed_tree
 from bayes_agri.inference.density import REAL, Density, free_parameters, log_density
 from bayes_agri.inference.descent import descend
-from bayes_agri.runtime import shared_program
+from bayes_agri.inference.lanes import in_one_lane
+from bayes_agri.runtime import device_for_lanes, shared_program
 
 _OFF_ZERO = 1e-100  # a prior's density can be evaluated here, and no variance can tell it from zero
 _MOST_STEPS = 500
@@ -57,8 +58,9 @@ def _descents(layout: Layout, with_prior: bool, shared: Array, asked: Array) -> 
 
 
 @shared_program
-def _program(layout: Layout, with_prior: bool) -> Any:
-    return jax.jit(functools.partial(_descents, layout, with_prior))
+def _program(layout: Layout, with_prior: bool, is_in_lanes: bool) -> Any:
+    descents = functools.partial(_descents, layout, with_prior)
+    return jax.jit(jax.vmap(descents) if is_in_lanes else descents)
 
 
 class Objective:
@@ -77,7 +79,10 @@ class Objective:
         self.upper = np.where(most > lower, np.minimum(upper, most), upper) / self.units
         self.signed = np.array([p.is_sd for p in parameters], bool) & (self.lower == 0)
         layout, shared = packed_tree((density, self.units, self.signed))
-        self._run = functools.partial(_program(layout, with_prior), shared)
+        device = device_for_lanes()
+        program = _program(layout, with_prior, device is not None)
+        call = program if device is None else functools.partial(in_one_lane, program, device)
+        self._run = functools.partial(call, shared)
 
     def descents(
         self, points: Any, lower: np.ndarray, upper: np.ndarray, most: int = _MOST_STEPS

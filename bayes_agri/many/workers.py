@@ -21,6 +21,7 @@ from bayes_agri.runtime import (
     in_parallel,
     on_one_core,
     rare_collections,
+    side_by_side,
 )
 from bayes_agri.subprocess_worker import SubprocessWorker, second_process
 
@@ -63,7 +64,7 @@ def on_threads(tasks: Mapping[str, Task], finished: Finished, threads: int | Non
         if is_shared
         else nullcontext(SubprocessWorker())
     )
-    with rare_collections(), helper as worker:
+    with rare_collections(), side_by_side(threads is not None), helper as worker:
 
         def work(name: str) -> None:
             result = worker.run(partial(attempt, tasks[name], on_all_cores=few))

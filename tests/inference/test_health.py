@@ -64,7 +64,7 @@ def test_it_tries_again_only_while_smaller_steps_may_help(
         stats = {"diverging": np.ones(divergences[number - 1], bool)}
         return Estimate("nuts", seed, values, False, sample_stats=stats, attempts=number)
 
-    monkeypatch.setattr(nuts, "_attempt", attempt)
+    monkeypatch.setattr(nuts, "one_run", attempt)
     density = SimpleNamespace(parameters=[Parameter("sigma", "", 1.0, 1.0)], latents=())
     estimate = nuts.sample(density, nuts.Sampler(), 0, None)[0]
     assert (tried, estimate.converged, not estimate.warnings) == (acceptances, converged, converged)

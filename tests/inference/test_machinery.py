@@ -1,16 +1,20 @@
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_agri as ba
-from bayes_agri.inference import batched_chains as batched_chains
+from bayes_agri.inference import lanes
 from bayes_agri.inference.priors import _LISTED, COMMON, Prior
 from bayes_agri.inference.prng import _words, key_from
+from bayes_agri.runtime import shared_program
 from bayes_agri.statespace.density import padded_length
 
 LEVEL = ba.Structural(ba.Trend("level"))
@@ -72,11 +76,11 @@ def test_series_of_about_one_length_share_their_programs(nile, nile_posterior, c
 
 def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
     """Short chains, as rounding that differs in the last digit grows from step to step."""
-    series, lanes, together = [nile[:99], nile * 2], [], threading.Barrier(2, timeout=120)
-    advance = batched_chains._advance_together
+    series, counts, together = [nile[:99], nile * 2], [], threading.Barrier(2, timeout=120)
+    advance = lanes._call_together
 
     def counted(program, device, batch):
-        lanes.append(sum(len(x.states) for x in batch))
+        counts.append(sum(x.lanes for x in batch))
         advance(program, device, batch)
 
     def draws(data, batching):
@@ -84,13 +88,47 @@ def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
         return ba.fit(LEVEL, data, sampler=sampler)._fitted.estimate.values
 
     expected = [draws(data, "threads") for data in series]
-    monkeypatch.setattr(batched_chains, "_advance_together", counted)
-    monkeypatch.setattr(batched_chains, "_gather", together.wait)
+    monkeypatch.setattr(lanes, "_call_together", counted)
+    monkeypatch.setattr(lanes, "_gather", together.wait)
     monkeypatch.setattr("bayes_agri.inference.chains._SECONDS_A_RUN", 1e6)
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(draws, series, ["vmap"] * 2))
-    assert set(lanes) == {4}
+    assert set(counts) == {4}
     assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_many_series_in_lanes_share_the_calls_of_ml_and_of_forecasts(nile, monkeypatch):
+    series, counts = {"a": nile["flow"][:99], "b": nile["flow"] * 2}, []
+    together, call = threading.Barrier(2, timeout=1), lanes._call_together
+
+    def counted(program, device, batch):
+        counts.append((len(batch), type(batch[0].arguments[0]).__name__))
+        call(program, device, batch)
+
+    def wait():
+        if together.broken:
+            together.reset()
+        with suppress(threading.BrokenBarrierError):
+            together.wait()
+
+    def table(batching):
+        sampler = ba.Sampler(batching=batching)
+        return ba.fit_many(LEVEL, series, method="ml", horizon=3, sampler=sampler).table()
+
+    expected = table("threads")
+    monkeypatch.setattr(lanes, "_call_together", counted)
+    monkeypatch.setattr(lanes, "_gather", wait)
+    pd.testing.assert_frame_equal(table("vmap"), expected, rtol=1e-6)
+    assert {(2, "ndarray"), (2, "StateSpaceDensity")} <= set(counts)
+
+
+def test_only_the_programs_that_were_used_last_are_kept():
+    program = shared_program(lambda size: jax.jit(lambda x: x + size))
+    first = weakref.ref(program(0))
+    assert program(0) is first()
+    for size in range(1, 200):
+        program(size)
+    assert first() is None
 
 
 def test_the_sampler_never_calls_back_to_the_host(nile, x64):
