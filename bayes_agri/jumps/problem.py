@@ -31,6 +31,7 @@ class JumpsProblem(StateSpaceProblem):
         return self.readings.timeline.part(self.start, self.steps)
 
     def mode(self, method: Method, seed: int) -> Estimate:
+        """Under flat priors, only the smoother tells a shock that adds nothing from rounding."""
         return profiled(self.density.for_modes(), self.starts(), seed)
 
     @cached_property

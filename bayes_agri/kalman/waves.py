@@ -10,6 +10,23 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import each_row, log_sum
 
+MOST_ADDED = 3  # gaps that lengthen a circle
+_LEAST_DISTANCE = 1e-3  # from a root to a wave, times the length
+
+
+def angles_of(length: int) -> np.ndarray:
+    """The frequencies of the waves that change sign once round a circle."""
+    return (2 * np.arange(length) + 1) * np.pi / length
+
+
+def length_clear_of(roots: np.ndarray, least: int) -> int | None:
+    """That of a circle with no wave on one of the `roots`, where its variance could be zero."""
+    for length in range(least, least + MOST_ADDED + 1):
+        distances = np.abs(np.exp(1j * angles_of(length))[:, None] - roots)
+        if distances.min() * length > _LEAST_DISTANCE:
+            return length
+    return None
+
 
 def _swept(squares: Array, negative: int) -> tuple[Array, Array]:
     """`log_integral`, and its derivative in `squares`, by Beaton's sweep operator."""
@@ -53,8 +70,9 @@ def _fitted(negative: int, spectrum: Array, pulses: Array, columns: Array, added
 
     def sweep(rows: Array, place: Array) -> tuple[Array, tuple[Array, Array]]:
         overlaps = rows @ rows[place]
-        unit = rows[place] * (1 / jnp.sqrt(overlaps[place]))
-        return rows - (overlaps / overlaps[place])[:, None] * rows[place], (unit, overlaps[place])
+        square = jnp.where(overlaps[place] == 0, 1.0, overlaps[place])  # an empty one is spare
+        unit = rows[place] * (1 / jnp.sqrt(square))
+        return rows - (overlaps / square)[:, None] * rows[place], (unit, square)
 
     def without_pulses(row: Array) -> Array:
         row -= (basis @ row) @ basis

@@ -141,6 +141,7 @@ CASES = {
     "offset": (LEVEL + ba.Regression("x", weight=2.0), 44, Differenced),
     "AR": (ba.Trend("drift") + ba.AR(2) + replace(X, weight=dist.Normal(1, 2)), 60, CircularArma),
     "cycle": (LEVEL + ba.Cycle(), 61, CircularArma),
+    "fixed seasonal": (LEVEL + ba.Seasonal(4, noise=0) + ba.AR(1), 42, CircularArma),
     "lengthened": (LINEAR + ba.Seasonal(12, harmonics=6), 63, Spectral),
     "weeks": (LINEAR + ba.Seasonal(52.18, harmonics=4) + X, 160, Spectral),
     "stationary": (OWN, 40, CircularArma),

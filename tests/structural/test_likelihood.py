@@ -98,7 +98,8 @@ def test_the_differenced_form_is_used_only_as_long_as_it_is_accurate():
     nearly = np.array([1.0, 1e-3, 1e-5])
     assert_allclose(*(value_and_gradient(x, nearly)[1] for x in (fast, general)), rtol=1e-4)
     assert isinstance(fast.form, Circular | Differenced)
-    assert ba.Structural(adaptive=False).prepare(as_table(y)).density.form == Likelihood()
+    longer = ba.Structural(adaptive=False).prepare(as_table(y)).density
+    assert longer.for_modes().form == Likelihood()
 
 
 @pytest.mark.usefixtures("x64")

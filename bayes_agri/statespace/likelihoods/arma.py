@@ -34,7 +34,7 @@ from bayes_agri.statespace.system import System
 
 # Where only the readings have noise, the log-likelihood is off by about 1e-17 times the condition
 # number. The first bound is enough for sampling, and the second for finding a mode.
-_MOST_CONDITIONING, _SHARP = 3e12, 1e9
+_MOST_CONDITIONING, _SHARP = 1e11, 1e9
 _MOST_PROPER_STATES = 6  # their roots may worsen that number at will
 
 
@@ -107,7 +107,7 @@ class Arma(Likelihood):
 
     def for_modes(self) -> Likelihood:
         """A mode may lie where all lasting noises are zero and a free root meets a unit root."""
-        return self if self.is_sharp else Likelihood()
+        return Arma(self.gaps, True) if self.is_sharp else Likelihood()
 
     def columns(self, system: System, y: Array) -> Array:
         """The pulses, the regressors and the readings, less their lags and the offset."""

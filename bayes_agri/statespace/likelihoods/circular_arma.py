@@ -18,7 +18,6 @@ from bayes_agri.kalman.circular import hartley, is_well_conditioned
 from bayes_agri.kalman.coefficients import prior_normaliser, prior_squares
 from bayes_agri.statespace.arrays import is_zero
 from bayes_agri.statespace.likelihoods.arma import Arma
-from bayes_agri.statespace.likelihoods.kalman import Likelihood
 from bayes_agri.statespace.likelihoods.polynomials import factors_of, filtered
 from bayes_agri.statespace.system import System
 
@@ -30,7 +29,8 @@ _MOST_COLUMNS = 12  # of states, gaps and regressors; with more, the Schur recur
 class CircularArma(Arma):
     """The last axes are the waves, and then empty ones."""
 
-    pulses: Tensor  # (2 m, w); at the first times
+    missing: Tensor  # (m or more, w); a pulse at each row that closes the circle
+    first: Tensor  # (m, w); and at each of the body's first rows
     lagged: Tensor  # (m + 1, c + 1, w); the columns, as they were each number of steps before
     ones: Tensor  # (w,)
     cosines: Tensor  # (m + 1, w); the spectrum of each autocovariance
@@ -46,26 +46,27 @@ class CircularArma(Arma):
         size, end = known.operator.size, int(form.gaps.end)
         regressors = np.broadcast_to(known.regressors, (len(y), known.regressors.shape[-1]))
         columns = np.hstack([form.gaps.pulses, regressors, np.nan_to_num(y)])[:end].T
-        if size + len(columns) > _MOST_COLUMNS or end < 2 * size:
+        roots = np.linalg.eigvals(known.transition)
+        length = waves.length_clear_of(roots, end)
+        if length is None or size + len(columns) > _MOST_COLUMNS or end < 2 * size:
             return None
+        # Room for the gaps that any length may need lets all lengths share a program.
+        is_seasonal = (np.isclose(np.abs(roots), 1) & (np.abs(roots - 1) > 0.01)).any()
+        room, missing = max(waves.MOST_ADDED * int(is_seasonal), length - end), size + length - end
         earlier = (columns[:, size - lag : end - lag] for lag in range(size + 1))
-        lagged = np.array([hartley(np.pad(x, ((0, 0), (size, 0)))) for x in earlier])
-        pulses, ones = hartley(np.eye(2 * size, end)), hartley(np.ones((1, end)))[0]
-        angles = np.outer(np.arange(size + 1), (2 * np.arange(end) + 1) * np.pi / end)
+        lagged = np.array([hartley(np.pad(x, ((0, 0), (missing, 0)))) for x in earlier])
         polynomial = factors_of(known.operator, np.ones(size, bool))[0]
-        basis = np.tensordot(polynomial, lagged, 1)
-        if not is_well_conditioned(basis, np.ones(end)):
+        if not is_well_conditioned(np.tensordot(polynomial, lagged, 1), np.ones(length)):
             return None
-        cosines = np.vstack([np.ones(end), 2 * np.cos(angles[1:])])
+        pulses = hartley(np.eye(missing + size, length))
+        cosines = 2 * np.cos(np.outer(np.arange(size + 1), waves.angles_of(length)))
+        cosines[0] = 1
+        of_gaps = np.pad(pulses[:missing], ((0, size + room - missing), (0, 0)))
         padded = (
-            np.pad(x, [*[(0, 0)] * (x.ndim - 1), (0, len(y) - end)])
-            for x in (pulses, lagged, ones, cosines)
+            np.pad(x, [*[(0, 0)] * (x.ndim - 1), (0, len(y) + room - length)])
+            for x in (of_gaps, pulses[missing:], lagged, hartley(np.ones((1, length)))[0], cosines)
         )
         return cls(form.gaps, form.is_sharp, *padded)
-
-    def for_modes(self) -> Likelihood:
-        """Where a seasonal has no noise, one of the waves may have no variance."""
-        return Arma(self.gaps, self.is_sharp).for_modes()
 
     def log_likelihood(self, system: System, y: Array) -> Array:
         (band, _, _, prior, head), constant = self.reduced(system, self.columns(system, y))
@@ -77,9 +78,9 @@ class CircularArma(Arma):
             body -= jnp.outer(np.eye(width)[-1], system.offset * polynomial.sum() * self.ones)
         added, proper = prior_squares(prior, width), 0
         if head is not None:
-            body = jnp.vstack([product(head.cross, self.pulses[size:]), body])
+            body = jnp.vstack([product(head.cross, self.first), body])
             added = jnp.block([[-head.variance, -head.rows], [-head.rows.T, added]])
             proper = len(head.rows)
         spectrum = jnp.where(self.cosines[0] > 0, band @ self.cosines, 1.0)
-        found = waves.log_likelihood(proper, spectrum, jnp.asarray(self.pulses[:size]), body, added)
+        found = waves.log_likelihood(proper, spectrum, jnp.asarray(self.missing), body, added)
         return found + constant + prior_normaliser(prior)

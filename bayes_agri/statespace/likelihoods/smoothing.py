@@ -29,7 +29,6 @@ from bayes_agri.kalman.draws import Normals, propagate
 from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.kalman.one_step import recursive_errors
 from bayes_agri.statespace.likelihoods.arma import Arma
-from bayes_agri.statespace.likelihoods.kalman import Likelihood
 from bayes_agri.statespace.likelihoods.polynomials import effects_of, factors_of, filtered
 from bayes_agri.statespace.system import System
 
@@ -72,10 +71,6 @@ class Smoothing(Arma):
     def of(cls, known: System, y: np.ndarray, features: frozenset[str]) -> "Smoothing | None":
         form = Arma.of(known, y, features)
         return cls(form.gaps, True) if form and form.is_sharp else None
-
-    def for_modes(self) -> Likelihood:
-        """Under flat priors, only the smoother tells a shock that adds nothing from rounding."""
-        return Arma(self.gaps, self.is_sharp)
 
     def shock_scores(self, system: System, y: Array) -> tuple[Array, Array, Array, Array]:
         """The log-likelihood. Then, each (n, 3) for a step, a ramp and a pulse: the scores, the

@@ -29,27 +29,12 @@ from bayes_agri.kalman.coefficients import (
 )
 from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.kalman.transition import powers
-from bayes_agri.kalman.waves import log_integral
+from bayes_agri.kalman.waves import MOST_ADDED, angles_of, length_clear_of, log_integral
 from bayes_agri.statespace.arrays import side_by_side
 from bayes_agri.statespace.likelihoods.kalman import Gaps, Likelihood, has_few_gaps
 from bayes_agri.statespace.system import System
 
 _MOST_CELLS = 4_000_000  # of the columns' products
-_LEAST_DISTANCE = 1e-3  # from a root of T to a wave, times the length
-_MOST_MISSING = 4  # times that lengthen the circle, so as to keep that distance
-
-
-def _angles(length: int) -> np.ndarray:
-    """Up to π. The other waves mirror these."""
-    return (2 * np.arange((length + 1) // 2) + 1) * np.pi / length
-
-
-def _length(roots: np.ndarray, end: int) -> int | None:
-    for length in range(end, end + _MOST_MISSING):
-        distances = np.abs(np.exp(1j * _angles(length))[:, None] - roots)
-        if distances.min() * length > _LEAST_DISTANCE:
-            return length
-    return None
 
 
 @jax.tree_util.register_dataclass
@@ -70,11 +55,11 @@ class Spectral(Likelihood):
         size, transition = known.operator.size, known.transition
         if not size or not has_few_gaps(y, size):
             return None
-        roots, most = np.linalg.eigvals(transition), (len(y) + _MOST_MISSING) // 2
-        length = _length(roots, int(np.flatnonzero(~np.isnan(y[:, 0]))[-1]) + 1)
+        roots, most = np.linalg.eigvals(transition), (len(y) + MOST_ADDED + 1) // 2
+        length = length_clear_of(roots, int(np.flatnonzero(~np.isnan(y[:, 0]))[-1]) + 1)
         if length is None or np.abs(roots).max() > 1 + 1 / length:
             return None
-        y = np.vstack([y, np.full((_MOST_MISSING, 1), np.nan)])[:length]
+        y = np.vstack([y, np.full((MOST_ADDED, 1), np.nan)])[:length]
         gaps, regressors = Gaps.of(y, length), np.atleast_2d(known.regressors)
         regressors = regressors[np.minimum(np.arange(length), len(regressors) - 1)]
         effects, readings = powers(known.design, known.operator, length), np.nan_to_num(y)
@@ -86,7 +71,10 @@ class Spectral(Likelihood):
         basis, factor = np.linalg.qr(effects)
         others = np.hstack([gaps.pulses, regressors, readings])
         waves = hartley(np.hstack([basis, others - basis @ (basis.T @ others)]).T)
-        turned = np.exp(1j * _angles(length))[:, None, None] * np.eye(size) - transition
+        turned = (
+            np.exp(1j * angles_of(length)[: (length + 1) // 2])[:, None, None] * np.eye(size)
+            - transition
+        )
         responses = np.linalg.solve(turned.swapaxes(1, 2), known.design + 0j) @ known.selection
         spectra = np.vstack([np.ones(len(turned)), np.abs(responses.T) ** 2])
         total = spectra.sum(0)
