@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from bayes_agri import trace_cache
+
 _SETTINGS = {
     "jax_compilation_cache_max_size": 50_000_000,  # small, as each write looks at every entry
     "jax_persistent_cache_min_compile_time_secs": 0.0,
@@ -66,6 +68,7 @@ def keep_compiled_programs() -> None:
         jax.config.update(name, value)
     jax.config.update("jax_compilation_cache_dir", str(path))
     _drop_entries_that_fail(path)
+    trace_cache.keep_in(path)
     # A damaged or unwritable entry only means compiling again.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 

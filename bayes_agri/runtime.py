@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bayes_agri.errors import InputError
+from bayes_agri.trace_cache import jitted
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -112,13 +113,18 @@ def _compiled_once(program: Callable[..., Result]) -> Callable[..., Result]:
 
 @functools.lru_cache(_MOST_PROGRAMS)
 def _kept(make: Callable[..., Any], *shape: Any) -> Any:
-    return _compiled_once(make(*shape))
+    made = make(*shape)
+    function, options = made if isinstance(made, tuple) else (made, None)
+    return _compiled_once(
+        jitted(function, (make.__module__, make.__name__, *shape), compiler_options=options)
+    )
 
 
 def shared_program(make: Callable[..., Any]) -> Callable[..., Any]:
-    """Keeps the jitted program that `make` gives for each shape, the same one for every thread.
+    """Compiles the function that `make` gives for each shape, once for every thread.
 
-    Of all kinds together, only those used last are kept, as each holds memory and mapped regions.
+    `make` may give it in a pair with the compiler's options. Of all kinds together, only the
+    programs used last are kept, as each holds memory and mapped regions.
     """
 
     @functools.wraps(make)

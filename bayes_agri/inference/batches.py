@@ -51,7 +51,7 @@ def _map(kernel: Callable[..., Any], shared: Any, batch: tuple[Any, ...]) -> Any
 def _program(kernel: Callable[..., Any], size: int, layout: Layout) -> Any:
     # For a single draw, optimising the code would take far longer than running it.
     options = {"xla_backend_optimization_level": 0} if size == 1 else None
-    return jax.jit(partial(_map, kernel), compiler_options=options)
+    return partial(_map, kernel), options
 
 
 @shared_program
@@ -59,7 +59,7 @@ def _lanes_program(kernel: Callable[..., Any], layout: Layout, at_once: int) -> 
     def one_series(shared: Any, batch: tuple[Any, ...]) -> Any:
         return jax.lax.map(lambda row: kernel(shared, *row), batch, batch_size=at_once)
 
-    return jax.jit(jax.vmap(one_series))
+    return jax.vmap(one_series)
 
 
 @functools.lru_cache(64)

@@ -175,4 +175,4 @@ def _advance(layout: Layout, shared: Array, state: Array) -> Array:
 def program(layout: Layout, is_batched: bool = False) -> Any:
     """`_advance` for one layout. A batched one takes a first axis of chains on both arguments."""
     advance = functools.partial(_advance, layout)
-    return jax.jit(jax.vmap(advance) if is_batched else advance)
+    return jax.vmap(advance) if is_batched else advance

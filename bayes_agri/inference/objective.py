@@ -60,7 +60,7 @@ def _descents(layout: Layout, with_prior: bool, shared: Array, asked: Array) -> 
 @shared_program
 def _program(layout: Layout, with_prior: bool, is_in_lanes: bool) -> Any:
     descents = functools.partial(_descents, layout, with_prior)
-    return jax.jit(jax.vmap(descents) if is_in_lanes else descents)
+    return jax.vmap(descents) if is_in_lanes else descents
 
 
 class Objective:

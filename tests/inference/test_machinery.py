@@ -123,7 +123,7 @@ def test_many_series_in_lanes_share_the_calls_of_ml_and_of_forecasts(nile, monke
 
 
 def test_only_the_programs_that_were_used_last_are_kept():
-    program = shared_program(lambda size: jax.jit(lambda x: x + size))
+    program = shared_program(lambda size: lambda x: x + size)
     first = weakref.ref(program(0))
     assert program(0) is first()
     for size in range(1, 200):
