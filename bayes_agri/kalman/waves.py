@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from bayes_agri.kalman.algebra import each_row, log_sum
 
+BLOCK = 8  # the waves, with the empty ones after them, are a multiple of this
 MOST_ADDED = 3  # gaps that lengthen a circle
 _LEAST_DISTANCE = 1e-3  # from a root to a wave, times the length
 
@@ -57,10 +58,22 @@ def _integral_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return value, (slopes * tangents[0]).sum()
 
 
+def _combined(factors: Array, rows: Array) -> Array:
+    """`factors @ rows`, written out for a few rows, which XLA makes one pass of."""
+    return functools.reduce(jnp.add, (factors[..., i, None] * row for i, row in enumerate(rows)))
+
+
+def _overlaps(rows: Array, row: Array) -> Array:
+    """`rows @ row`, from `BLOCK` sums side by side. JAX 0.12 would add one term at a time."""
+    partial: Array = lax.optimization_barrier((rows * row).reshape(len(rows), -1, BLOCK).sum(1))
+    return partial.sum(1)
+
+
 class _Fitted(NamedTuple):
     log_likelihood: Array
     slopes: Array  # in the cross-products
-    left: Array  # of the whitened columns, once the pulses have had their part
+    left: Array  # of the columns, once the pulses have had their part
+    weights: Array
     leverage: Array  # of each wave, on the pulses
 
 
@@ -68,22 +81,26 @@ def _fitted(negative: int, spectrum: Array, pulses: Array, columns: Array, added
     """The pulses are nearly alike where the spectrum is nearly zero, and their cross-products
     would keep no digit. So they are taken out by modified Gram-Schmidt."""
 
+    weights = lax.optimization_barrier(1 / spectrum)  # or XLA divides again for every row
+
     def sweep(rows: Array, place: Array) -> tuple[Array, tuple[Array, Array]]:
-        overlaps = rows @ rows[place]
+        overlaps = _overlaps(rows, rows[place] * weights)
         square = jnp.where(overlaps[place] == 0, 1.0, overlaps[place])  # an empty one is spare
-        unit = rows[place] * (1 / jnp.sqrt(square))
-        return rows - (overlaps / square)[:, None] * rows[place], (unit, square)
+        return rows - (overlaps / square)[:, None] * rows[place], (rows[place], square)
 
     def without_pulses(row: Array) -> Array:
-        row -= (basis @ row) @ basis
-        return row - (basis @ row) @ basis  # the gradient would magnify what the first pass leaves
+        for _ in range(2):  # the gradient would magnify what one pass leaves
+            row -= _combined(_overlaps(duals, row), basis)
+        return row
 
-    weights, places = 1 / jnp.sqrt(spectrum), jnp.arange(len(pulses), dtype=np.uint32)
-    basis, squares = lax.scan(sweep, pulses * weights, places)[1]
-    left = each_row(without_pulses, columns * weights)
-    value, slopes = _swept(each_row(lambda row: left @ row, left) + added, negative)
+    basis, squares = lax.scan(sweep, pulses, jnp.arange(len(pulses), dtype=np.uint32))[1]
+    duals = basis * weights * lax.optimization_barrier(1 / squares)[:, None]
+    left = each_row(without_pulses, columns)
+    value, slopes = _swept(
+        each_row(lambda row: _overlaps(left, row * weights), left) + added, negative
+    )
     volume = log_sum(spectrum) + log_sum(squares)
-    return _Fitted(value - volume / 2, slopes, left, (basis**2).sum(0))
+    return _Fitted(value - volume / 2, slopes, left, weights, (basis * duals).sum(0))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -98,9 +115,9 @@ def log_likelihood(
 
 @log_likelihood.defjvp
 def _derivative(negative: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    spectrum, (of_spectrum, _, of_columns, of_added) = primals[0], tangents
-    value, slopes, left, leverage = _fitted(negative, *primals)
-    scores = each_row(lambda row: row @ left, slopes)
-    in_spectrum = ((leverage - 1) / 2 - (scores * left).sum(0)) / spectrum
+    of_spectrum, _, of_columns, of_added = tangents
+    value, slopes, left, weights, leverage = _fitted(negative, *primals)
+    scores = _combined(slopes, left) * weights
+    in_spectrum = ((leverage - 1) / 2 - (scores * left).sum(0)) * weights
     change = (in_spectrum * of_spectrum).sum() + (slopes * of_added).sum()
-    return value, change + (scores * (2 / jnp.sqrt(spectrum)) * of_columns).sum()
+    return value, change + 2 * (scores * of_columns).sum()

@@ -62,8 +62,9 @@ class CircularArma(Arma):
         cosines = 2 * np.cos(np.outer(np.arange(size + 1), waves.angles_of(length)))
         cosines[0] = 1
         of_gaps = np.pad(pulses[:missing], ((0, size + room - missing), (0, 0)))
+        width = len(y) + room + -(len(y) + room) % waves.BLOCK
         padded = (
-            np.pad(x, [*[(0, 0)] * (x.ndim - 1), (0, len(y) + room - length)])
+            np.pad(x, [*[(0, 0)] * (x.ndim - 1), (0, width - length)])
             for x in (of_gaps, pulses[missing:], lagged, hartley(np.ones((1, length)))[0], cosines)
         )
         return cls(form.gaps, form.is_sharp, *padded)
