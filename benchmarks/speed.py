@@ -138,6 +138,11 @@ def command(workload: Workload, found: Figures) -> Figures:
     return figures | {"command, second run, s": again, "  times the imports": again / importing}
 
 
+def default() -> Figures:
+    """The command with no flags."""
+    return command(Workload("wheat", ba.datasets.load("india_wheat"), ""), {})
+
+
 def backtest() -> Figures:
     series = next(x for x in many_series.made_up_series(200).values() if len(x) == 60)
     single = median_seconds(lambda: ba.fit(ba.Structural(), series, progress=False).summary(), 9)
@@ -166,7 +171,7 @@ _EACH: dict[str, Callable[[Workload, Figures], Figures]] = {
     "stock": stock,
     "peers": peers,
 }
-_ONCE = {"many": many, "backtest": backtest}
+_ONCE = {"many": many, "backtest": backtest, "default": default}
 
 
 def main() -> None:

@@ -54,7 +54,8 @@ class Workload:
     @property
     def flags(self) -> list[str]:
         # No future regressors are known, so that workload's report has no forecast.
-        flags = ["--trend", self.trend, *(["--horizon", "0"] if self.regressors else [])]
+        flags = ["--trend", self.trend] if self.trend else []
+        flags += ["--horizon", "0"] if self.regressors else []
         flags += ["--seasonal", str(self.period)] if self.period else []
         return flags + [word for name in self.regressors for word in ("--x", name)]
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from bayes_agri.kalman.algebra import product
@@ -23,18 +24,25 @@ def whitened(band: Array, columns: Array, count: Array) -> Whitened:
 
     width = band.shape[1] - 1
     nothing = (jnp.zeros((width, width)), jnp.zeros((width, columns.shape[1])))
-    return Whitened.of(lax.scan(step, nothing, (band, columns))[1], count, band[0, 0])
+    return Whitened.of(lax.scan(step, nothing, (band, columns), unroll=2)[1], count, band[0, 0])
 
 
-def inverse_band(found: Whitened) -> Array:
-    """C⁻¹[t, t + k] within the band, by the recursion of Takahashi, Fagan and Chin (1973)."""
+def scores(found: Whitened, mixer: Array, signs: np.ndarray) -> tuple[Array, Array]:
+    """U = C⁻¹ `columns` `mixer`, and the entries [t, t + k] of U diag(signs) U' - C⁻¹ in the band.
 
-    def step(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-        precision, gains = inputs
-        beside = -product(gains, later)
+    Those of C⁻¹ come from the recursion of Takahashi, Fagan and Chin (1973).
+    """
+
+    def step(carry: Any, inputs: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
+        (inverse, later), (precision, gains, weighted) = carry, inputs
+        solved, beside = weighted - product(gains, later), -product(gains, inverse)
         row = jnp.append(precision - (beside * gains).sum(), beside)
-        below = jnp.hstack([beside[:-1, None], later[:-1, :-1]])
-        return jnp.vstack([row[None, :-1], below]), row
+        below = jnp.hstack([beside[:-1, None], inverse[:-1, :-1]])
+        later = jnp.vstack([solved, later])
+        carry = (jnp.vstack([row[None, :-1], below]), later[:-1])
+        return carry, (solved, (later * (solved * signs)).sum(1) - row)
 
-    nothing = jnp.zeros((found.gains.shape[1],) * 2)
-    return lax.scan(step, nothing, (found.precision, found.gains), reverse=True)[1]
+    width = found.gains.shape[1]
+    nothing = (jnp.zeros((width, width)), jnp.zeros((width, mixer.shape[1])))
+    inputs = (found.precision, found.gains, product(found.weighted, mixer))
+    return lax.scan(step, nothing, inputs, reverse=True, unroll=2)[1]

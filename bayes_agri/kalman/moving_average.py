@@ -75,14 +75,14 @@ def log_likelihood(given: Regression) -> Array:
     return _fitted(given).log_likelihood
 
 
-def _in_band(fitted: _Fitted, left: Array, right: Array, ends: Array, band: Array) -> Array:
-    """The score in each entry of the band, where `left @ right.T` is what adds to -C⁻¹."""
-    if band.ndim == 1:
-        both = jnp.hstack([left, ends]), jnp.hstack([right, ends[:, ::-1]])
-        return toeplitz.lagged_sums(*both, len(band))
-    lags, later = np.arange(band.shape[1]), jnp.pad(right, ((0, band.shape[1]), (0, 0)))
-    sums = jnp.stack([(left * later[lag : lag + len(left)]).sum(1) for lag in lags], 1)
-    return (sums - banded.inverse_band(fitted.body)) * np.where(lags == 0, 0.5, 1.0)
+def _scores(given: Regression, rows: toeplitz.Whitened, mixer: Array, signs: Any) -> Any:
+    """U = C⁻¹ columns `mixer`, and the score in the band, where U diag(signs) U' adds to -C⁻¹."""
+    if given.band.ndim == 2:
+        solved, sums = banded.scores(rows, mixer, signs)
+        return solved, sums * np.append(0.5, np.ones(sums.shape[1] - 1))
+    solved, ends = toeplitz.solved(rows, mixer, given.count)
+    both = jnp.hstack([solved, ends]), jnp.hstack([solved * signs, ends[:, ::-1]])
+    return solved, toeplitz.lagged_sums(*both, len(given.band))
 
 
 @log_likelihood.defjvp
@@ -90,20 +90,19 @@ def _derivative(primals: tuple[Regression], tangents: tuple[Any]) -> tuple[Array
     (given,), (moved,) = primals, tangents
     fitted = _fitted(given)
     mixer, root = directions(fitted.coefficients), fitted.root
-    change = prior_change(fitted.coefficients, given.prior, moved.prior)
-    if fitted.head is None or root is None:
-        scores, ends = toeplitz.solved(fitted.body, mixer, given.count)
-        left = right = scores
+    change, width = prior_change(fitted.coefficients, given.prior, moved.prior), len(mixer)
+    if root is None:
+        solved, in_band = _scores(given, fitted.body, mixer, 1.0)
     else:
-        of_head, width = product(root, product(fitted.head, mixer)), len(mixer)
+        of_head = product(root, product(fitted.head, mixer))
         both = jnp.block([[-of_head, root], [mixer, jnp.zeros((width, len(root)))]])
-        left, ends = toeplitz.solved(fitted.body, both, given.count)
         # The last columns, C⁻¹ K' root, are part of the whole inverse, and so count against.
         signs = np.repeat([1.0, -1.0], [width, len(root)])
-        scores, right, own = left[:, :width], left * signs, jnp.hstack([of_head, -root])
-        first = jnp.pad(right, ((0, given.head.cross.shape[1]), (0, 0)))  # type: ignore[union-attr]
-        change += (product(own, first[: moved.head.cross.shape[1]].T) * moved.head.cross).sum()
+        solved, in_band = _scores(given, fitted.body, both, signs)
+        own, order = jnp.hstack([of_head, -root]), moved.head.cross.shape[1]
+        first = jnp.pad(solved * signs, ((0, order), (0, 0)))[:order]
+        change += (product(own, first.T) * moved.head.cross).sum()
         change += (product(own * signs, own.T) * moved.head.variance).sum() / 2
         change -= (product(of_head, mixer.T) * moved.head.rows).sum()
-    change += (_in_band(fitted, left, right, ends, given.band) * moved.band).sum()
-    return fitted.log_likelihood, change - (product(scores, mixer.T) * moved.body).sum()
+    change += (in_band * moved.band).sum()
+    return fitted.log_likelihood, change - (product(solved[:, :width], mixer.T) * moved.body).sum()

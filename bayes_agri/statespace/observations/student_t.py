@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax.scipy.special import gammaln
 from scipy.special import roots_hermitenorm, stdtr
 
 from bayes_agri.inference.density import Density, Latent, column_names, named
@@ -27,6 +28,14 @@ def student_cdf(degrees: Any, margin: np.ndarray, scale: np.ndarray, normal: Any
     """Of a Student-t plus a normal of sd `normal`, by Gauss-Hermite quadrature over that."""
     nodes, weights = roots_hermitenorm(_NODES if np.any(normal) else 1)
     return np.average([stdtr(degrees, (margin + x * normal) / scale) for x in nodes], 0, weights)
+
+
+class _InverseGamma(dist.InverseGamma):
+    """NumPyro's goes by way of a power, which costs a third of the model's whole gradient."""
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        shape, rate = self.concentration, self.rate
+        return shape * jnp.log(rate) - gammaln(shape) - (shape + 1) * jnp.log(value) - rate / value
 
 
 @jax.tree_util.register_dataclass
@@ -51,7 +60,7 @@ class StudentT(Observation):
         return (Latent(READING_SCALE, "Student-t readings", steps),)
 
     def sample(self, values: Values, steps: int) -> dict[str, Any]:
-        prior = dist.InverseGamma(values["df"] / 2, values["df"] / 2).expand([steps])
+        prior = _InverseGamma(values["df"] / 2, values["df"] / 2).expand([steps])
         return {READING_SCALE: numpyro.sample(READING_SCALE, prior)}
 
     def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
