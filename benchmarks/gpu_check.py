@@ -85,10 +85,12 @@ def check(family: str) -> None:
 
 
 def time_many(device: str) -> None:
+    """With a linear trend. A thousand of the default model would take two cores six minutes."""
+    model = ba.Structural(ba.Trend("linear"))
     for count in _COUNTS[device]:
         series, started = made_up_series(count), time.perf_counter()
         with jax.default_device(device):
-            ba.fit_many(ba.Structural(), series, horizon=5, progress=False).table()
+            ba.fit_many(model, series, horizon=5, progress=False).table()
         print(
             f"{count:>6,} series on the {device}: {time.perf_counter() - started:.1f} s", flush=True
         )
