@@ -12,7 +12,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis
 from bayes_agri.formatting import between, percent, rounded
-from bayes_agri.inference.density import column_names, named
+from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.mixture import Mixture
@@ -50,7 +50,7 @@ def _uncertain_draws(problem: StateSpaceProblem, estimate: Estimate) -> np.ndarr
     if estimate.is_posterior:
         return estimate.draws
     varied = np.flatnonzero(
-        np.isin(column_names(density), wanted) & ~np.isnan(np.diag(estimate.covariance))
+        np.isin([x.name for x in free_parameters(density)], wanted) & ~np.isnan(np.diag(estimate.covariance))
     )
     if not len(varied):
         return estimate.draws
@@ -157,7 +157,7 @@ def _panel(cause: str, kind: str, rows: pd.DataFrame, role: Role) -> Panel:
     return Panel(f"{cause}: {_TITLES[kind]}", marks)
 
 
-def _in_words(table: pd.DataFrame, level: float, is_dynamic: bool) -> pd.DataFrame:
+def _in_words(table: pd.DataFrame, level: float, is_dynamic: bool, ratio: str) -> pd.DataFrame:
     def cells(prefix: str, heading: str) -> dict[str, list[str]]:
         rows = table[[prefix, f"{prefix}_lower", f"{prefix}_upper"]].to_numpy()
         return {
@@ -168,6 +168,7 @@ def _in_words(table: pd.DataFrame, level: float, is_dynamic: bool) -> pd.DataFra
         }
 
     later = cells("long_run", "In the long run") if is_dynamic else {}
+    later |= cells("ratio", ratio.capitalize()) if ratio else {}
     return pd.DataFrame({"Regressor": table.index, **cells("immediate", "At once"), **later})
 
 
@@ -227,6 +228,10 @@ def effects(fit: Fitted, periods: int | None, level: float) -> Finding:
     text = (
         f"The change in {series} for one more unit of each regressor, with the others held still."
     )
+    if ratio := problem.scale.ratio:
+        for end in ("", "_lower", "_upper"):
+            table[f"ratio{end}"] = np.exp(table[f"long_run{end}"])
+        text += f" The {ratio} is the factor by which that unit multiplies the {ratio.split()[0]}."
     if any(term.standardised for term in terms):
         text += " A standardised regressor's unit is its standard deviation."
     if past:
@@ -237,7 +242,7 @@ def effects(fit: Fitted, periods: int | None, level: float) -> Finding:
         )
     items: list[Item] = [
         text,
-        Table("The effects, with their intervals.", _in_words(table, level, is_dynamic)),
+        Table("The effects, with their intervals.", _in_words(table, level, is_dynamic, ratio)),
     ]
     if steps:
         caption = "Impulse responses (left) and dynamic multipliers (right), by steps since."

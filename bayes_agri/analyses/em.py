@@ -75,7 +75,9 @@ def _iterate(
     return rows, False
 
 
-def _require_no_tune_in(problem: StateSpaceProblem) -> None:
+def _require_suited(problem: StateSpaceProblem) -> None:
+    if problem.density.latents:
+        raise InputError("EM is for Gaussian readings, and not for counts. Use the method ml.")
     if problem.density.tune_in:
         raise InputError("EM climbs the likelihood of all readings. Leave the tune-in out.")
 
@@ -84,7 +86,7 @@ def expectation_maximisation(
     problem: StateSpaceProblem, most: int = MOST_ITERATIONS, tolerance: float = TOLERANCE
 ) -> EMResult:
     """Variances take EM steps, and any other parameter is maximised given them (ECME)."""
-    _require_no_tune_in(problem)
+    _require_suited(problem)
     with double_precision():
         rows, converged = _iterate(problem, most, tolerance)
     names = ["loglik", *(parameter.name for parameter in free_parameters(problem.density))]
@@ -121,7 +123,7 @@ class EM(Analysis):
     TABLES = ("em",)
 
     def check(self, task: Task) -> None:
-        _require_no_tune_in(cast(StateSpaceProblem, task.problem(classical=True)))
+        _require_suited(cast(StateSpaceProblem, task.problem(classical=True)))
 
     def run(self, task: Task, results: Results) -> Results:
         task.progress("Running EM", None)

@@ -49,7 +49,7 @@ class _Candidate:
 
     @cached_property
     def aic(self) -> float:
-        unknowns = self.estimate.values.size + self.problem.assembly.diffuse
+        unknowns = len(self.estimate.covariance) + self.problem.assembly.diffuse
         jacobian = float(np.nan_to_num(self.problem.log_jacobian(self.estimate)))
         return -2 * (self.estimate.log_likelihood + jacobian) + 2 * unknowns
 

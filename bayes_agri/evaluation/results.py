@@ -53,7 +53,9 @@ class Results:
     @property
     def notes(self) -> list[str]:
         own = (note for fit in reversed(list(self.fits.values())) for note in fit.problem.notes)
-        return list(dict.fromkeys([*self.readings.notes, *own, *filter(None, [self.counterpart])]))
+        ahead = self.leading.problem.forecast_notes(self.target) if self.target is not None else []
+        counterpart = filter(None, [self.counterpart])
+        return list(dict.fromkeys([*self.readings.notes, *own, *ahead, *counterpart]))
 
     @cached_property
     def findings(self) -> dict[Method, list[Finding]]:

@@ -33,7 +33,7 @@ def scores(
             "median": median,
             "lower": lower,
             "upper": upper,
-            "pit": forecast.cdf(on_scale),
+            "pit": forecast.pit(on_scale),
             "crps": 2 * (excess * ((excess > 0) - _SHARES)).mean(1),
             "log_score": -forecast.log_density(on_scale) - log_jacobian,
             "interval_score": upper - lower + 2 / (1 - level) * missed_by,

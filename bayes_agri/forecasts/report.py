@@ -204,6 +204,7 @@ def _answer(report: StepForecast) -> list[str]:
     )
     if readings.regressors:
         lead += f" This takes the future values of {', '.join(readings.regressors)} as given."
+    lead = " ".join([lead, *report.fits[method].problem.forecast_notes(report.future)])
     return [lead, _against_ml(report)] if report.fits.keys() >= {"ml", "nuts"} else [lead]
 
 

@@ -36,7 +36,7 @@ def _fold(readings: Readings, scale: Scale, end: int, later: np.ndarray, period:
     early.iloc[end:] = np.nan
 
     def forecast(problem: Any, estimate: Estimate) -> Mixture:
-        used = list(problem.readings.regressors)
+        used = list(problem.taken_as_known)
         plan = whole[used].iloc[end : later[-1] + 1] if used else None
         future = future_of(problem.readings, int(later[-1]) + 1 - end, plan)
         return problem.predict(estimate, future)[0].mixture.at(later - end)
@@ -48,7 +48,7 @@ def _fold(readings: Readings, scale: Scale, end: int, later: np.ndarray, period:
         len(past) >= min(enough, readings.count - 1),
         early,
         pd.DataFrame({"horizon": later + 1 - end, **cases}),
-        scale.forward(readings)[later],
+        scale.scored(readings)[later],
         scale.log_jacobian(readings)[later],
         [History(past, readings.values[past], later, period)],
         lambda model: model.prepare(early),
@@ -111,7 +111,7 @@ class Stepwise(Problem):
         """Of the series; and of the other columns, which may be spiky, where a slip explains it."""
         readings, warnings = self.readings, []
         for name, column in readings.columns.items():
-            if name in readings.categories:
+            if name in readings.categories or name in readings.sizes:
                 continue
             # A code has its own warning, and a zero that a legend vouches for needs none.
             is_code = is_likely_code(column)
@@ -137,7 +137,8 @@ class Stepwise(Problem):
         if horizon is None and future is None and request.optional and readings.regressors:
             horizon = 0
         is_blind = request.only_times and future is None
-        if horizon is None and readings.regressors and not is_blind:
+        is_planned = readings.regressors or (readings.sizes and future is not None)
+        if horizon is None and is_planned and not is_blind:
             horizon = steps_known(readings, future) or readings.timeline.usual_horizon
         elif horizon is None:
             horizon = max(readings.timeline.usual_horizon, request.at_least)

@@ -144,7 +144,7 @@ def _wald(parameter: Parameter, value: float, reach: float) -> np.ndarray:
 
 def require_mode(problem: Problem, method: Method) -> None:
     """Refuses MAP for a model with latents."""
-    if method == "map" and problem.density.latents:
+    if method == "map" and problem.density.latents and not problem.integrates_latents:
         raise InputError(
             f"MAP cannot fit {problem.density.latents[0].owner}, whose posterior has no useful "
             "mode. Use the method nuts, or ml for the classical counterpart."

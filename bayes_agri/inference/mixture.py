@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri, roots_legendre
 
 from bayes_agri.series.scales import PLAIN, Scale
 
@@ -15,6 +15,7 @@ _MANY, _MOST_OF_MEAN, _MOST_OF_VARIANCE = 400, 0.02, 0.25
 _NODES = np.sinh(np.linspace(-5.0, 5.0, 51))
 _TINY = 1e-150
 _CLOSE, _MOST_STEPS = 1e-10, 100  # in finding a quantile
+_FARTHEST = 7.0  # standard deviations, beyond which a normal adds nothing to a shortfall
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Mixture:
             mean = means.mean(0)
             squares = (means - mean) ** 2 + sds**2
             sd = np.sqrt(squares.mean(0))
-            if self.scale.name and len(means) >= _MANY:
+            if self.scale.name and np.isinf(self.scale.reach[1]) and len(means) >= _MANY:
                 mean = np.where(means.max(0) <= _MOST_OF_MEAN * means.sum(0), mean, np.nan)
                 sd = np.where(squares.max(0) <= _MOST_OF_VARIANCE * squares.sum(0), sd, np.nan)
         mean = np.where(np.isfinite(mean) & self.has_mean, mean, np.nan)
@@ -69,6 +70,40 @@ class Mixture:
     def cdf(self, values: np.ndarray) -> np.ndarray:
         """Of one value for each column, on the model's scale."""
         return ndtr(self._standardised(values)[0]).mean(0)
+
+    def pit(self, values: np.ndarray) -> np.ndarray:
+        """The probability integral transform: uniform, if `values` come from this distribution."""
+        return self.cdf(values)
+
+    def chances_below(self, limits: np.ndarray) -> np.ndarray:
+        """(draws, n): of a value below each column's limit, which is in the user's units."""
+        if self.sds is None:
+            return 1.0 * (self.scale.back(self.means) < limits)
+        return ndtr(self._standardised(self.scale.of(limits))[0])
+
+    def chances_above(self, limits: np.ndarray) -> np.ndarray:
+        return 1 - self.chances_below(limits)
+
+    def shortfalls(self, limits: np.ndarray) -> np.ndarray:
+        """(draws, n): E max(limit - y, 0) in the user's units, by Gauss-Legendre quadrature."""
+        if self.sds is None:
+            return np.maximum(limits - self.scale.back(self.means), 0.0)
+        z, sds = self._standardised(self.scale.of(limits))
+        last = np.clip(z, -40.0, _FARTHEST)
+        half, total = (last - np.minimum(last - 2, -_FARTHEST)) / 2, np.zeros_like(z)
+        for node, weight in zip(*roots_legendre(32), strict=True):
+            at = last + half * (node - 1)
+            short = np.maximum(limits - self.scale.back(self.means + sds * at), 0.0)
+            total += weight * half * short * np.exp(-at * at / 2)
+        return total / np.sqrt(2 * np.pi)
+
+    def sample(self, normals: np.ndarray) -> np.ndarray:
+        """(many, n) in the user's units: the rows in turn, each with one of the `normals`."""
+        values = self.means
+        if self.sds is not None:
+            rows = np.arange(len(normals)) % len(values)
+            values = values[rows] + self.sds[rows] * normals[:, None]
+        return self.bounded(self.scale.back(values))
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         """Of one value for each column, on the model's scale."""

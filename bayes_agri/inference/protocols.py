@@ -186,6 +186,9 @@ class Problem:
     warnings: Sequence[str]  # about the data, whichever way they are fitted
     basis: int  # how many of the first times the default priors are scaled to
 
+    sampler_name = "the No-U-Turn sampler"
+    integrates_latents = False  # whether `mode` does, so that MAP has a meaning
+
     def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
         """With these priors, by parameter: those of a saved fit, or those that pooling gave."""
         raise NotImplementedError
@@ -225,6 +228,10 @@ class Problem:
 
     def equations(self) -> Equations:
         return self.model.equations()
+
+    def forecast_notes(self, target: Any) -> list[str]:
+        """What a forecast assumes, for want of future values that were not given."""
+        return []
 
     def derive(self, estimate: Estimate) -> Sequence[Derived]:
         return []

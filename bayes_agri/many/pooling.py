@@ -46,7 +46,7 @@ def survey_of(fitted: Fitted) -> Survey:
             }
     # The noise of a logarithm is a share of the size already.
     values = problem.scale.forward(problem.readings)  # type: ignore[arg-type]
-    size = 1.0 if problem.scale.name == "log" else float(np.nanmean(np.abs(values)))
+    size = 1.0 if problem.scale.name in ("log", "logit") else float(np.nanmean(np.abs(values)))
     return {"size": size, "converged": fitted.estimate.converged, "noises": noises}
 
 

@@ -32,7 +32,7 @@ def _panel(results: Results, whole: bool) -> Panel:
     fit = results.leading
     if not isinstance(fit.problem, Stepwise) or (results.forecasts and not whole):
         return results.forecast_report.chart().panels[0]
-    timeline, values = fit.problem.readings.timeline, fit.problem.readings.values
+    timeline, values = fit.problem.readings.timeline, fit.problem.scale.shown(fit.problem.readings)
     means = fit.components["signal"].means.mean(0)
     signal = Line(timeline.steps, fit.problem.scale.back(means), fit.estimate.role)
     return Panel("", [Points(timeline.steps, values, "data"), signal], timeline)

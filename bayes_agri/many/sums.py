@@ -100,13 +100,9 @@ def _even_normals(seed: int) -> np.ndarray:
 
 def _quantiles(mixture: Mixture, seed: int) -> np.ndarray:
     """(times, shares). Evenly spread normals stand in for a search for each quantile."""
-    values = mixture.means.T
-    if mixture.sds is not None:
-        rows = np.arange(_DRAWS) % len(mixture.means)
-        values = values.take(rows, 1) + mixture.sds.T.take(rows, 1) * _even_normals(seed)
+    values = np.sort(np.ascontiguousarray(mixture.sample(_even_normals(seed)).T))
     count = values.shape[1]
-    places = np.clip(np.rint(_SHARES * count - 0.5).astype(int), 0, count - 1)
-    return mixture.bounded(mixture.scale.back(np.sort(values)[:, places]).T).T
+    return values[:, np.clip(np.rint(_SHARES * count - 0.5).astype(int), 0, count - 1)]
 
 
 def term_of(results: Results) -> Term | None:

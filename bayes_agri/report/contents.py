@@ -70,7 +70,7 @@ def _sampler_section(fit: Fitted) -> Section:
         f"draws that they are worth, and should be at least {LEAST_ESS}."
     )
     if fit.estimate.attempts > 1:
-        text += " A first run failed these checks, so it ran again with smaller steps."
+        text += " A first run failed these checks, so it ran again with more care."
     latents = checked.table[len(fit.free) :]
     if len(latents):  # too many to list, so the worst of them stand for all
         worst = latents.min().mask(latents.columns == "rhat", latents["rhat"].max())
@@ -101,7 +101,7 @@ def _methods(results: Results, notes: Sequence[str]) -> Section:
     problem = results.leading.problem
     data = problem.readings.in_words()
     ways = [
-        f"The posterior was drawn by the No-U-Turn sampler, with seed {fit.estimate.seed}."
+        f"The posterior was drawn by {problem.sampler_name}, with seed {fit.estimate.seed}."
         if fit.estimate.is_posterior
         else f"At {METHOD_NAMES[method]}, the log-likelihood is {fit.estimate.log_likelihood:.2f}."
         for method, fit in reversed(list(results.fits.items()))

@@ -1,7 +1,7 @@
 """The times to be forecast, and what is known of the regressors at them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Future:
 
     timeline: Timeline
     regressors: Mapping[str, np.ndarray]
+    sizes: Mapping[str, np.ndarray] = field(default_factory=dict)  # NaN where not given
 
 
 def _like(readings: Readings, rows: Any) -> pd.DataFrame:
@@ -34,10 +35,11 @@ def _like(readings: Readings, rows: Any) -> pd.DataFrame:
 
 
 def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[str, pd.Series]:
-    """Each regressor's values after the last reading, by time label. The plan's come first."""
+    """Each regressor and size after the last reading, by time label. The plan's come first."""
     end = readings.span.stop
     own = readings.timeline.labels[end:]
-    known = {name: pd.Series(x[end:], own).dropna() for name, x in readings.regressors.items()}
+    columns = {**readings.regressors, **readings.sizes}
+    known = {name: pd.Series(x[end:], own).dropna() for name, x in columns.items()}
     if plan is None:
         return known
     table = as_table(_like(readings, plan), not_time=known)
@@ -56,7 +58,8 @@ def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[
             )
         labels = readings.timeline.part(end, len(table)).labels
     for name in known.keys() - set(table.columns):
-        if known[name].empty and not readings.delays[name]:
+        is_needed = not readings.delays.get(name, bool(readings.regressors))
+        if known[name].empty and is_needed:
             raise unknown("column in the future called", name, table.columns)
     for name in known.keys() & set(table.columns):
         given = pd.Series(coded(table, name, readings.categories.get(name)), labels).dropna()
@@ -78,7 +81,7 @@ def future_of(
 ) -> Future:
     """The next `horizon` times. `counts_rows` says that the horizon was taken from the plan."""
     end = readings.span.stop
-    if plan is not None and not readings.regressors:
+    if plan is not None and not (readings.regressors or readings.sizes):
         raise InputError(
             "Future values were given, but the model has no regressors to use them. "
             "Add one with --x (ba.Regression in Python)."
@@ -86,7 +89,8 @@ def future_of(
     known = _planned_values(readings, plan if horizon else None, None if counts_rows else horizon)
     limits.HORIZON.check(horizon, "The forecast")
     timeline = readings.timeline.part(end, horizon)
-    regressors = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}
+    ahead = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}
+    regressors, sizes = ({n: ahead[n] for n in x} for x in (readings.regressors, readings.sizes))
     for name, values in regressors.items():
         if np.isnan(values[: max(horizon - readings.delays[name], 0)]).any():
             raise InputError(
@@ -94,7 +98,13 @@ def future_of(
                 f"{timeline.labels[np.isnan(values).argmax()]}. Give the times and values with "
                 "--future FILE (future= in Python), or use --horizon 0 to fit without forecasting."
             )
-    return Future(timeline, regressors)
+    for name, values in sizes.items():
+        if (values <= 0).any():
+            raise InputError(
+                f"The future's '{name}' is {values[values <= 0][0]:g} at "
+                f"{timeline.labels[(values <= 0).argmax()]}. Give one above zero, or none."
+            )
+    return Future(timeline, regressors, sizes)
 
 
 def extended(readings: Readings, future: Future) -> Readings:
@@ -112,7 +122,22 @@ def extended(readings: Readings, future: Future) -> Readings:
             n: np.append(x[:end], future.regressors[n]) for n, x in readings.regressors.items()
         },
         indicators={name: padded(values) for name, values in readings.indicators.items()},
+        sizes={n: padded(np.append(x[:end], future.sizes.get(n, []))) for n, x in readings.sizes.items()},
     )
+
+
+def reaching(readings: Readings, future: Future, timeline: Timeline) -> Future:
+    """`future` on a `timeline` that may go further, with what the data themselves hold of that."""
+
+    def carried(own: Mapping[str, np.ndarray], given: Mapping[str, np.ndarray]) -> Any:
+        found = {name: np.full(len(timeline), np.nan) for name in own}
+        for name, values in found.items():
+            for known in (own[name][readings.span.stop :], given.get(name, values)):
+                values[: len(known)] = known
+        return found
+
+    regressors = carried(readings.regressors, future.regressors)
+    return Future(timeline, regressors, carried(readings.sizes, future.sizes))
 
 
 def with_new_rows(readings: Readings, rows: pd.DataFrame) -> pd.DataFrame:

@@ -44,6 +44,8 @@ class Readings(Remarked):
     delays: Mapping[str, int]  # the fewest steps after which each regressor acts
     indicators: Mapping[str, np.ndarray]  # other readings of the same thing
     remarks: Mapping[str, Any] = field(default_factory=dict)
+    # How each reading was taken: its exposure, its trials or its standard error.
+    sizes: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def observed(self) -> np.ndarray:
@@ -85,7 +87,7 @@ class Readings(Remarked):
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        return {self.name: self.values, **self.indicators, **self.regressors}
+        return {self.name: self.values, **self.indicators, **self.regressors, **self.sizes}
 
     def in_recorded_months(self) -> "Readings":
         """Without the other months, if the remarks name some as the only ones recorded."""
@@ -101,6 +103,7 @@ class Readings(Remarked):
             values=self.values[is_kept],
             regressors={name: x[is_kept] for name, x in self.regressors.items()},
             indicators={name: x[is_kept] for name, x in self.indicators.items()},
+            sizes={name: x[is_kept] for name, x in self.sizes.items()},
         )
 
     def in_words(self) -> str:
@@ -116,6 +119,16 @@ class Readings(Remarked):
             table[name] = decoded(table[name], levels)
         table.attrs = dict(self.remarks)
         return table
+
+
+def refuse_rows(readings: Readings, column: str, is_wrong: np.ndarray, rule: str) -> None:
+    """Names the first time at which `column` breaks the `rule`, a sentence with its fix."""
+    if not is_wrong.any():
+        return
+    at, more = int(is_wrong.argmax()), int(is_wrong.sum()) - 1
+    value, others = readings.columns[column][at], f" (and wrong at {more} more)" if more else ""
+    stated = "has no value" if np.isnan(value) else f"is {value:.10g}"
+    raise InputError(f"'{column}' {stated} at {readings.timeline.labels[at]}{others}. {rule}")
 
 
 def follows_no_calendar(index: pd.Index) -> bool:
@@ -177,6 +190,7 @@ def regular_readings(
     delays: Mapping[str, int] | None = None,
     categorical: Sequence[str] = (),
     indicators: Sequence[str] = (),
+    sizes: Sequence[str] = (),
 ) -> Readings:
     """Column `name` on an unbroken timeline, on which a time that has no row is a gap.
 
@@ -188,22 +202,27 @@ def regular_readings(
             f"'{name}' is the series itself, so it cannot be a regressor or an indicator too. "
             "For its own past, use --lags (ba.Lags in Python)."
         )
+    if require_column(table, name) in [require_column(table, x) for x in sizes]:
+        raise InputError(
+            f"'{name}' is the series itself, so it cannot be its exposure, trials or standard "
+            "error too. Name another column."
+        )
     if table.index.dtype.kind == "f":
         table = table.set_axis(_of_decimal_years(table.index).rename(table.index.name))
     levels = {column: levels_of(table, column) for column in categorical}
-    columns = {c: coded(table, c, levels.get(c)) for c in (name, *delays, *indicators)}
+    columns = {c: coded(table, c, levels.get(c)) for c in (name, *delays, *indicators, *sizes)}
     refuse_repeats(table, list(columns))
     timeline, places = timeline_of(table)
     for column, values in columns.items():
         columns[column] = np.full(len(timeline), np.nan)
         columns[column][places] = values
-    regressors, others = ({c: columns[c] for c in names} for names in (delays, indicators))
+    regressors, others, taken = ({c: columns[c] for c in x} for x in (delays, indicators, sizes))
     remarks = remarks_on(table, columns)
     refuse_several_blocks(table)
     if mixed := mixed_labels(table, list(columns)):
         note = f"The rows differ in {listed(mixed)}, and were taken as one series."
         remarks["notes"] = list(dict.fromkeys([*remarks.get("notes", ()), note]))
-    readings = Readings(name, timeline, columns[name], regressors, levels, delays, others, remarks)
+    readings = Readings(name, timeline, columns[name], regressors, levels, delays, others, remarks, taken)
     if not readings.count:
         raise InputError(" ".join([f"Column '{name}' holds no readings.", *gap_notes(remarks)]))
     return readings.in_recorded_months()

@@ -42,10 +42,13 @@ class Recipe(NamedTuple):
     feeds_back: bool = False  # then a regressor acts later even where its own time has no reading
     tune_in: int = 0
     noise_grows: bool = False
+    is_noisy: bool = False  # whether the readings have a noise that no parameter sets
     # How the series' sizes are measured.
     is_centred: bool = False  # only a model with a diffuse level may be shifted
     drifts: bool = False
     wanders: bool = True
+    # From the spreads of the readings, and the times in the basis, to those that scale the priors.
+    rescaled: Callable[[tuple[float, float], np.ndarray], tuple[float, float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,8 @@ def _residuals(
     basis = np.linalg.qr(fixed)[0]
     residuals = values - (np.nanmean(values) if recipe.is_centred else 0.0)
     residuals[seen] -= basis @ (basis.T @ residuals[seen])
-    checks.require_noise(readings.name, values[seen], residuals[seen])
+    if not recipe.rescaled:
+        checks.require_noise(readings.name, values[seen], residuals[seen])
     return residuals
 
 
@@ -162,6 +166,7 @@ def measure(
     period = max((block.repeats_after for block in blocks), default=1)
     residuals = _residuals(values, recipe, weights, readings)
     spreads = spreads_of(values, residuals, period, recipe.drifts, recipe.wanders)
+    spreads = recipe.rescaled(spreads, in_basis) if recipe.rescaled else spreads
     pace = max(period, readings.timeline.calendar.per_year)
     scales = Scales(*spreads, pace, basis - start, recipe.noise_grows)
     others = {name: np.where(times < basis, x, np.nan) for name, x in readings.indicators.items()}
@@ -237,7 +242,7 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
     parts = [observation, *blocks, *wrappers, *regression]
 
     planned = [plan for part in parts for plan in part.planned]
-    checks.require_consistent(planned, recipe.blocks)
+    checks.require_consistent(planned, recipe.blocks, recipe.is_noisy)
     tied = [plan for plan in planned if plan.ratio is not None]
     planned = [plan for plan in planned if plan.ratio is None]
     free = sum(x.parameter.fixed is None and x.needs_reading for x in planned) + len(weights.moving)
@@ -250,7 +255,7 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
     # A wrapper's weights come before those of what it wraps.
     coefficients = [x for part in (*wrappers, *blocks, *regression) for x in part.coefficients]
 
-    sources = [*(part.stage.arrays for part in parts), functools.partial(weights.arrays, unit)]
+    sources = [*(x.arrays or x.stage.arrays for x in parts), functools.partial(weights.arrays, unit)]
     standardiser = replace(measured.standardiser, sources=sources)
     density = StateSpaceDensity(
         tuple(plan.parameter for plan in planned),

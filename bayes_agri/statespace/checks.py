@@ -136,7 +136,8 @@ def require_usable(block: Block, readings: Readings, needed: np.ndarray) -> None
         raise InputError("Every noise in the model is zero. Give 'noise_sd' or 'shock_sd' a size.")
 
 
-def require_consistent(planned: Sequence[Planned], blocks: Sequence[Block]) -> None:
+def require_consistent(planned: Sequence[Planned], blocks: Sequence[Block], is_noisy: bool) -> None:
+    """`is_noisy` says that the readings have a noise which no parameter sets."""
     has_own = any(block.component.is_own for block in blocks)
     for name, count in Counter(plan.parameter.name for plan in planned).items():
         if count > 1 and has_own:
@@ -153,7 +154,7 @@ def require_consistent(planned: Sequence[Planned], blocks: Sequence[Block]) -> N
             "A Ratio is to the one variance of the irregular noise, so that noise cannot be zero "
             "or differ by season. Give standard deviations instead."
         )
-    if not has_own and all(parameter.fixed == 0.0 for parameter in own if parameter.is_sd):
+    if not (has_own or is_noisy) and all(parameter.fixed == 0.0 for parameter in own if parameter.is_sd):
         raise InputError("Every noise in the model is fixed at zero. Leave 'irregular' free.")
 
 

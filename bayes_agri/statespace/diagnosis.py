@@ -45,15 +45,13 @@ class _Smoothed(NamedTuple):
 def _smoothed(problem: StateSpaceProblem, estimate: Estimate, errors: np.ndarray) -> _Smoothed:
     point = estimate.point
     of_readings, of_shocks, mean, covariance = over_draws(
-        kernels.disturbances, (problem.general_for(point), problem.steps - 1), point
+        kernels.disturbances, (problem.for_filtering(point), problem.steps - 1), point
     )
     shocks = [name.removeprefix("sigma_") for name in problem.density.shocks]
     is_state = problem.density.lags or problem.readings.indicators
     irregular = of_shocks[..., len(shocks)] if is_state else of_readings
-    found = {"irregular": irregular} | {
-        n: of_shocks[..., shocks.index(n)] for n in _BREAKS if n in shocks
-    }
-    scores = {
+    found = {n: of_shocks[..., shocks.index(n)] for n in _BREAKS if n in shocks}
+    scores = {"irregular": problem.irregular_scores(point, problem.on_timeline(irregular))} | {
         name: problem.normal_scores(point, problem.on_timeline(x)) for name, x in found.items()
     }
     masked = {name: x[0] + 0 * errors for name, x in scores.items()}  # no start-up
@@ -138,7 +136,7 @@ def _shaping_parameters(problem: StateSpaceProblem) -> int:
     )
 
 
-def _overview(checks: list[Check], count: int, estimate: Estimate, is_scored: bool) -> str:
+def _overview(checks: list[Check], count: int, estimate: Estimate, scoring: str) -> str:
     tests = [
         c for c in checks if not np.isnan(c.test.p_value) and not c.name.startswith("seasonality")
     ]
@@ -152,11 +150,7 @@ def _overview(checks: list[Check], count: int, estimate: Estimate, is_scored: bo
         f"If the model is right, its errors in forecasting one step ahead are independent and "
         f"normal. These checks use the {count} errors after the start-up steps, {where}. "
     )
-    if is_scored:
-        text += (
-            "This model expects some wild errors, so each is first turned into the normal one that "
-            "would be as rare. "
-        )
+    text += f"{scoring} " if scoring else ""
     if count < generic.FEWEST_ERRORS:
         return text + "That is too few to test."
     if not any(check.name == "ljung_box" for check in checks):
@@ -224,7 +218,7 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
             alike += ", on any scale: this is on the readings' own"
         checks += generic.information_criteria(
             estimate.log_likelihood + np.nan_to_num(jacobian),
-            estimate.values.size + problem.assembly.diffuse,
+            len(estimate.covariance) + problem.assembly.diffuse,
             count,
             alike,
         )
@@ -241,5 +235,5 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
     if len(seasons):
         tables["seasons"] = seasons
         charts += [_seasons_in_words(seasons)] if len(seasons) <= 24 else []
-    overview = _overview(checks, len(known), estimate, problem.density.observation.SIMULATES)
+    overview = _overview(checks, len(known), estimate, problem.density.observation.SCORING)
     return generic.diagnosis([overview], checks, charts, tables)

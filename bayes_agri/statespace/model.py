@@ -18,16 +18,18 @@ from bayes_agri.statespace.problem import StateSpaceProblem
 from bayes_agri.statespace.system import System
 
 
-def readings_for(components: Sequence[Component], table: pd.DataFrame, y: str | None) -> Readings:
-    """The series, with every column that the components read."""
+def readings_for(
+    components: Sequence[Component], table: pd.DataFrame, y: str | None, sizes: Sequence[str] = ()
+) -> Readings:
+    """The series, with its `sizes` and every column that the components read."""
     delays: dict[str, int] = {}
     inputs = [part.inputs(table) for part in components]
     for name, delay in (pair for own in inputs for pair in own.delays.items()):
         delays[name] = min(delay, delays.get(name, delay))
     categorical = [name for own in inputs for name in own.categorical]
     indicators = [name for own in inputs for name in own.indicators]
-    name = value_column(table, [*delays, *indicators]) if y is None else y
-    return regular_readings(table, name, delays, categorical, indicators)
+    name = value_column(table, [*delays, *indicators, *sizes]) if y is None else y
+    return regular_readings(table, name, delays, categorical, indicators, sizes)
 
 
 class StateSpaceModel(Model):

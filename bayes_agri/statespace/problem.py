@@ -19,7 +19,7 @@ from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
 from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.sections import Equations
-from bayes_agri.series.future import Future, extended
+from bayes_agri.series.future import Future, extended, reaching
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Scale
 from bayes_agri.statespace import kernels
@@ -33,6 +33,7 @@ from bayes_agri.statespace.system import System
 from bayes_agri.statespace.tune_in import start_up
 
 _MOST_PATH_CELLS = 20_000_000
+_TINY = 1e-150
 _WITH_LEVEL = ("trend", "signal", "latent")  # the outputs that the series' centre belongs to
 
 
@@ -94,6 +95,13 @@ class StateSpaceProblem(Stepwise):
     @functools.cached_property
     def general(self) -> StateSpaceDensity:
         return self.assembly.over(self.readings)
+
+    def forecast_notes(self, future: Future) -> list[str]:
+        return [x for stage in self.density.stages for x in stage.notes(self.readings, future)]
+
+    def for_filtering(self, draws: np.ndarray) -> StateSpaceDensity:
+        """The general filter's density, for results that leave some of the readings out."""
+        return self.assembly.over(self.readings, 0, len(draws) == 1)
 
     def general_for(self, draws: np.ndarray) -> StateSpaceDensity:
         if len(draws) == 1:
@@ -293,6 +301,24 @@ class StateSpaceProblem(Stepwise):
             other
         )
 
+    @property
+    def threshold_range(self) -> tuple[float, float]:
+        return self.scale.reach
+
+    def chances_beyond(
+        self, draws: np.ndarray, signal: np.ndarray, sd: Any, threshold: float, below: bool
+    ) -> np.ndarray:
+        """That a reading passes `threshold`, given a normal signal (draws, times) of that `sd`."""
+        own, other = self.passing_noise(draws)
+        margin = (signal - self.scale.of(np.array(threshold))) * (-1 if below else 1)
+        normal = np.hypot(np.nan_to_num(other), sd)
+        values = named(self.general, draws[:, None])
+        return self.general.observation.cdf(values, margin, np.maximum(own, _TINY), normal)
+
+    def irregular_scores(self, point: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Each reading against all the others as a normal score, from its auxiliary residual."""
+        return self.normal_scores(point, residuals)
+
     def carry_over(self, estimate: Estimate) -> np.ndarray | None:
         """The draws of a fit to fewer times, with any latents that the new times need."""
         return self.density.observation.draws_for(self.density, estimate, None)
@@ -309,11 +335,7 @@ class StateSpaceProblem(Stepwise):
         """Over the future and all the data's own times, whether or not the regressors are known."""
         readings, end = self.readings, self.readings.span.stop
         ahead = readings.timeline.part(end, max(len(future.timeline), len(readings.timeline) - end))
-        known = {name: np.full(len(ahead), np.nan) for name in readings.regressors}
-        for name, values in known.items():
-            for given in (readings.regressors[name][end:], future.regressors.get(name, values)):
-                values[: len(given)] = given
-        longer = replace(self, readings=extended(readings, Future(ahead, known)))
+        longer = replace(self, readings=extended(readings, reaching(readings, future, ahead)))
         draws = self.density.observation.draws_for(longer.general, estimate, None)
         if self.density.observation.SIMULATES and estimate.is_posterior:
             density, draws = self.density.simulating(estimate, end - self.start, len(ahead), True)

@@ -51,7 +51,7 @@ def _panel(name: str, rows: pd.DataFrame, readings: Readings, scale: Scale, role
     mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy().T
     if name in _WITH_READINGS:
         mean, lower, upper = scale.back(np.array([mean, lower, upper]))
-        marks.append(Points(steps, readings.values, "data"))
+        marks.append(Points(steps, scale.shown(readings), "data"))
     else:
         marks.append(Rule(0.0, "prior", vertical=False))
     marks += [Band(steps, lower, upper, role), Line(steps, mean, role)]
@@ -61,8 +61,8 @@ def _panel(name: str, rows: pd.DataFrame, readings: Readings, scale: Scale, role
     if kind in _TITLES and (not tag or tag[0].isdigit()):
         title = _TITLES[kind].format(step=readings.timeline.step_name, label=label[:-1])
         title += f" ({tag})" if tag else ""
-    on_model_scale = scale.name and name not in _WITH_READINGS
-    return Panel(title, marks, readings.timeline, f"{scale.name} scale" if on_model_scale else "")
+    unit = scale.unit if name in _WITH_READINGS else scale.name and f"{scale.name} scale"
+    return Panel(title, marks, readings.timeline, unit)
 
 
 def _components(
@@ -84,7 +84,7 @@ def _components(
     )
     if scale.name:
         text += f"They add up on the {scale.name} scale"
-        text += ", where 0.01 is a change of about 1%." if scale is LOG else "."
+        text += ", where 0.01 is a change of about 1%." if scale.name == LOG.name else "."
     else:
         text += f"All are in the units of {readings.name}."
     if problem.assembly.weights.terms:

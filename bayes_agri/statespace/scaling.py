@@ -103,6 +103,7 @@ class Bound(NamedTuple):
     planned: Sequence[Planned] = ()
     formulas: Sequence[Formula] = ()
     coefficients: Sequence[Coefficient] = ()
+    arrays: Callable[[Readings], Mapping[str, np.ndarray]] | None = None  # in place of the stage's
 
 
 class Wrapper(Component):

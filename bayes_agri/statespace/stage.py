@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_agri.inference.density import Latent
 from bayes_agri.kalman.algebra import Tensor
+from bayes_agri.series.future import Future
 from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.system import System
 
@@ -42,6 +43,10 @@ class Stage:
     def arrays(self, readings: Readings) -> dict[str, np.ndarray]:
         """Its entries of `Data.x`, over all the times of `readings`."""
         return {}
+
+    def notes(self, readings: Readings, future: Future) -> list[str]:
+        """What it assumes of the `future`, for want of values that were not given."""
+        return []
 
     def latents(self, steps: int) -> tuple[Latent, ...]:
         return ()

@@ -64,9 +64,9 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
     def of_state(title: str, name: str) -> Panel:
         return panel(title, lambda x: _curves(x.smoothed(name, x.times)), zero)
 
-    points = Points(timeline.steps, readings.values, "data", "Readings")
+    points = Points(timeline.steps, scale.shown(readings), "data", "Readings")
     panels = [
-        panel("The trend, and its forecast" if trends.horizon else "The trend", _trend, points),
+        panel("The trend, and its forecast" if trends.horizon else "The trend", _trend, points, unit=scale.unit),
         of_table(
             f"The trend in {timeline.labels[trends.reference]}, less that at each time",
             "differences",

@@ -1,9 +1,10 @@
 """The yearly multiplicative rate of a change, and the ecologists' class that its interval gives."""
 
 import numpy as np
+from scipy.special import expit
 
 from bayes_agri.analyses.trend.course import Change, reach
-from bayes_agri.series.scales import LOG, Scale
+from bayes_agri.series.scales import LOG, Logit, Scale
 from bayes_agri.statespace.problem import StateSpaceProblem
 
 _LEVEL = 0.95  # part of the classes' definition, whatever level other intervals have
@@ -34,9 +35,16 @@ def _normal_ratios(change: Change, scale: Scale, degrees: int) -> np.ndarray:
     """Fieller's interval, which leaves out 1 exactly where the difference's t-test rejects."""
     (start, start_sd), (_, end_sd), (gain, gain_sd) = (part.moments() for part in change[:3])
     t, signs = reach(degrees, _LEVEL), np.array([[0.0], [-1.0], [1.0]])
-    if scale is LOG:
+    if scale.name == LOG.name:
         return np.exp(gain + signs * t * gain_sd)
     covariance = (end_sd**2 - start_sd**2 - gain_sd**2) / 2 * (gain_sd > 0)
+    if isinstance(scale, Logit):  # by the delta method, on the log of the ratio
+        ends, of_range = np.array([start, start + gain]), scale.high - scale.low
+        values = scale.back(ends)
+        first, last = of_range * expit(ends) * expit(-ends) / values
+        variance = ((last - first) * start_sd) ** 2 + (last * gain_sd) ** 2
+        sd = np.sqrt(np.maximum(variance + 2 * last * (last - first) * covariance, 0))
+        return values[1] / values[0] * np.exp(signs * t * sd)
     square, middle = start**2 - (t * start_sd) ** 2, gain * start - t**2 * covariance
     root = np.sqrt(np.maximum(middle**2 - square * (gain**2 - (t * gain_sd) ** 2), 0))
     growth = np.where(signs, (middle + signs * root) / square, gain / start)

@@ -44,7 +44,7 @@ class Course:
     def running(self) -> dict[str, dict[str, Mixture]]:
         """Each state given readings before each time ("predicted") and up to it ("filtered")."""
         draws = self.estimate.thinned(_RUNNING_DRAWS)
-        moments = over_draws(kernels.running_states, self.problem.general, draws)
+        moments = over_draws(kernels.running_states, self.problem.for_filtering(draws), draws)
         unknown = 0 * self.smoothed["signal"].means[0]
         return {
             given: {

@@ -1,24 +1,12 @@
 """The chance that a reading passes a threshold at each time, and its return period."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_agri.analyses.trend.course import Course, reach
-from bayes_agri.inference.density import named
 from bayes_agri.inference.mixture import Mixture
-
-_TINY = 1e-150
-
-
-def _chance(course: Course, margin: np.ndarray, signal_sd: np.ndarray | float = 0.0) -> np.ndarray:
-    """That the passing noise, plus a normal of `signal_sd`, stays within `margin` (draws, n)."""
-    problem, draws = course.problem, course.estimate.draws
-    own, other = problem.passing_noise(draws)
-    values = named(problem.general, draws[:, None])
-    normal = np.hypot(np.nan_to_num(other), signal_sd)
-    return problem.general.observation.cdf(values, margin, np.maximum(own, _TINY), normal)
 
 
 def exceedance(
@@ -27,19 +15,20 @@ def exceedance(
     """`chance` allows for the signal's uncertainty, which the interval shows. After the last
     reading it is that of the `forecast`, if one is given."""
     problem, signal = course.problem, course.smoothed["signal"]
-    limit = problem.scale.forward(replace(problem.readings, values=np.array([threshold])))
-    margin = (signal.means - limit) * (-1 if below else 1)
+    chances = partial(
+        problem.chances_beyond, course.estimate.draws, threshold=threshold, below=below
+    )
     if signal.sds is None:
-        drawn = _chance(course, margin)
+        drawn = chances(signal.means, 0.0)
         chance = drawn.mean(0)
         lower, upper = np.quantile(drawn, [0.5 - level / 2, 0.5 + level / 2], 0)
     else:
-        step = reach(course.degrees, level) * signal.sds
-        chance = _chance(course, margin, signal.sds)[0]
-        lower, upper = _chance(course, margin - step)[0], _chance(course, margin + step)[0]
+        step = reach(course.degrees, level) * signal.sds * (-1 if below else 1)
+        chance = chances(signal.means, signal.sds)[0]
+        lower, upper = chances(signal.means - step, 0.0)[0], chances(signal.means + step, 0.0)[0]
     if forecast is not None:
-        under = forecast.cdf(limit)
-        chance[problem.readings.span.stop :][: len(under)] = under if below else 1 - under
+        ahead = (forecast.chances_below if below else forecast.chances_above)(np.array(threshold))
+        chance[problem.readings.span.stop :][: ahead.shape[1]] = ahead.mean(0)
     if course.is_noiseless:  # the signal is the reading itself, so every chance would be 0 or 1
         chance, lower, upper = np.where(problem.readings.observed, np.nan, [chance, lower, upper])
     with np.errstate(divide="ignore", over="ignore"):

@@ -1,5 +1,6 @@
 """What a trend analysis is asked for, checked against the data before anything is fitted."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated
@@ -33,10 +34,12 @@ class TrendOptions:
         for time in [self.reference, *(time for pair in self.between or () for time in pair)]:
             if time is not None:
                 position_of(problem, time)
-        if self.threshold is not None and self.threshold <= 0 and problem.scale.name:
+        low, high = problem.threshold_range
+        if self.threshold is not None and not low < self.threshold < high:
+            within = "above zero" if high == math.inf else f"between {low:g} and {high:g}"
             raise InputError(
                 f"The threshold is {self.threshold:g}, but a model on the {problem.scale.name} "
-                "scale needs one above zero. Give it in the readings' own units."
+                f"scale needs one {within}. Give it in the readings' own units."
             )
 
 

@@ -26,7 +26,7 @@ class Trends:
     options: TrendOptions
     horizon: int
     level: float
-    forecast: Mixture | None = None  # of the readings, where the course only comes near it
+    forecast: Mixture | None = None  # of the readings, whose chances the course only comes near
 
     @classmethod
     def of(
@@ -40,7 +40,7 @@ class Trends:
         options.require_suited(problem)
         horizon, forecast = len(future.timeline), None
         is_asked = horizon and options.threshold is not None
-        if is_asked and problem.density.observation.SIMULATES and not problem.readings.regressors:
+        if is_asked and future.regressors.keys() == problem.readings.regressors.keys():
             forecast = problem.predict(estimate, future)[0].mixture
         return cls(Course(*problem.carried_on(estimate, future)), options, horizon, level, forecast)
 

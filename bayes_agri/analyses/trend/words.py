@@ -69,7 +69,7 @@ def _overall(trends: Trends, beside: Trends | None) -> str:
     )
     text += (
         f", or {np.expm1(row['estimate']):+.1%}. "
-        if scale is LOG and not trends.problem.density.lags
+        if scale.name == LOG.name and not trends.problem.density.lags
         else ". "
     )
     real = "a clear rise" if row["lower"] > 0 else "a clear fall" if row["upper"] < 0 else ""

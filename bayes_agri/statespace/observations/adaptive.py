@@ -66,6 +66,10 @@ class Adaptive(Observation):
     by_innovations: bool = field(default=False, metadata=STATIC)
 
     SIMULATES = True
+    SCORING = (
+        "This model expects some wild errors, so each is first turned into the normal one that "
+        "would be as rare."
+    )
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         return super().apply(total, values, data).replace(law=_law(values))

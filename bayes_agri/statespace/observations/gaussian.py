@@ -51,6 +51,7 @@ class Observation(Stage):
 
     PADS: ClassVar[bool] = True  # whether empty times after the last reading cost nothing
     SIMULATES: ClassVar[bool] = False  # whether it draws future readings itself, step by step
+    SCORING: ClassVar[str] = ""  # for a report: how its errors become normal scores
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         if not self.names:
