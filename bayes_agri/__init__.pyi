@@ -20,6 +20,7 @@ from .api.fit import Fit as Fit
 from .api.fit import Forecast as Forecast
 from .api.many import Fits as Fits
 from .api.many import fit_many as fit_many
+from .api.risk import risk as risk
 from .api.verbs import compare as compare
 from .api.verbs import fit as fit
 from .api.verbs import load as load
@@ -31,6 +32,9 @@ from .inference.nuts import Sampler as Sampler
 from .io.tables import read as read
 from .jumps.model import Jumps as Jumps
 from .statespace.component import Component as Component
+from .statespace.counts.observations import Binomial as Binomial
+from .statespace.counts.observations import NegativeBinomial as NegativeBinomial
+from .statespace.counts.observations import Poisson as Poisson
 from .statespace.custom import StateSpace as StateSpace
 from .statespace.horseshoe import Horseshoe as Horseshoe
 from .statespace.likelihoods.kalman import log_likelihood as log_likelihood

@@ -54,6 +54,7 @@ ANALYSES = {
     "plan": "analyses.plan.analysis:Planning",
     "backtest": "analyses.backtest:Backtesting",
     "trend_table": "analyses.trend.analysis:TrendTable",
+    "risk": "analyses.risk.analysis:Risk",
     "effects": "analyses.effects:Effects",
     "em": "analyses.em:EM",
     "cutoffs": "analyses.cutoffs:Cutoffs",

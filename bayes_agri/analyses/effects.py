@@ -50,7 +50,8 @@ def _uncertain_draws(problem: StateSpaceProblem, estimate: Estimate) -> np.ndarr
     if estimate.is_posterior:
         return estimate.draws
     varied = np.flatnonzero(
-        np.isin([x.name for x in free_parameters(density)], wanted) & ~np.isnan(np.diag(estimate.covariance))
+        np.isin([x.name for x in free_parameters(density)], wanted)
+        & ~np.isnan(np.diag(estimate.covariance))
     )
     if not len(varied):
         return estimate.draws

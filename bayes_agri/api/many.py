@@ -18,10 +18,11 @@ from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import Picklable, checked_level, marked, warn
 from bayes_agri.api.verbs import checked_settings
 from bayes_agri.errors import InputError, unknown
+from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Model, table_for
+from bayes_agri.inference.protocols import Model, Request, table_for
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.files import write_file
 from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile
@@ -189,6 +190,12 @@ class Fits(Picklable):
         if method != "ml":
             problem = problem.with_priors(self._priors.get(name, {}))
         return estimate_by(problem, method, job.fit.seed, job.sampler, silent)
+
+    def _results_of(self, name: str, level: float) -> Results:
+        """By the leading method, with the forecast that was asked of all."""
+        wanted, future = self._job.forecast, self._groups.members[name].futures.get(_FUTURE)
+        fitted = self._refitted(name, self._job.methods[-1])
+        return Results.of(fitted, Request(wanted.horizon, future, wanted.at), level)
 
     def _components_of(self, name: str) -> pd.DataFrame:
         tables = []

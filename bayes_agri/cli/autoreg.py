@@ -57,4 +57,4 @@ def autoreg(
     return ModelFile(data=data, model=model)
 
 
-STEPS = (autoreg, options.with_horizon)
+STEPS = (autoreg, options.with_risk, options.with_horizon)

@@ -93,6 +93,7 @@ app.command("run", help="Carry out a model file. Options given here override the
     pipeline(
         _read,
         options.with_trend_table,
+        options.with_risk,
         options.with_horizon,
         *_SHARED,
         _carry_out_file,

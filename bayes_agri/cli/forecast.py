@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from bayes_agri.cli import options
 from bayes_agri.cli.flags import option, pairs, switch
+from bayes_agri.cli.readings import with_readings
 from bayes_agri.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -182,4 +183,4 @@ def forecast(
     )
 
 
-STEPS = (forecast, options.with_trend_table, options.with_horizon)
+STEPS = (forecast, with_readings, options.with_trend_table, options.with_risk, options.with_horizon)

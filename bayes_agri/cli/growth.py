@@ -104,4 +104,4 @@ def growth(
     return job
 
 
-STEPS = (growth,)
+STEPS = (growth, options.with_risk)

@@ -77,4 +77,4 @@ def jumps(
     ).asking("baselines", bandwidth=bandwidth, trim=trim, count=count, locator=locator, arima=order)
 
 
-STEPS = (jumps, options.with_horizon)
+STEPS = (jumps, options.with_risk, options.with_horizon)

@@ -31,6 +31,8 @@ def _text(results: ManyResults) -> str:
         parts.append(f"{len(briefs) - _MOST_SERIES:,} more are in the report and the tables.")
     if results.total:
         parts.append(section_text(wording.sum_section(results.total, results.level)))
+    if risk := results.risk(_MOST_SERIES // 3):
+        parts.append(section_text(risk))
     return "\n" + "\n\n".join(parts) + "\n\n"
 
 

@@ -95,6 +95,26 @@ def with_trend_table(
     )
 
 
+def with_risk(
+    job: "ModelFile",
+    risk: Annotated[
+        bool, switch("Risk", "--risk", "Add the chance of a bad year, and the fair premium.")
+    ] = False,
+    cover: Annotated[
+        list[str] | None,
+        option("Risk", "SHARE", "A guaranteed share of the expected yield. Default: 0.7,0.8,0.9."),
+    ] = None,
+    guarantee: Annotated[
+        list[str] | None, option("Risk", "N", "A guaranteed yield. May be repeated.")
+    ] = None,
+) -> "ModelFile":
+    """Any of the risk's options asks for its tables."""
+    if not (risk or cover or guarantee):
+        return job
+    covers = [share.strip() for given in cover or () for share in given.split(",")]
+    return job.asking("risk", cover=covers or None, guarantee=guarantee or None)
+
+
 def with_flags(section: Any, **flags: object) -> Any:
     return replace(section, **{name: value for name, value in flags.items() if value is not None})
 

@@ -13,7 +13,10 @@ from bayes_agri.series.missing_codes import is_likely_code
 from bayes_agri.series.readings import Readings
 
 _PERCENT = re.compile(r"%|per ?cent|porcent|prozent|procent|pourcent|(?<![a-z])(pct|perc)(?![a-z])")
-_SHARE = re.compile(r"(?<![a-z])(share|proportion|prop|fraction|frac|anteil|adoption)(?![a-z])")
+_SHARE = re.compile(
+    r"(?<![a-z])(share|proportion|prop|fraction|frac|anteil|adoption|prevalence|germination)(?![a-z])"
+)
+_SMALL, _NEAR_ZERO = 30, 5  # of whole numbers: their median, and the least
 
 
 def require_finite(prediction: Prediction, level: float) -> None:
@@ -36,6 +39,8 @@ def _floor_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
     if (table["lower"] >= 0).all() or (readings.values < 0).any():
         return []
     scales = "--sqrt" if (readings.values == 0).any() else "--sqrt or --log"
+    if top := _ceiling_of(readings):
+        scales = f"--bounds 0,{top:g}"
     return [
         f"No reading of {readings.name} is negative, but a forecast interval reaches below "
         f"zero. If negative values are impossible, use {scales}."
@@ -57,10 +62,34 @@ def _ceiling_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
         return []
     centre = table["median" if "median" in table else "mean"]
     what = "the forecast" if (centre > ceiling).any() else "a forecast interval"
-    scale = "--sqrt" if (readings.values == ceiling).any() else "--log"
     return [
-        f"{readings.name} looks like a share, but {what} passes {ceiling:g}. If it cannot, "
-        f"forecast a column of what remains, {ceiling:g} less each reading, with {scale}."
+        f"{readings.name} looks like a share, but {what} passes {ceiling:g}. If it cannot, use "
+        f"--bounds 0,{ceiling:g} (bounds=(0, {ceiling:g}) in Python)."
+    ]
+
+
+def scale_warnings(readings: Readings) -> list[str]:
+    """For a Gaussian model of the readings as they are, where they look like small counts."""
+    values = readings.values[readings.observed]
+    is_whole = (values >= 0).all() and (values % 1 == 0).all()
+    if not is_whole or np.median(values) >= _SMALL or values.min() > _NEAR_ZERO:
+        return []
+    if _ceiling_of(readings):
+        return []
+    return [
+        f"The readings of {readings.name} are small whole numbers. If they are counts, use "
+        "--observation poisson, with --exposure if the effort varied, or --trials for counts out "
+        "of a total (observation=ba.Poisson() in Python)."
+    ]
+
+
+def bound_notes(readings: Readings) -> list[str]:
+    """For such a model, where they look like shares."""
+    if (top := _ceiling_of(readings)) is None:
+        return []
+    return [
+        f"{readings.name} looks like a share. To keep it between 0 and {top:g}, use --bounds "
+        f"0,{top:g} (bounds=(0, {top:g}) in Python)."
     ]
 
 

@@ -47,8 +47,9 @@ def _learnt(metric: Metric, positions: np.ndarray) -> Metric:
 
 
 @dataclass(frozen=True)
-class Chains:
-    target: Target
+class Runner:
+    """Advances chains by a compiled program, on threads or side by side."""
+
     device: Any
     is_batched: bool
     advanced: Callable[[int], None]  # hears of iterations as they are done
@@ -71,22 +72,33 @@ class Chains:
             count = int(np.clip(affordable, 1, MOST_ROWS))
         return states, np.concatenate(parts, -2)
 
-    def _advance(self, metric: Metric, chains: Chain, count: int) -> tuple[Chain, np.ndarray]:
-        (layout, vector), stop = packed_tree((self.target, metric)), Event()
+    def advance(
+        self, program: Callable[..., Any], shared: Any, states: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `states` (chains, size) after `count` iterations, and a row for each of those.
+
+        `program` is one like `kernel.program`, and `shared` is the pytree that it unpacks.
+        """
+        (layout, vector), stop = packed_tree(shared), Event()
         work: Callable[[np.ndarray], Any]
         if self.is_batched:
-            shared = np.tile(vector, (len(chains.z), 1))
-            work = partial(in_lanes, program(layout, True), self.device, shared)
-            states, rows = in_parallel(
-                lambda x: self._in_runs(work, x, count, stop), [chains.vector()], stop
-            )[0]
-        else:
-            with double_precision():
-                work = partial(program(layout), jax.device_put(vector, self.device))
-            each = in_parallel(
-                lambda x: self._in_runs(work, x, count, stop), [*chains.vector()], stop
-            )
-            states, rows = map(np.array, zip(*each, strict=True))
+            lanes = np.tile(vector, (len(states), 1))
+            work = partial(in_lanes, program(layout, True), self.device, lanes)
+            return in_parallel(lambda x: self._in_runs(work, x, count, stop), [states], stop)[0]
+        with double_precision():
+            work = partial(program(layout), jax.device_put(vector, self.device))
+        each = in_parallel(lambda x: self._in_runs(work, x, count, stop), [*states], stop)
+        states, rows = map(np.array, zip(*each, strict=True))
+        return states, rows
+
+
+@dataclass(frozen=True)
+class Chains:
+    target: Target
+    runner: Runner
+
+    def _advance(self, metric: Metric, chains: Chain, count: int) -> tuple[Chain, np.ndarray]:
+        states, rows = self.runner.advance(program, (self.target, metric), chains.vector(), count)
         return Chain.of(states, len(metric.root)), rows
 
     def run(

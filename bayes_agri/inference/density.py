@@ -24,6 +24,7 @@ vars(numpyro.distributions).setdefault(
 STATIC = {"static": True}
 POSITIVE, REAL = (0.0, math.inf), (-math.inf, math.inf)
 CHOICE = "choice"  # the transform of a discrete latent, which comes before all others
+UNSAMPLED = "unsampled"  # that of a latent which is no site of the model, and has its own sampler
 ABOVE_ZERO = (1e-300, math.inf)  # for what cannot be zero
 
 # NumPyro keeps one stack of handlers for all threads, so two traces at once would mix their sites.

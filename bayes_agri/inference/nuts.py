@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from bayes_agri import limits
-from bayes_agri.inference.chains import Chains
+from bayes_agri.inference.chains import Chains, Runner
 from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import CHOICE, Density, column_names, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
@@ -105,6 +105,18 @@ def _transforms(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.
     return tuple(transform for transform, _ in pairs), np.concatenate(centres)
 
 
+def runner_for(settings: Sampler, progress: Progress, stage: str, iterations: int) -> Runner:
+    """It reports to `progress` how far the chains are through their `iterations`."""
+    done: list[int] = []
+
+    def advanced(count: int) -> None:
+        done.append(count)
+        progress(stage, sum(done) / (settings.chains * iterations))
+
+    progress("Compiling the sampler", None)
+    return Runner(device_named(settings.device), settings.is_batched, advanced)
+
+
 def one_run(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
@@ -119,18 +131,10 @@ def one_run(
     positions = centres + rng.uniform(-0.9, 0.5, (settings.chains, len(centres)))
     keys = rng.integers(2**32, size=(settings.chains, 2)).astype(float)
     thinning = 1 if attempt == 1 else _CAREFUL_THINNING
-    iterations, warmup, done = settings.draws * thinning, settings.warmup * min(attempt, 2), []
+    iterations, warmup = settings.draws * thinning, settings.warmup * min(attempt, 2)
     stage = "Sampling" if attempt == 1 else "Sampling again, with smaller steps"
-
-    def advanced(count: int) -> None:
-        done.append(count)
-        progress(stage, sum(done) / (settings.chains * (warmup + iterations)))
-
-    progress("Compiling the sampler", None)
-    device, is_batched = device_named(settings.device), settings.is_batched
-    rows = Chains(target, device, is_batched, advanced).run(
-        positions, choices, keys, warmup, iterations
-    )
+    runner = runner_for(settings, progress, stage, warmup + iterations)
+    rows = Chains(target, runner).run(positions, choices, keys, warmup, iterations)
     blocks = np.reshape(rows, (settings.chains, settings.draws, thinning, -1))
     stats = dict(zip(STATS, np.moveaxis(blocks[:, :, -1, size:], -1, 0), strict=True))
     # A divergence counts even if thinning drops its draw.

@@ -10,6 +10,7 @@ from numpyro import handlers
 from bayes_agri.inference.batches import BATCH, over_draws
 from bayes_agri.inference.density import (
     CHOICE,
+    UNSAMPLED,
     Density,
     column_names,
     free_parameters,
@@ -35,8 +36,8 @@ def _drawn(density: Density, key: jax.Array) -> jax.Array:
 
 
 def prior_estimate(density: Density, known: Mapping[str, np.ndarray], seed: int) -> Estimate:
-    """Draws from the priors, some of which are `known`. Discrete latents are left at zero."""
-    if any(latent.transform != CHOICE for latent in density.latents):
+    """Draws from the priors, some of which are `known`. Latents that are no sites stay zero."""
+    if any(latent.transform not in (CHOICE, UNSAMPLED) for latent in density.latents):
         keys = random_stream(seed, "imagined").integers(2**32, size=(BATCH, 2), dtype=np.uint32)
         values = over_draws(_drawn, density, keys)
     else:

@@ -226,6 +226,9 @@ class Problem:
         """By one run of NUTS, with its diagnostics if they are at hand."""
         return sample(self.density, sampler, seed, progress)
 
+    def numpyro_model(self) -> None:
+        self.density()
+
     def equations(self) -> Equations:
         return self.model.equations()
 
@@ -322,7 +325,7 @@ class Model(Tagged):
         ...     mcmc.run(jax.random.key(0), ba.datasets.load("nile"))
         """
         require_64_bits()
-        self.prepare(table_for(self, data)).density()
+        self.prepare(table_for(self, data)).numpyro_model()
 
     def _repr_html_(self) -> str:
         items: list[Item] = [f"The model has {self.in_words()}.", self.equations()]

@@ -45,6 +45,7 @@ _OF_SOME_RUNS = (
     "trend_weights.csv",
     "overview.csv",
     "sum.csv",
+    "sum_risk.csv",
     "pooling.csv",
     "ml.nc",
     "map.nc",

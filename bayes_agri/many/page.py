@@ -69,6 +69,7 @@ def render(results: ManyResults) -> str:
     sections = []
     if not all(brief["answer"] for brief in results.briefs.values()):
         sections.append(Section("The figures", [wording.series_table(results)]))
+    sections += filter(None, [results.risk()])
     if results.failed:
         failed = pd.DataFrame(list(results.failed.items()), columns=["Series", "Reason"])
         table = Table("These have no results.", failed, is_text=True)

@@ -15,11 +15,12 @@ from bayes_agri.errors import listed
 from bayes_agri.evaluation.results import Results
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.many.groups import UNNAMED, Key
+from bayes_agri.many.risk import risk_section
 from bayes_agri.many.sketch import sketch_of
 from bayes_agri.many.store import unpacked
 from bayes_agri.many.sums import Sum, sum_of, term_of
 from bayes_agri.report.exports import FORMAT, as_text, csv_tables, summary_of
-from bayes_agri.sections import Line, Panel, Points
+from bayes_agri.sections import Line, Panel, Points, Section
 
 Row = Mapping[str, Any]
 
@@ -238,7 +239,21 @@ class ManyResults:
         files = {file: self._stacked(own) for file, own in texts.items()}
         files["overview.csv"] = _frame_csv(self.overview())
         files |= {"pooling.csv": _frame_csv(self.tidy(self.pooling))} if self.pooling else {}
-        return files | ({"sum.csv": _frame_csv(self.total.table)} if self.total else {})
+        return files | {f"{name}.csv": _frame_csv(x) for name, x in self._of_sum.items()}
+
+    @property
+    def _of_sum(self) -> dict[str, pd.DataFrame]:
+        tables = {"sum": self.total.table, "sum_risk": self.total.risk} if self.total else {}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def risk(self, most: int | None = None) -> Section | None:
+        """If it was asked for; with the `most` first series."""
+        each = {}
+        for name, record in self.records():
+            if rows := record["summary"].get("risk"):
+                table = pd.DataFrame(rows).fillna(np.nan)
+                each[name] = table[table["method"] == list(record["summary"]["fits"])[-1]]
+        return risk_section(each, self._of_sum.get("sum_risk"), most) if each else None
 
     def summary_json(self) -> str:
         summary: dict[str, Any] = {
@@ -250,6 +265,6 @@ class ManyResults:
             "series": {name: record["summary"] for name, record in self.records()},
             "failed": self.failed,
         }
-        summary |= {"sum": _records(self.total.table)} if self.total else {}
+        summary |= {name: _records(table) for name, table in self._of_sum.items()}
         summary |= {"pooling": _records(self.tidy(self.pooling))} if self.pooling else {}
         return json.dumps(summary, indent=2, allow_nan=False, default=str) + "\n"

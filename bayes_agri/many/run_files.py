@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayes_agri.analyses.risk.guarantees import Guarantees
 from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
 from bayes_agri.io.tables import with_time
@@ -26,6 +27,7 @@ from bayes_agri.many.groups import (
     split,
 )
 from bayes_agri.many.results import ManyResults
+from bayes_agri.many.risk import risk_of_sum
 from bayes_agri.many.run import check_sum, fit_groups
 from bayes_agri.many.store import Store
 from bayes_agri.many.sums import require_one_unit
@@ -100,6 +102,8 @@ def run_many(
     if is_summed:
         progress("Adding up", None)
         total = results.sum(weights, results.level, job.fit.seed)
+        if isinstance(risk := job.asked.get("risk"), Guarantees):
+            total = total._replace(risk=risk_of_sum(total, risk))
         weighed = f"In the sum, each series is multiplied by its last '{panel.weigh_by}'."
         notes = [*results.notes, weighed] if weights else results.notes
         results = replace(results, total=total, notes=notes)

@@ -141,6 +141,8 @@ class Sum(NamedTuple):
     readings: pd.Series  # its own past, where every one of them has a reading
     correlation: float  # the average over pairs, by the leading method
     warnings: list[str]
+    draws: Mapping[Method, np.ndarray]  # (times, many)
+    risk: pd.DataFrame | None = None
 
 
 def _common_times(terms: Mapping[str, Term]) -> tuple[list[str], list[str]]:
@@ -160,7 +162,7 @@ def _of_method(
     times: list[str],
     level: float,
     seed: int,
-) -> tuple[pd.DataFrame, Dependence]:
+) -> tuple[pd.DataFrame, Dependence, np.ndarray]:
     fits = [term["fits"][method] for term in terms]
     dependence = Dependence.of([fit["errors"] for fit in fits])
     loadings, own, df = dependence.loadings, dependence.own, max(dependence.shared, FEWEST_TIMES)
@@ -194,7 +196,8 @@ def _of_method(
         table[["lower", "upper"]] = np.quantile(joint, ends, axis=1).T
         table[["independent_lower", "independent_upper"]] = np.quantile(apart, ends, axis=1).T
     converged = all(fit["converged"] for fit in fits)
-    return table.assign(widened=widening, series=len(terms), converged=converged), dependence
+    table = table.assign(widened=widening, series=len(terms), converged=converged)
+    return table, dependence, joint
 
 
 def require_one_unit(units: Mapping[str, str | None]) -> None:
@@ -220,7 +223,7 @@ def sum_of(
     if weights is not None and (lacking := [name for name in names if name not in weights]):
         raise InputError(f"The sum has no weight for {listed(lacking)}. Give one, or 0 for none.")
     factors = np.array([weights[name] if weights else 1.0 for name in names])
-    tables, (*_, leading) = zip(
+    tables, (*_, leading), joints = zip(
         *(_of_method(chosen, factors, m, times, level, seed) for m in chosen[0]["fits"]),
         strict=True,
     )
@@ -244,4 +247,5 @@ def sum_of(
         )
     past = pd.DataFrame([term["readings"] for term in chosen]).T.loc[list(chosen[0]["readings"])]
     table = pd.concat(tables, ignore_index=True)
-    return Sum(table, names, past @ factors, leading.average_correlation, warnings)
+    draws = dict(zip(chosen[0]["fits"], joints, strict=True))
+    return Sum(table, names, past @ factors, leading.average_correlation, warnings, draws)

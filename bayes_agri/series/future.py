@@ -122,7 +122,10 @@ def extended(readings: Readings, future: Future) -> Readings:
             n: np.append(x[:end], future.regressors[n]) for n, x in readings.regressors.items()
         },
         indicators={name: padded(values) for name, values in readings.indicators.items()},
-        sizes={n: padded(np.append(x[:end], future.sizes.get(n, []))) for n, x in readings.sizes.items()},
+        sizes={
+            n: padded(np.append(x[:end], future.sizes.get(n, [])))
+            for n, x in readings.sizes.items()
+        },
     )
 
 

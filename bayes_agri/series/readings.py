@@ -216,13 +216,17 @@ def regular_readings(
     for column, values in columns.items():
         columns[column] = np.full(len(timeline), np.nan)
         columns[column][places] = values
+    for column in sizes:  # no traps and no count is a gap like any other
+        columns[column][np.isnan(columns[name]) & (columns[column] == 0)] = np.nan
     regressors, others, taken = ({c: columns[c] for c in x} for x in (delays, indicators, sizes))
     remarks = remarks_on(table, columns)
     refuse_several_blocks(table)
     if mixed := mixed_labels(table, list(columns)):
         note = f"The rows differ in {listed(mixed)}, and were taken as one series."
         remarks["notes"] = list(dict.fromkeys([*remarks.get("notes", ()), note]))
-    readings = Readings(name, timeline, columns[name], regressors, levels, delays, others, remarks, taken)
+    readings = Readings(
+        name, timeline, columns[name], regressors, levels, delays, others, remarks, taken
+    )
     if not readings.count:
         raise InputError(" ".join([f"Column '{name}' holds no readings.", *gap_notes(remarks)]))
     return readings.in_recorded_months()

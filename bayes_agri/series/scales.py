@@ -56,6 +56,10 @@ class Scale:
         """The readings as they are drawn beside a trend that was taken `back`."""
         return readings.values
 
+    def notes(self, readings: Readings) -> list[str]:
+        """What it had to change in them."""
+        return []
+
 
 class NotNegative(Scale):
     """A value below zero stands for zero. The moments are those before that cut."""
@@ -145,8 +149,9 @@ class Logit(Scale):
     ratio = "odds ratio"
 
     @classmethod
-    def between(cls, low: float, high: float, values: np.ndarray) -> "Logit":
+    def between(cls, bounds: tuple[float, float], values: np.ndarray) -> "Logit":
         """The margin is half the way to the nearest of the `values` that is on no bound."""
+        low, high = bounds
         gaps = np.minimum(values - low, high - values) / (high - low)
         return cls(low, high, float(np.min(gaps[gaps > 0] / 2, initial=_WIDEST_MARGIN)))
 

@@ -255,7 +255,10 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
     # A wrapper's weights come before those of what it wraps.
     coefficients = [x for part in (*wrappers, *blocks, *regression) for x in part.coefficients]
 
-    sources = [*(x.arrays or x.stage.arrays for x in parts), functools.partial(weights.arrays, unit)]
+    sources = [
+        *(x.arrays or x.stage.arrays for x in parts),
+        functools.partial(weights.arrays, unit),
+    ]
     standardiser = replace(measured.standardiser, sources=sources)
     density = StateSpaceDensity(
         tuple(plan.parameter for plan in planned),

@@ -154,7 +154,9 @@ def require_consistent(planned: Sequence[Planned], blocks: Sequence[Block], is_n
             "A Ratio is to the one variance of the irregular noise, so that noise cannot be zero "
             "or differ by season. Give standard deviations instead."
         )
-    if not (has_own or is_noisy) and all(parameter.fixed == 0.0 for parameter in own if parameter.is_sd):
+    if not (has_own or is_noisy) and all(
+        parameter.fixed == 0.0 for parameter in own if parameter.is_sd
+    ):
         raise InputError("Every noise in the model is fixed at zero. Leave 'irregular' free.")
 
 

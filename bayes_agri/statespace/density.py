@@ -10,7 +10,7 @@ import numpy as np
 import numpyro
 from jax import Array
 
-from bayes_agri.inference.density import CHOICE, STATIC, Latent, Parameter
+from bayes_agri.inference.density import CHOICE, STATIC, Latent, Parameter, named
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.kalman.coefficients import Coefficients
@@ -85,6 +85,10 @@ class StateSpaceDensity:
         for stage in self.stages:
             values |= stage.sample(values, len(self.data.y))
         return values
+
+    def at_draw(self, draw: Array) -> tuple["StateSpaceDensity", dict[str, Any]]:
+        """The density from which one draw's results come, and the draw's values by name."""
+        return self, named(self, draw)
 
     def system(self, values: Values, for_form: bool = False) -> System:
         total, values = _NOTHING, self.ties.completed(values)

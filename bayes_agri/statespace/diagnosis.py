@@ -211,16 +211,12 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
     if estimate.method == "ml":
         count = int(readings.observed[counted:].sum())
         jacobian = problem.log_jacobian(estimate)
-        alike = "with the same trend states, seasonals and regressors"
-        if np.isnan(jacobian):
-            alike += f", on the {problem.scale.name} scale alone, as a zero has no density off it"
-        elif problem.scale.name:
-            alike += ", on any scale: this is on the readings' own"
         checks += generic.information_criteria(
             estimate.log_likelihood + np.nan_to_num(jacobian),
             len(estimate.covariance) + problem.assembly.diffuse,
             count,
-            alike,
+            "with the same trend states, seasonals and regressors"
+            + problem.likelihood_scope(jacobian),
         )
 
     residuals = {"standardised": errors, "sd": np.sqrt(variances)}
@@ -235,5 +231,5 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
     if len(seasons):
         tables["seasons"] = seasons
         charts += [_seasons_in_words(seasons)] if len(seasons) <= 24 else []
-    overview = _overview(checks, len(known), estimate, problem.density.observation.SCORING)
+    overview = _overview(checks, len(known), estimate, problem.scoring)
     return generic.diagnosis([overview], checks, charts, tables)

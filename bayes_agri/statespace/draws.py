@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from bayes_agri.inference.batches import Layout, layout_of, over_draws
-from bayes_agri.inference.density import named
+from bayes_agri.inference.density import column_names, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, random_stream
 from bayes_agri.inference.formulas import evaluated
 from bayes_agri.inference.mixture import Mixture
@@ -34,6 +34,12 @@ def _shapes(layout: Layout) -> Matrices:
     with double_precision():
         found: Matrices = jax.eval_shape(lambda x, draw: x.build(named(x, draw)).matrices, *given)
     return found
+
+
+def coefficient_count(density: StateSpaceDensity) -> int:
+    """Of the diffuse states and the integrated weights."""
+    shapes = _shapes(layout_of((density, np.zeros(len(column_names(density))))))
+    return int(shapes.diffuse.shape[1] + shapes.regressors.shape[2])
 
 
 def draw_paths(

@@ -20,7 +20,8 @@ Moments = tuple[Array, Array]  # a mean and a standard deviation
 
 
 def _built(density: StateSpaceDensity, draw: Array) -> Built:
-    return density.build(named(density, draw))
+    density, values = density.at_draw(draw)
+    return density.build(values)
 
 
 def _value(output: Output, states: Array) -> Array:
@@ -38,7 +39,8 @@ def _components(built: Built) -> dict[str, Output]:
 
 
 def weight_distribution(density: StateSpaceDensity, draw: Array) -> tuple[Array, Array]:
-    return density.weights(named(density, draw))
+    density, values = density.at_draw(draw)
+    return density.weights(values)
 
 
 def component_moments(density: StateSpaceDensity, draw: Array) -> dict[str, Moments]:
@@ -49,13 +51,14 @@ def component_moments(density: StateSpaceDensity, draw: Array) -> dict[str, Mome
 
 def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str, Array]:
     """One joint path of every component, and of the readings where they are not known."""
-    built = _built(density, draw)
+    density, values = density.at_draw(draw)
+    built = density.build(values)
     states = density.form.draw_states(built.system, density.data.y, normals)
     # The normals of a gap have no say in the states, so they are free to be its noise.
     mean, noise_sd = _value(built.outputs["reading"], states), built.matrices.noise_sd[:, 0]
     reading = density.observation.simulate(mean, noise_sd, normals.noise[:, 0])
     found = {name: _value(output, states) for name, output in _components(built).items()}
-    values, found["reading"] = named(density, draw), reading
+    found["reading"] = reading
     own = density.observation.paths(
         values, density.system(values), density.data.y, normals.noise[:, 0]
     )
@@ -63,7 +66,7 @@ def paths(density: StateSpaceDensity, draw: Array, normals: Normals) -> dict[str
 
 
 def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:
-    values = named(density, draw)
+    density, values = density.at_draw(draw)
     if own := density.observation.ahead(values, density.system(values), density.data.y):
         return own
     built = density.build(values)
@@ -82,7 +85,7 @@ def forecast_moments(density: StateSpaceDensity, draw: Array) -> Ahead:
 
 def left_out(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
     """Each reading's mean, spread and log density given all others, and its passing noise."""
-    values = named(density, draw)
+    density, values = density.at_draw(draw)
     found = density.observation.left_out(
         values, density.system(values), density.data.y, density.form
     )
@@ -91,7 +94,7 @@ def left_out(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
 
 def one_step(density: StateSpaceDensity, draw: Array) -> tuple[Array, ...]:
     """Each reading's standardised error, variance and log density, given the earlier ones."""
-    values = named(density, draw)
+    density, values = density.at_draw(draw)
     found = density.observation.one_step(
         values, density.system(values), density.data.y, density.form
     )
@@ -111,8 +114,8 @@ def disturbances(
 ) -> tuple[Array, Array, Array, Array]:
     """The auxiliary residuals of readings and shocks, and the shared step's state: its mean and
     covariance."""
-    density, step = shared
-    system, readings = density.build(density.observation.for_residuals(named(density, draw)))[:2]
+    (density, values), step = shared[0].at_draw(draw), shared[1]
+    system, readings = density.build(density.observation.for_residuals(values))[:2]
     of_readings, of_shocks = auxiliary_residuals(system, readings)
     mean, covariance = smooth(system, readings)
     return of_readings[:, 0], of_shocks, mean[step], covariance[step]

@@ -34,18 +34,21 @@ def on_scale(readings: Readings, column: str, scale: Scale) -> np.ndarray:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class KnownErrors(Stage):
-    """y[t] = signal[t] + irregular[t] + se[t] e[t], with e standard normal.
-
-    It is the last stage, as these errors do not grow with the model's own noises.
-    """
-
-    column: str = field(metadata=STATIC)
-    follows_growth: bool = field(metadata=STATIC)
+class LastErrors(Stage):
+    """Adds errors of the sizes `x["se"]`. It comes last, as they do not grow with the noises."""
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         total = total.without_growth(len(data.y))
         return total.replace(noise_sd=in_quadrature(total.noise_sd, data.x["se"] / data.unit))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class KnownErrors(LastErrors):
+    """y[t] = signal[t] + irregular[t] + se[t] e[t], with e standard normal."""
+
+    column: str = field(metadata=STATIC)
+    follows_growth: bool = field(metadata=STATIC)
 
     @property
     def features(self) -> frozenset[str]:
@@ -70,4 +73,6 @@ def known_errors(column: str, follows_growth: bool, measured: Measured) -> Bound
         "Each reading needs a standard error above zero. An index's base year may have none: give "
         "it one like its neighbours', or leave that reading empty.",
     )
-    return Bound(KnownErrors(column, follows_growth), arrays=lambda x: {"se": on_scale(x, column, scale)})
+    return Bound(
+        KnownErrors(column, follows_growth), arrays=lambda x: {"se": on_scale(x, column, scale)}
+    )

@@ -24,7 +24,12 @@ def normal(symbol: str, sd: str) -> str:
 
 def reading(scale: str) -> str:
     """The left side of the observation equation."""
-    return {"": "y_t", "log": r"\log y_t"}.get(scale, r"\sqrt{y_t}")
+    return {
+        "": "y_t",
+        "log": r"\log y_t",
+        "square-root": r"\sqrt{y_t}",
+        "logit": r"\log \frac{y_t - a}{b - y_t}",
+    }[scale]
 
 
 def _number(value: float) -> str:

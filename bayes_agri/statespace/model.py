@@ -93,6 +93,8 @@ class StateSpaceModel(Model):
         if is_traced(data):
             raise InputError("'data' must be known, and not traced. Pass traced readings as y.")
         problem = self.prepare(table_for(self, data))
+        if problem.integrates_latents:
+            raise InputError("Counts have no linear Gaussian system. Use model.numpyro_model.")
         if not hasattr(values, "items"):
             raise InputError("'values' must map each parameter's name to a number.")
         density, given = problem.density, dict(values.items())

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +47,7 @@ class StateSpaceProblem(Stepwise):
     assembly: Assembly
     basis: int
     notes: tuple[str, ...]
+    advice: tuple[str, ...] = field(default=(), kw_only=True)  # on a model that may suit better
 
     @property
     def takes_pulses(self) -> bool:  # type: ignore[override]
@@ -67,8 +68,10 @@ class StateSpaceProblem(Stepwise):
 
     @property
     def warnings(self) -> list[str]:  # type: ignore[override]
+        return [*super().warnings, *self.confounding_warnings(), *self.advice]
+
+    def confounding_warnings(self) -> list[str]:
         return [
-            *super().warnings,
             *moving_weight_warnings(self.assembly.weights, self.readings),
             *indicator_warnings(self.scale.forward(self.readings), self.readings),
         ]
@@ -273,6 +276,17 @@ class StateSpaceProblem(Stepwise):
             return 0.0
         is_counted = ~np.isnan(self.one_step(estimate.point).standardised[0])
         return float(self.scale.log_jacobian(self.readings)[is_counted].sum())
+
+    def likelihood_scope(self, log_jacobian: float) -> str:
+        """With which other models' likelihoods this one's compares, as the end of a sentence."""
+        if np.isnan(log_jacobian):
+            return f", on the {self.scale.name} scale alone, as some reading has no density off it"
+        return ", on any scale: this is on the readings' own" if self.scale.name else ""
+
+    @property
+    def scoring(self) -> str:
+        """For a report: how the errors become normal scores."""
+        return self.density.observation.SCORING
 
     def _named(self, draws: np.ndarray) -> dict[str, Any]:
         """Each parameter as a column, to go with arrays (draws, times)."""

@@ -74,7 +74,7 @@ def lowest_aic(problems: Mapping[str, StateSpaceProblem]) -> str:
     modes = [fit_mode(problem).estimate for problem in problems.values()]
     pairs = zip(problems.values(), modes, strict=True)
     scores = np.vstack([problem.one_step(mode.draws).log_density for problem, mode in pairs])
-    merits = scores[:, ~np.isnan(scores).any(0)].sum(1) - [mode.values.size for mode in modes]
+    merits = scores[:, ~np.isnan(scores).any(0)].sum(1) - [len(x.covariance) for x in modes]
     return max(zip([x.converged for x in modes], merits, problems, strict=True))[2]
 
 

@@ -42,7 +42,7 @@ def _gaussian(asked: Choices, is_bare: bool, can_grow: bool) -> tuple[Choices, l
 
 
 def for_yearly(
-    asked: Choices, others: Sequence[Component], has_options: bool, student_t: bool
+    asked: Choices, others: Sequence[Component], has_options: bool, student_t: bool, has_se: bool
 ) -> tuple[Choices, list[str]]:
     """The choices for a trend beside the `others`, with a note on each default that had to go."""
     can_grow = not of_kind(others, Wrapper)
@@ -52,6 +52,13 @@ def for_yearly(
     rival = (
         "indicators" if of_kind(others, Indicators) else "Student-t readings" if student_t else ""
     )
+    if has_se:
+        note = (
+            "With known standard errors, the default's errors are Gaussian and its noise is "
+            "steady. Its damped slope stays."
+        )
+        is_plain = not (student_t or asked.growing_noise)
+        return Choices(Trend(FADING), False, asked.growing_noise), [note] if is_plain else []
     if rival:
         notes.append(
             f"The default's adaptive errors do not go with {rival}, so they are left out. Its "

@@ -66,6 +66,9 @@ class NoiseOptions(NamedTuple):
     adapts: bool
     tail_weight: Any
     adaptation: Any
+    se: str | None = None
+    law: Equation | None = None  # of a count, whose signal the components then give
+    has_no_irregular: bool = False
 
 
 def of_kind(components: Sequence[Component], kind: type[Kind]) -> list[Kind]:
@@ -146,6 +149,10 @@ def _noise_equations(options: NoiseOptions) -> list[Equation]:
     sigma = rf"\sigma_{{{text('irregular')}{', s(t)' if options.by_season else ''}}}"
     law = rf"{sigma} \, t_{{{text('df')}}}" if options.student_t else f"N(0, {sigma}^2)"
     rows = [Equation("irregular", rf"\varepsilon_t \sim {law}")]
+    if options.law and options.has_no_irregular:
+        rows = []
+    if options.se:
+        rows.append(Equation("known error", rf"e_t \sim N(0, {text(options.se)}_t^2)"))
     if options.grows:
         growth = rf"\sigma(t) = \sigma \exp({text(NOISE_GROWTH)} \cdot d_t)"
         rows.append(Equation("every noise", growth))
@@ -195,14 +202,21 @@ def in_latex(
         terms += regressors.summands()
         rows += latex.stated(regressors.equations() or [])
     left, wrappers = latex.reading(scale), _wrappers(components)
-    right = " + ".join([*terms, r"\varepsilon_t"])
+    terms += [] if options.law and options.has_no_irregular else [r"\varepsilon_t"]
+    right = " + ".join([*terms, "e_t"] if options.se else terms)
     opening = [Equation("reading", f"{left} = {right}")]
+    if options.law:
+        opening = [options.law, Equation("link", rf"\theta_t = {right}")]
     for wrapper in wrappers:
         opening = wrapper.wrapped(opening, left)
     caption = (
         "y is the series, and x a regressor. The disturbances are independent. Unless a start is "
         "stated, cycles and autoregressions start stationary, and all else diffuse."
     )
+    if scale == "logit" and not options.law:
+        caption += " a and b are the bounds."
+    if options.se and scale:
+        caption += f" Each known error is taken to the {scale} scale by its slope at the reading."
     if options.by_season:
         caption += " s(t) is the season."
     if options.grows:

@@ -11,13 +11,17 @@ from pydantic import Field, PlainValidator
 
 from bayes_agri import registry
 from bayes_agri.errors import InputError
+from bayes_agri.forecasts import plausibility
 from bayes_agri.inference.priors import NoiseSlot, Slot, require_within, without_prior
 from bayes_agri.schema import build_tagged, spec
 from bayes_agri.sections import Equations
 from bayes_agri.series.readings import Readings
-from bayes_agri.statespace.assembly import Assembly, assemble, flat_effects, measure
+from bayes_agri.series.scales import Logit, Scale
+from bayes_agri.statespace.assembly import Assembly, Recipe, assemble, flat_effects, measure
 from bayes_agri.statespace.block import blocks_of
 from bayes_agri.statespace.component import Component, Sum
+from bayes_agri.statespace.counts.observations import NegativeBinomial, observation_of
+from bayes_agri.statespace.counts.problem import CountProblem
 from bayes_agri.statespace.horseshoe import Horseshoe
 from bayes_agri.statespace.model import StateSpaceModel, readings_for
 from bayes_agri.statespace.problem import StateSpaceProblem
@@ -29,6 +33,13 @@ from bayes_agri.structural.components.seasonal import Seasonal
 from bayes_agri.structural.components.trend import CANDIDATES, FADING, OwnTrend, Trend
 from bayes_agri.structural.defaults import Choices, for_yearly, learnt_priors
 from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind, recipe_for, with_states
+from bayes_agri.structural.measurement import (
+    bounds_of,
+    for_counts,
+    is_open,
+    measured_by,
+    require_compatible,
+)
 from bayes_agri.structural.off_season import in_season, without_off_season
 
 COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
@@ -102,12 +113,19 @@ class Structural(StateSpaceModel):
     adaptive : bool, optional
         Give the one-step errors Student-t tails, of 2 / `tail_weight` degrees of freedom, and a
         scale that follows the recent ones as fast as `adaptation` says.
+    observation : Poisson, NegativeBinomial or Binomial
+        For counts. The sum above is then the log of their rate, or the logit of their share.
+    se : str
+        The column of each reading's known standard error, whose variance adds to the irregular's.
+    bounds : (low, high)
+        Model logit((y - low) / (high - low)), so that every forecast stays between the two.
 
     Notes
     -----
     If a yearly model leaves its trend as `Trend()`, its posterior has a "fading" trend, adaptive
     errors and growing noise. With `adaptive=False` it has the Gaussian local linear trend, which
-    is what ML fits in either case.
+    is what ML fits in either case. For counts, `Trend()` is "drift" if they are yearly, and
+    otherwise "level".
 
     Examples
     --------
@@ -134,8 +152,12 @@ class Structural(StateSpaceModel):
     adaptive: bool | None = None
     tail_weight: Slot = None
     adaptation: Slot = None
+    observation: Annotated[Any, PlainValidator(observation_of)] = None
+    se: str | None = None
+    bounds: Annotated[Any, PlainValidator(bounds_of)] = None
 
     def __post_init__(self) -> None:
+        require_compatible(self)
         self._scale()
         self._check_adaptive()
         if self.df is not None and not self.student_t:
@@ -165,6 +187,12 @@ class Structural(StateSpaceModel):
     def adapts(self) -> bool:
         return bool(self.adaptive) or (self.tail_weight, self.adaptation) != (None, None)
 
+    def _scale(self, known: np.ndarray | None = None) -> Scale:
+        """The `known` readings say how far to move one that lies on a bound."""
+        if self.bounds:
+            return Logit.between(self.bounds, np.zeros(0) if known is None else known)
+        return self.observation.link if self.observation else super()._scale()
+
     def _check_adaptive(self) -> None:
         require_within(self.tail_weight, "tail_weight", 0, 1)
         require_within(self.adaptation or None, "adaptation", 0, 1)  # it may be fixed at 0
@@ -182,11 +210,11 @@ class Structural(StateSpaceModel):
     def _chosen(self, parts: Sequence[Component], readings: Readings) -> tuple[Choices, list[str]]:
         """What is left open, for data of which the components `parts` remain."""
         asked = Choices(self.components[0], self.adapts or self.adaptive, self.growing_noise)
-        if readings.timeline.calendar.per_year != 1:
+        if readings.timeline.calendar.per_year != 1 or self.observation:
             return asked._replace(growing_noise=self.growing_noise or None), []
         options = [x for x in fields(self)[1:] if x.name not in ("y", *Choices._fields)]
         has_options = any(getattr(self, x.name) is not x.default for x in options)
-        chosen, notes = for_yearly(asked, parts[1:], has_options, self.student_t)
+        chosen, notes = for_yearly(asked, parts[1:], has_options, self.student_t, bool(self.se))
         return chosen, [] if self.grows and chosen.trend == asked.trend else notes
 
     def _horseshoes(self) -> set[Horseshoe]:
@@ -197,11 +225,14 @@ class Structural(StateSpaceModel):
         """The model that ML fits: this one without its priors, and with Gaussian errors of a
         steady size, unless their growth is fixed."""
         parts = tuple(part.classical() for part in self.components)
-        irregular = without_prior(self.irregular)
+        irregular, observation = without_prior(self.irregular), self.observation
+        if observation and is_open(self.components[0]):  # counts have a default of their own
+            parts = (self.components[0].without_priors(), *parts[1:])
         return replace(
             self, components=parts, irregular=irregular, student_t=False, df=None,
             growing_noise=None, noise_growth=without_prior(self.noise_growth),
             adaptive=None, tail_weight=None, adaptation=None,
+            observation=observation and observation.classical(),
         )  # fmt: skip
 
     def counterpart(self) -> str:
@@ -221,25 +252,41 @@ class Structural(StateSpaceModel):
     def in_words(self) -> str:
         parts = ", ".join(filter(None, (part.in_words() for part in self.components)))
         words = f"{parts}, and {'Student-t' if self.student_t else 'irregular'} noise"
+        if self.observation and self._has_no_irregular:
+            words = parts
         if self.noise_by_season:
             words += " that differs by season"
         if self.grows:
             words += ", where every noise may grow with time"
         if self.adapts:
             words += ", with errors that may be wild and come in calm and rough spells"
+        if self.observation:
+            words += f", for {self.observation.WORDS}"
+        if self.se:
+            words += f", beside the known errors in '{self.se}'"
         words += self._scale_in_words()
+        if self.bounds:
+            words += " between {:g} and {:g}".format(*self.bounds)
         return f"{words}, after a tune-in of {self.tune_in}" if self.tune_in else words
+
+    @property
+    def _has_no_irregular(self) -> bool:
+        """A negative binomial's dispersion does the irregular's job, unless that is asked for."""
+        is_left = self.irregular is None and not self.noise_by_season
+        return self.irregular == 0.0 or (is_left and isinstance(self.observation, NegativeBinomial))
 
     def stated(self) -> dict[str, Any]:
         own = {"irregular": self.irregular, "df": self.df, "noise_growth": self.noise_growth}
         own |= {"tail_weight": self.tail_weight, "adaptation": self.adaptation}
         found = {name: slot for name, slot in own.items() if slot is not None}
+        found |= self.observation.stated() if self.observation else {}
         return found | {x: slot for part in self.components for x, slot in part.stated().items()}
 
     def _noise(self) -> NoiseOptions:
         return NoiseOptions(
             self.irregular, self.noise_by_season, self.student_t, self.df, self.tune_in or 0,
             self.grows, self.noise_growth, self.adapts, self.tail_weight, self.adaptation,
+            self.se, self.observation and self.observation.equation(), self._has_no_irregular,
         )  # fmt: skip
 
     def equations(self, readings: Readings | None = None) -> Equations:
@@ -250,8 +297,11 @@ class Structural(StateSpaceModel):
         return replace(found, caption=found.caption + kinds)
 
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
-        readings = without_off_season(readings_for(self.components, table, self.y), self.components)
-        resolved = [part.resolve(readings) for part in self.components]
+        sizes = self.observation.columns if self.observation else [self.se] if self.se else []
+        readings = readings_for(self.components, table, self.y, sizes)
+        readings = without_off_season(readings, self.components)
+        asked = for_counts(self.components, readings) if self.observation else self.components
+        resolved = [part.resolve(readings) for part in asked]
         parts = _with_one_level(tuple(part for part, _ in resolved if part), readings)
         (trend, adapts, grows), notes = self._chosen(parts, readings)
         notes = [*(note for _, note in resolved if note), *notes]
@@ -260,6 +310,9 @@ class Structural(StateSpaceModel):
         model = replace(
             self, y=readings.name, components=parts, adaptive=adapts or None, growing_noise=grows
         )
+        if self._has_no_irregular and self.irregular is None:
+            model = replace(model, irregular=0.0)
+            notes.append("Fixed sigma_irregular at zero, as the dispersion does its job.")
         correlated = any(part.correlated for part in of_kind(self.components, Indicators))
         if correlated and not of_kind(self.components, Lags) and self.irregular is None:
             if self.student_t or self.noise_by_season:
@@ -277,6 +330,10 @@ class Structural(StateSpaceModel):
         trend, *others = self.components
         return replace(self, components=(trend.as_kind(kind), *others))
 
+    def _recipe(self, parts: Sequence[Component], readings: Readings) -> Recipe:
+        recipe = recipe_for(in_season(parts, readings), self._noise(), readings)
+        return measured_by(self, recipe, readings)
+
     def _assembled(
         self, readings: Readings, basis: int, like: tuple[Component, ...] | None = None
     ) -> Assembly:
@@ -284,13 +341,14 @@ class Structural(StateSpaceModel):
 
         The units are those of the model `like`, if one is given.
         """
-        recipe = recipe_for(in_season(self.components, readings), self._noise(), readings)
-        scaled = recipe_for(in_season(like, readings), self._noise(), readings) if like else recipe
-        measured, weights = measure(scaled, readings, self._scale(), basis)
+        recipe = self._recipe(self.components, readings)
+        scaled = self._recipe(like, readings) if like else recipe
+        measured, weights = measure(scaled, readings, self._scale(readings.values[:basis]), basis)
         if self.components[0].kind == FADING and measured.scales.steps_a_year == 1:
             scales = measured.scales._replace(learnt=learnt_priors(measured))
             measured = measured._replace(scales=scales)
-        return assemble(recipe, measured, weights)
+        assembly = assemble(recipe, measured, weights)
+        return self.observation.finished(assembly, readings) if self.observation else assembly
 
     def _bound(self, readings: Readings, basis: int, notes: list[str]) -> StateSpaceProblem:
         if (kind := self.components[0].kind) == "best":
@@ -307,13 +365,19 @@ class Structural(StateSpaceModel):
                 f"The model starts at {readings.timeline.labels[start]}, as it needs earlier "
                 "values for its lags."
             )
-        notes += assembly.notes
+        scale = assembly.standardiser.scale
+        notes += [*assembly.notes, *(scale.notes(readings) if self.bounds else ())]
+        notes += [] if scale.name else plausibility.bound_notes(readings)
+        advice = () if scale.name or self.se else tuple(plausibility.scale_warnings(readings))
         if kind != "auto":
-            return StateSpaceProblem(self, readings, self._scale(), assembly, basis, tuple(notes))
+            problem: Any = CountProblem if self.observation else StateSpaceProblem
+            return problem(self, readings, scale, assembly, basis, tuple(notes), advice=advice)
         models = map(self._with_trend, CANDIDATES)
         kinds = tuple(x._assembled(readings, basis, self.components).density for x in models)
         assembly = replace(assembly, density=averaged(assembly.density))
-        return AveragedProblem(self, readings, self._scale(), assembly, basis, tuple(notes), kinds)
+        return AveragedProblem(
+            self, readings, scale, assembly, basis, tuple(notes), kinds, advice=advice
+        )
 
     def _require_one_density(self) -> None:
         if self.components[0].is_several:

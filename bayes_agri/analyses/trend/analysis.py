@@ -66,7 +66,12 @@ def _charts(trends: Trends, beside: Trends | None) -> list[Chart]:
 
     points = Points(timeline.steps, scale.shown(readings), "data", "Readings")
     panels = [
-        panel("The trend, and its forecast" if trends.horizon else "The trend", _trend, points, unit=scale.unit),
+        panel(
+            "The trend, and its forecast" if trends.horizon else "The trend",
+            _trend,
+            points,
+            unit=scale.unit,
+        ),
         of_table(
             f"The trend in {timeline.labels[trends.reference]}, less that at each time",
             "differences",

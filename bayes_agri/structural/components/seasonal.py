@@ -99,6 +99,8 @@ class Seasonal(Component):
 
     def resolve(self, readings: Readings) -> tuple[Self | None, str]:
         year = readings.timeline.calendar.per_year
+        if replace(self, noise=None) == Seasonal() and (waves := self.waves_for(readings)):
+            return replace(self, harmonics=waves).resolve(readings)
         period = round(year, 4) if self.has_waves else round(year)
         if self.period is not None:
             return self, ""
@@ -111,13 +113,27 @@ class Seasonal(Component):
                 f"A year has {period} steps, too many for an effect each, so the model has no "
                 "seasonal pattern. If the series follows the seasons, use --harmonics 3."
             )
-        if readings.count < 2 * period + 3:
+        is_partial = self.has_waves and self.waves_for(readings)
+        if readings.count < (6 * self._waves if is_partial else 2 * period) + 3:
             return None, (
                 "The series is too short to learn a seasonal pattern from, so the model has "
                 f"none. To fit one anyway, use --seasonal {period:g}."
             )
         step = readings.timeline.step_name
         return replace(self, period=period), f"Chose a seasonal pattern of {period:g} {step}s."
+
+    @staticmethod
+    def waves_for(readings: Readings) -> int:
+        """For weeks of which some are never read, and so can have no effect of their own: the
+        less of the year is read, the fewer. Zero for any other series."""
+        period, times = (
+            round(readings.timeline.calendar.per_year),
+            np.flatnonzero(readings.observed),
+        )
+        if not 12 < period <= _LONGEST_CHOSEN_PERIOD or np.ptp(times) < 2 * period:
+            return 0
+        share = len(np.unique(times % period)) / period
+        return max(1, int(_USUAL_HARMONICS * share)) if share < 1 else 0
 
     def needs_every_season(self, per_year: float) -> bool:
         """Whether it gives each step of the year an effect of its own."""
