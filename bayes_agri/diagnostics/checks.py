@@ -129,12 +129,18 @@ def largest_check(errors: np.ndarray, expected: str) -> Check:
     return judged("largest", "Largest error", test, "No reading stands out.", fails)
 
 
-def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check]:
-    """The tests that standardised innovations are independent, steady and normal."""
+def error_checks(
+    errors: np.ndarray, parameters: int, period: int, remedy: str | None = None
+) -> list[Check]:
+    """The tests that standardised innovations are independent, steady and normal.
+
+    `remedy` is what to try for errors that are not normal, if not what suits Gaussian readings.
+    """
     lags = usual_lags(len(errors), parameters, period)
     unrelated, normal = "One error says nothing of the next.", "The errors look normal."
     lingering = "Errors follow one another. Try an autoregression (--ar 1)."
-    not_normal = "The errors do not look normal. Look for outliers, or try --student-t or --log."
+    not_normal = "The errors do not look normal. Look for outliers, or try "
+    not_normal += f"{remedy or '--student-t or --log'}."
     checks = [
         judged(
             "r(1)", "Autocorrelation, lag 1", stats.autocorrelation(errors, 1), unrelated, lingering
@@ -154,7 +160,7 @@ def error_checks(errors: np.ndarray, parameters: int, period: int) -> list[Check
             "Kurtosis part",
             stats.kurtosis(errors),
             "Large errors are as rare as they should be.",
-            "The tails are not a normal's. Try --student-t.",
+            f"The tails are not a normal's. Try {remedy or '--student-t'}.",
         ),
         judged(
             "bowman_shenton", "Bowman-Shenton", stats.bowman_shenton(errors), normal, not_normal

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_agri.inference.density import Density, choice_columns, column_names
+from bayes_agri.inference.density import UNSAMPLED, Density, choice_columns, column_names
 from bayes_agri.inference.estimate import Estimate
 
 
@@ -60,6 +60,7 @@ def convergence(draws: np.ndarray) -> tuple[float, float, float]:
 MOST_RHAT = 1.01
 LEAST_ESS = 400
 _FEW_DIVERGENCES = 10
+_MOST_OF_A_SIGNAL = 32
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,13 @@ def diagnose_sampler(estimate: Estimate, density: Density) -> SamplerDiagnostics
     """Discrete latents are only labels, and what they switch off is zero: neither is compared."""
     labels = np.count_nonzero(estimate.draws, 0) == 0
     labels[choice_columns(density)] = True
+    end = len(labels)
+    for latent in reversed(density.latents):
+        if latent.transform == UNSAMPLED:  # a signal's neighbours move alike, so a few will do
+            own = end - latent.size + np.flatnonzero(~labels[end - latent.size : end])
+            labels[own] = True
+            labels[own[:: -1 - len(own) // _MOST_OF_A_SIGNAL]] = False
+        end -= latent.size
     rows = [
         convergence(draws) for draws in np.delete(np.moveaxis(estimate.values, -1, 0), labels, 0)
     ]

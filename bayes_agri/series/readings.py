@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_agri import limits
 from bayes_agri.errors import InputError, listed
 from bayes_agri.series.calendars import calendar_of
-from bayes_agri.series.harvest_months import in_months
+from bayes_agri.series.harvest_months import in_months, unrecorded_months
 from bayes_agri.series.labels import FORMS
 from bayes_agri.series.missing_codes import likely_code_warnings
 from bayes_agri.series.names import require_column
@@ -77,13 +77,18 @@ class Readings(Remarked):
     def _gap_warnings(self) -> list[str]:
         times = np.flatnonzero(self.observed)
         gaps = int(np.ptp(times)) + 1 - len(times)
-        if gaps <= len(times):
+        if gaps <= len(times) or self._is_read_in_season(times):
             return []
         widest, labels = int(np.diff(times).argmax()), self.timeline.labels
         return [
             f"Gaps outnumber the readings, {gaps} to {len(times)}; the widest runs from "
             f"{labels[times[widest]]} to {labels[times[widest + 1]]}. Check for a mistyped time."
         ]
+
+    def _is_read_in_season(self, times: np.ndarray) -> bool:
+        """Whether the gaps are those of an off season, and none is a year long."""
+        is_short = np.diff(times).max() <= self.timeline.calendar.per_year
+        return bool(is_short and unrecorded_months(self.timeline, self.observed))
 
     @property
     def columns(self) -> dict[str, np.ndarray]:

@@ -177,7 +177,7 @@ def diagnose(problem: StateSpaceProblem, estimate: Estimate, level: float) -> Fi
     checks = generic.fit_checks(known, float(variances[~np.isnan(errors)][-1]), values, period)
     charts: list[Item] = []
     if len(known) >= generic.FEWEST_ERRORS and np.ptp(known) > _ALIKE:
-        checks += generic.error_checks(known, parameters, period)
+        checks += generic.error_checks(known, parameters, period, problem.remedy)
         checks += [_auxiliary_check(name, x, problem) for name, x in smoothed.auxiliary.items()]
         panels = error_panels(
             errors, timeline, generic.usual_lags(len(known), parameters, period), role

@@ -21,7 +21,7 @@ from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.sections import Equations
 from bayes_agri.series.future import Future, extended, reaching
 from bayes_agri.series.readings import Readings
-from bayes_agri.series.scales import Scale
+from bayes_agri.series.scales import Logit, Scale
 from bayes_agri.statespace import kernels
 from bayes_agri.statespace.assembly import Assembly, fixed_effects, for_many_draws
 from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_warnings
@@ -287,6 +287,11 @@ class StateSpaceProblem(Stepwise):
     def scoring(self) -> str:
         """For a report: how the errors become normal scores."""
         return self.density.observation.SCORING
+
+    @property
+    def remedy(self) -> str | None:
+        """What to try where the errors are not normal, if the usual advice would be refused."""
+        return "--student-t" if isinstance(self.scale, Logit) else None
 
     def _named(self, draws: np.ndarray) -> dict[str, Any]:
         """Each parameter as a column, to go with arrays (draws, times)."""

@@ -88,7 +88,9 @@ def for_counts(parts: Sequence[Component], readings: Readings) -> tuple[Componen
     def filled(part: Component) -> Component:
         is_unsaid = isinstance(part, Seasonal) and replace(part, noise=None) == Seasonal()
         if isinstance(part, Seasonal) and is_unsaid and 12 < per_year < 53:
-            return replace(part, harmonics=part.waves_for(readings) or _WEEKLY_WAVES)
+            return replace(
+                part, harmonics=min(part.waves_for(readings) or _WEEKLY_WAVES, _WEEKLY_WAVES)
+            )
         return part
 
     return (trend, *map(filled, parts[1:]))

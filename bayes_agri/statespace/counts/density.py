@@ -131,14 +131,20 @@ class CountDensity(StateSpaceDensity):
         return jnp.where(left <= 1e3 * _CLOSE, signal, jnp.nan)
 
     def log_weight(self, values: Values, sites: Sites, signal: Array) -> Array:
-        """log w(θ), less `weight_constant`."""
+        """log w(θ), less what is free of θ."""
         errors = jnp.where(self.seen, sites.readings - signal, 0.0)
         own = self.law(values).log_kernel(self.counts, signal) + sites.precision * errors**2 / 2
         return jnp.where(self.seen, own, 0.0).sum()
 
     def weight_constant(self, values: Values, sites: Sites) -> Array:
-        own = self.law(values).log_constant(self.counts)
-        own -= jnp.log(sites.precision / (2 * math.pi)) / 2
+        """Of log w(θ), the part that is free of θ but may depend on the sites or the parameters."""
+        own = self.law(values).log_of_dispersion(self.counts) - jnp.log(sites.precision) / 2
+        return jnp.where(self.seen, own, 0.0).sum()
+
+    @property
+    def constant(self) -> Array:
+        """The rest of the log-likelihood, which depends on the data alone."""
+        own = self.kind(self.data.x["size"]).log_constant(self.counts) + math.log(2 * math.pi) / 2
         return jnp.where(self.seen, own, 0.0).sum() + self.log_jacobian
 
     def log_likelihood(self, values: Values) -> Array:
@@ -147,15 +153,16 @@ class CountDensity(StateSpaceDensity):
         signal = self._newton_step(values, self.mode(values))
         sites = self.sites(values, signal)
         gaussian = kalman_filter(*self.approximating(values, sites)).log_likelihood
-        return (
-            gaussian + self.log_weight(values, sites, signal) + self.weight_constant(values, sites)
-        )
+        weight = self.log_weight(values, sites, signal) + self.weight_constant(values, sites)
+        return gaussian + weight + self.constant
 
     def whitened(self, values: Values, sites: Sites) -> "Whitened":
         matrices, readings = self.approximating(values, sites)
         filtered = kalman_filter(matrices, readings)
         variances = self.seen / (sites.precision * self.unit**2)
-        constant = filtered.log_likelihood + self.weight_constant(values, sites)
+        constant = filtered.log_likelihood
+        if self.kind.HAS_DISPERSION:  # otherwise fixed sites make it a constant
+            constant += self.weight_constant(values, sites)
         return Whitened(NoiseSmoother.of(matrices, filtered, variances), sites, constant)
 
     def signal(self, whitened: "Whitened", normals: Array) -> Array:
@@ -168,7 +175,7 @@ class CountDensity(StateSpaceDensity):
         density = jax.tree.map(jnp.asarray, replace(self, parameters=()))
         start = {x.name: x.start if x.fixed is None else x.fixed for x in self.parameters}
         values = self.sampled()
-        whitened = density.whitened(values, density.sites(values, density.mode(start)))
+        whitened = density.whitened(values, density.sites(start, density.mode(start)))
         normals = numpyro.sample("whitened", dist.Normal().expand([whitened.smoother.size]))
         weight = density.log_weight(values, whitened.sites, density.signal(whitened, normals))
         numpyro.factor("readings", whitened.constant + weight)
@@ -179,7 +186,7 @@ class Whitened(NamedTuple):
 
     smoother: NoiseSmoother
     sites: Sites
-    constant: Array  # log g(ỹ), and the part of log w that is free of θ
+    constant: Array  # log g(ỹ) and the part of log w that is free of θ, less a constant
 
 
 def signal_mode(density: CountDensity, draw: Array) -> Array:

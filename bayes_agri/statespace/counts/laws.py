@@ -44,8 +44,12 @@ class Law:
         return self.size * xp.exp(xp.minimum(signal, 300.0))
 
     def log_constant(self, y: Any) -> Any:
-        """The part of log p(y | θ) that is free of θ."""
+        """The part of log p(y | θ) that is free of θ and of the dispersion."""
         return y * namespace(self.size).log(self.size) - _log_gamma(y + 1)
+
+    def log_of_dispersion(self, y: Any) -> Any:
+        """The part that is free of θ alone."""
+        return 0.0
 
     def log_kernel(self, y: Any, signal: Any) -> Any:
         return y * signal - self.mean(signal)
@@ -92,11 +96,11 @@ class NegativeBinomialLaw(Law):
 
     HAS_DISPERSION = True
 
-    def log_constant(self, y: Any) -> Any:
+    def log_of_dispersion(self, y: Any) -> Any:
         xp, shape = namespace(y, self.dispersion), 1 / self.dispersion
         exact = _log_gamma(y + shape) - _log_gamma(shape) - y * xp.log(shape)
         series = (y + shape - 0.5) * xp.log1p(y / shape) - y - y / (12 * shape * (y + shape))
-        return super().log_constant(y) + xp.where(shape < _STIRLING, exact, series)
+        return xp.where(shape < _STIRLING, exact, series)
 
     def log_kernel(self, y: Any, signal: Any) -> Any:
         excess = self.dispersion * self.mean(signal)

@@ -216,3 +216,9 @@ class CountProblem(StateSpaceProblem):
     @property
     def scoring(self) -> str:
         return "A count's error is its randomised quantile residual, which is normal likewise."
+
+    @property
+    def remedy(self) -> str:
+        if self.scale.kind is Law:
+            return "--observation negative-binomial"
+        return "a regressor for what makes the counts extreme"

@@ -48,7 +48,8 @@ def mixed_log_pmf(law: Law, count: np.ndarray, mean: np.ndarray, sd: np.ndarray)
         at = gap + width * node
         height = law.log_kernel(count, mean + at) - prior * at**2 / 2 - peak
         total += weight * np.exp(height + node**2 / 2)
-    return law.log_constant(count) + peak + np.log(total * width * np.sqrt(prior / (2 * np.pi)))
+    peak += law.log_constant(count) + law.log_of_dispersion(count)
+    return peak + np.log(total * width * np.sqrt(prior / (2 * np.pi)))
 
 
 def uniforms(*arrays: np.ndarray) -> np.ndarray:

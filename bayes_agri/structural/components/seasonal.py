@@ -125,15 +125,16 @@ class Seasonal(Component):
     @staticmethod
     def waves_for(readings: Readings) -> int:
         """For weeks of which some are never read, and so can have no effect of their own: the
-        less of the year is read, the fewer. Zero for any other series."""
+        less of the year is usually read, the fewer. Zero for any other series."""
         period, times = (
             round(readings.timeline.calendar.per_year),
             np.flatnonzero(readings.observed),
         )
         if not 12 < period <= _LONGEST_CHOSEN_PERIOD or np.ptp(times) < 2 * period:
             return 0
-        share = len(np.unique(times % period)) / period
-        return max(1, int(_USUAL_HARMONICS * share)) if share < 1 else 0
+        years = np.bincount(times % period, minlength=period)
+        usual = np.mean(2 * years >= years.max())
+        return 0 if years.all() else max(1, int(_USUAL_HARMONICS * usual))
 
     def needs_every_season(self, per_year: float) -> bool:
         """Whether it gives each step of the year an effect of its own."""
