@@ -5,11 +5,13 @@ likelihood which is fitted is not the one that made the data.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
+from scipy.special import expit
 
 import bayes_agri as ba
 
@@ -71,6 +73,36 @@ def _adaptive(rng: np.random.Generator, wrong: float) -> Case:
         state, covariance = state + gain * error, covariance - np.outer(gain, covariance[0])
         log_scale = 0.8 * log_scale + adaptation * ((k + 1) * z**2 / (k - 2 + z**2) - 1)
     return Case(np.array(y[:-1]), truth | {"next": y[-1]})
+
+
+def _observed(kind: str, rng: np.random.Generator, wrong: float) -> Case:
+    """A wandering level with an irregular, read in one of five ways. Counts are small. `wrong`
+    multiplies the irregular twice, as sampling noise hides much of it."""
+    truth = {"sigma_level": rng.gamma(4, 0.05), "sigma_irregular": rng.gamma(8, 0.05)}
+    signal = np.cumsum(rng.normal(0, truth["sigma_level"], 26))
+    signal += rng.normal(0, wrong**2 * truth["sigma_irregular"], 26)
+    size = rng.integers(2, 7, 26).astype(float)
+    size[-1] = size[-2]
+    if kind == "negative binomial":
+        truth["dispersion"] = rng.gamma(2, 0.15)
+        signal += np.log(rng.gamma(1 / truth["dispersion"], truth["dispersion"], 26))
+    size = (
+        np.full(26, 0.3) * np.append(size[:20] / 4, np.ones(6)) if kind == "known errors" else size
+    )
+    y = {
+        "Poisson": lambda: rng.poisson(0.6 * size * np.exp(signal)),
+        "negative binomial": lambda: rng.poisson(size * np.exp(signal)),
+        "binomial": lambda: rng.binomial(size.astype(int), expit(signal)),
+        "known errors": lambda: signal + rng.normal(0, size),
+        "bounds": lambda: 100 * expit(signal),
+    }[kind]()
+    return Case(pd.DataFrame({"y": y, "size": size})[:-1], truth | {"next": y[-1]})
+
+
+def _observing(kind: str, **options: Any) -> Simulator:
+    trend = ba.Trend("level", level=dist.Gamma(4, 20))
+    model = ba.Structural(trend, y="y", irregular=dist.Gamma(8, 20), **options)
+    return Simulator(model, partial(_observed, kind), {"horizon": 1})
 
 
 def _growth(rng: np.random.Generator, wrong: float) -> Case:
@@ -186,4 +218,12 @@ SIMULATORS = {
         _autoreg,
         {"horizon": 1},
     ),
+    "poisson": _observing("Poisson", observation=ba.Poisson("size")),
+    "negative-binomial": _observing(
+        "negative binomial",
+        observation=ba.NegativeBinomial("size", dispersion=dist.Gamma(2, 1 / 0.15)),
+    ),
+    "binomial": _observing("binomial", observation=ba.Binomial("size")),
+    "se": _observing("known errors", se="size"),
+    "bounds": _observing("bounds", bounds=(0, 100)),
 }

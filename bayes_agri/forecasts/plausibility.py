@@ -102,6 +102,8 @@ def limit_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
             "cannot be estimated, and is left empty. Use the median and the interval.",
             *ceiling,
         ]
+    if "median" in table and (table["mean"] > table["upper"] + 1).any():
+        return ["The forecast is so skewed that its mean lies beyond its interval. Use the median."]
     return [*_floor_warnings(readings, table), *ceiling]
 
 

@@ -31,13 +31,10 @@ class Mixture:
     scale: Scale = PLAIN
     has_mean: bool = True  # the exponential of a Student-t variable has none
 
-    def row_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's mean and standard deviation, in the user's units."""
-        return self.scale.moments(self.means, np.zeros(1) if self.sds is None else self.sds)
-
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """NaN where the moment does not exist, or where a single draw rules its estimate."""
-        means, sds = self.row_moments()
+        sds = np.zeros(1) if self.sds is None else self.sds
+        means, sds = self.scale.moments(self.means, sds)
         with np.errstate(over="ignore", invalid="ignore"):
             mean = means.mean(0)
             squares = (means - mean) ** 2 + sds**2

@@ -25,7 +25,7 @@ class Transform:
     diverges. "fold" takes abs(u), which has no tail and needs no Jacobian. It suits a prior that
     is level at zero. So does "stretch", which turns from that into exp(u) at a known size. A
     lognormal prior keeps exp(u), and others get a softplus from one bound, or a sigmoid between
-    two.
+    two. "square" levels a prior that rises towards zero as one over the root.
     """
 
     kind: str = field(metadata=STATIC)
@@ -39,6 +39,7 @@ class Transform:
             "line": lambda: (u, jnp.zeros_like(u)),
             "fold": lambda: (jnp.abs(u), jnp.zeros_like(u)),
             "stretch": lambda: (jnp.abs(jnp.sinh(u)), jnp.logaddexp(u, -u)),
+            "square": lambda: (u**2, jnp.log(jnp.abs(u))),
             "exp": lambda: (jnp.exp(u), u),
             "softplus": lambda: (
                 jax.nn.softplus(_SHARPNESS * u) / _SHARPNESS,
@@ -83,7 +84,7 @@ def transform_for(
 def folded(transforms: Sequence[Transform], positions: np.ndarray) -> np.ndarray:
     """The same parameters, from coordinates (last axis) that all lie on one side of each mirror."""
     is_mirrored = np.repeat(
-        [x.kind in ("fold", "stretch") for x in transforms], [x.count for x in transforms]
+        [x.kind in ("fold", "stretch", "square") for x in transforms], [x.count for x in transforms]
     )
     return np.where(is_mirrored, np.abs(positions), positions)
 

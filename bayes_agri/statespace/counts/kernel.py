@@ -75,8 +75,8 @@ def _point(target: Target, position: Array, normals: Array) -> _Point:
 
 
 def _accepts(key: Array, log_ratio: Array) -> tuple[Array, Array]:
-    """Whether, and with what chance. A ratio that is no number is refused."""
-    chance = jnp.where(jnp.isnan(log_ratio), 0.0, jnp.exp(jnp.minimum(log_ratio, 0.0)))
+    """Whether, and with what chance. A ratio that is not finite is refused."""
+    chance = jnp.where(jnp.isfinite(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0.0)), 0.0)
     return jax.random.uniform(key) < chance, chance
 
 
@@ -132,7 +132,7 @@ def _sweep(target: Target, carry: _Carry) -> _Carry:
     new = _point(target, jnp.where(is_first, old.position, position), carry.z)
     log_ratio += new.log_marginal + new.log_weight - old.log_marginal - old.log_weight
     is_taken, chance = _accepts(of_choice, log_ratio)
-    is_lost = jnp.isnan(old.log_marginal + old.log_weight) & target.proposal.allows(position)
+    is_lost = ~jnp.isfinite(old.log_marginal + old.log_weight) & target.proposal.allows(position)
     point = _chosen(is_taken | is_first | is_lost, new, old)
     moved, z, of_move = _move_signal(target, point, carry.z, of_signal)
     point, z = (

@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
+from bayes_agri.inference.censored import Censored
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.series.scales import Logit
 from bayes_agri.statespace.counts.laws import Law
 from bayes_agri.statespace.counts.quadrature import mixed_cdf, mixed_log_pmf, uniforms
 
 _SIMULATED = 16_000  # counts of each column, from which its quantiles come
 _FEWEST_A_ROW = 6
+HELD = 0.998
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,28 @@ class CountMixture(Mixture):
     sds: np.ndarray = field()
     law: Law = field(kw_only=True)
 
-    def row_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        mean, sd = (self.law.size * x for x in super().row_moments())
+    @cached_property
+    def held(self) -> Mixture:
+        """The rate or the share. Over a prior on the noises, a rate's tail is so long that it may
+        have no mean. So the moments and the paths hold it to twice its 99.9% point."""
+        if isinstance(self.scale, Logit):
+            return Mixture(self.means, self.sds, self.scale)
+        return Censored.of(self.means, self.sds, HELD)
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(over="ignore", invalid="ignore"):
-            return mean, np.sqrt(sd**2 + self.law.variance(mean, mean**2 + sd**2))
+            if isinstance(held := self.held, Censored):
+                top = held.ends[1]
+                means, squares = (held.powers(k, top) * np.exp(k * top) for k in (1, 2))
+            else:
+                means, sds = self.scale.moments(self.means, self.sds)
+                squares = means**2 + sds**2
+            means, squares = self.law.size * means, self.law.size**2 * squares
+            mean = means.mean(0)
+            variance = (squares + self.law.variance(means, squares)).mean(0) - mean**2
+            found = np.array([mean, np.sqrt(np.maximum(variance, 0.0))])
+        mean, sd = np.where(np.isfinite(found), found, np.nan)
+        return mean, sd
 
     def variance(self) -> np.ndarray:
         """On the link's scale, with the sampling variance of a typical count."""

@@ -24,7 +24,8 @@ from bayes_agri.statespace.known_errors import LastErrors
 from bayes_agri.statespace.parameters import Planned, Scales
 from bayes_agri.statespace.scaling import Bound, Measured
 
-_MOST_HIDDEN = 0.5  # of the spread that sampling noise may be taken to hide, on the link's scale
+_MOST_SAMPLING = 0.6  # no Poisson count's empirical log has a larger variance
+_MOST_HIDDEN = 0.25  # of the spread that sampling noise may be taken to hide, on the link's scale
 
 
 class Counts(Tagged):
@@ -89,7 +90,8 @@ class Counts(Tagged):
     ) -> tuple[float, float]:
         """What sampling alone does not explain of the empirical logs' changes. Among small counts
         that may be nothing, and the priors must then still allow what such counts could hide."""
-        sampling = float(self.link.law(readings).empirical(readings.values)[1][in_basis].mean())
+        variances = self.link.law(readings).empirical(readings.values)[1][in_basis]
+        sampling = float(np.minimum(variances, _MOST_SAMPLING).mean())
         least = min(_MOST_HIDDEN, math.sqrt(sampling))
         whole, unexplained = (max(math.sqrt(max(x**2 - 2 * sampling, 0.0)), least) for x in spreads)
         return whole, unexplained

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_agri.forecasts.stepwise import OneStep
 from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.censored import Censored
 from bayes_agri.inference.convergence import SamplerDiagnostics
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.mixture import Mixture
@@ -18,7 +19,7 @@ from bayes_agri.inference.protocols import Pointwise, Prediction
 from bayes_agri.progress import Progress
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
-from bayes_agri.series.scales import LOG, Logit
+from bayes_agri.series.scales import Logit
 from bayes_agri.statespace import kernels
 from bayes_agri.statespace.counts.density import (
     DISPERSION,
@@ -28,7 +29,7 @@ from bayes_agri.statespace.counts.density import (
 )
 from bayes_agri.statespace.counts.laws import LEAST_DISPERSION, Law
 from bayes_agri.statespace.counts.links import Link
-from bayes_agri.statespace.counts.mixture import CountMixture
+from bayes_agri.statespace.counts.mixture import HELD, CountMixture
 from bayes_agri.statespace.counts.quadrature import (
     mixed_cdf,
     mixed_log_pmf,
@@ -107,23 +108,26 @@ class CountProblem(StateSpaceProblem):
         law = self._law(estimate.draws, extended(self.readings, future))
         law = law.at(slice(self.readings.span.stop, None))
 
+        own: Any = reading.mixture
+        mixture = CountMixture(own.means, own.sds, self.scale, law=law)
+
         @functools.cache
         def counts() -> np.ndarray:
-            signals = self.scale.of(reading.paths())
+            signals = self.scale.of(mixture.held.bounded(reading.paths()))
             streams = (random_stream(estimate.seed, "counts", x) for x in range(len(law.size)))
             return np.hstack(
                 [law.at([x]).draw(rng, signals[:, [x]]) for x, rng in enumerate(streams)]
             )
 
-        means, sds = signal.mixture.means, signal.mixture.sds
-        expected = Mixture(means + np.log(law.size), sds, LOG)
-        if isinstance(self.scale, Logit):
-            expected = Mixture(means, sds, Logit(0.0, law.size))
-        own: Any = reading.mixture
-        mixture = CountMixture(own.means, own.sds, self.scale, law=law)
+        own = signal.mixture
+        expected = Mixture(own.means, own.sds, Logit(0.0, law.size))
+        if not isinstance(self.scale, Logit):
+            expected = Censored.of(own.means + np.log(law.size), own.sds, HELD)
         return (
             replace(reading, mixture=mixture, paths=counts),
-            replace(signal, mixture=expected, paths=lambda: law.size * signal.paths()),
+            replace(
+                signal, mixture=expected, paths=lambda: expected.bounded(law.size * signal.paths())
+            ),
         )
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:

@@ -14,7 +14,7 @@ from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.nuts import Sampler, draw_priors, runner_for
 from bayes_agri.inference.proposals import Proposal
-from bayes_agri.inference.transforms import folded, transform_for
+from bayes_agri.inference.transforms import Transform, folded, transform_for
 from bayes_agri.progress import Progress
 from bayes_agri.statespace.counts.density import LEAST_PRECISION, CountDensity, Sites, signal_mode
 from bayes_agri.statespace.counts.kernel import STATS, Target, program
@@ -43,7 +43,13 @@ def _first_target(density: CountDensity, seed: int, sweeps: int) -> tuple[Target
     """With positions from which chains may start."""
     free, rng = free_parameters(density), random_stream(seed, "starts")
     priors = draw_priors({x.name: x.prior for x in free}, seed)
-    pairs = [transform_for(x, x.prior, priors[x.name]) for x in free if x.prior]
+    pairs = [
+        (Transform("square", 0.0, x.start), 1.0)
+        if x.prior.name == "Gamma" and x.prior.arguments[:1] == (0.5,)
+        else transform_for(x, x.prior, priors[x.name])
+        for x in free
+        if x.prior
+    ]
     transforms, centres = tuple(x for x, _ in pairs), np.array([x for _, x in pairs])
     lowest = np.where(folded(transforms, -np.ones(len(free))) > 0, 0.0, -np.inf)
     positions = centres + rng.uniform(-0.9, 0.9, (256, len(free)))
@@ -89,7 +95,9 @@ def _one_run(
     for place, window in enumerate(windows):
         states, rows = runner.advance(program, target, states, window)
         walking = _EXPLORING if place < len(windows) - 3 else _WALKING
-        target = _tuned(target, np.concatenate(rows[:, window // 5 :]), wanted, walking)
+        tuned = _tuned(target, np.concatenate(rows[:, window // 5 :]), wanted, walking)
+        is_last = place == len(windows) - 1  # then fewer leaps could not be tried first
+        target = tuned._replace(leaps=max(tuned.leaps, target.leaps)) if is_last else tuned
     rows = runner.advance(program, target, states, settings.draws)[1]
     stats = dict(zip(STATS, np.moveaxis(rows[..., -len(STATS) :], -1, 0).copy(), strict=True))
     stats["n_steps"] = np.full(rows.shape[:2], int(target.leaps))
