@@ -125,7 +125,7 @@ def _season_scores(model: Any, table: pd.DataFrame, year: int, method: str) -> p
     return pd.DataFrame(own, dtype=float)
 
 
-def seasons(table: pd.DataFrame, method: str) -> None:
+def seasons(table: pd.DataFrame, method: str, only: list[str] | None) -> None:
     count, exposure = table.columns[:2]
     parts = ba.Trend("level") + ba.Seasonal()
     models = {
@@ -137,7 +137,8 @@ def seasons(table: pd.DataFrame, method: str) -> None:
         "square root, of the rate": ba.Structural(parts, y="rate", sqrt=True),
     }
     years = table.index.year.unique()[-_SEASONS:]
-    for name, model in models.items():
+    for name in only or models:
+        model = models[name]
         rows = pd.concat(in_parallel(lambda x, m=model: _season_scores(m, table, x, method), years))
         print(f"{name:26}", len(rows), rows.mean().round(3).to_dict(), flush=True)
 
@@ -147,10 +148,11 @@ def main() -> None:
     parser.add_argument("part", choices=("speed", "seasons"))
     parser.add_argument("file")
     parser.add_argument("--method", default="nuts")
+    parser.add_argument("--only", action="append", help="a model of the seasons; may be repeated")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     table = ba.read(options.file)
-    speed(table) if options.part == "speed" else seasons(table, options.method)
+    speed(table) if options.part == "speed" else seasons(table, options.method, options.only)
 
 
 if __name__ == "__main__":

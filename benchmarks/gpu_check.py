@@ -39,6 +39,7 @@ def cases() -> dict[str, tuple[Any, Any, dict[str, int]]]:
     priors = {"phi": dist.Uniform(-1, 1), "sigma": None, "mean": dist.Normal(1000, 300)}
     return {
         "structural": (ba.Structural(), nile, ahead),
+        "counts": (ba.Structural(observation=ba.NegativeBinomial()), nile // 100, ahead),
         "statespace": (ba.StateSpace(_lingering, priors), nile, ahead),
         "jumps": (ba.Jumps(ba.Trend("level"), most=1), nile, ahead),
         "growth": (ba.Growth(), ba.datasets.load("grapes"), {"at": 120}),
@@ -64,7 +65,10 @@ def _answers(family: str, device: str, is_batched: bool) -> dict[str, tuple[np.n
     sampler = ba.Sampler(chains=2, draws=10, warmup=20, batching=batching)  # type: ignore[arg-type]
     with _on(device, is_batched):
         problem = prepare_for(model, table, "nuts")
-        posterior = Fitted(problem, one_run(problem.density, sampler, 0, 1, silent))
+        if family == "counts":  # they have a sampler of their own
+            posterior = Fitted(problem, *problem.posterior(sampler, 0, silent))
+        else:
+            posterior = Fitted(problem, one_run(problem.density, sampler, 0, 1, silent))
         mode = fit_mode(prepare_for(model, table, "ml"))
         forecast = ba.Fit(posterior).forecast(**wanted).table()
     draws = posterior.estimate.draws

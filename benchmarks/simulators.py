@@ -81,7 +81,7 @@ def _observed(kind: str, rng: np.random.Generator, wrong: float) -> Case:
     truth = {"sigma_level": rng.gamma(4, 0.05), "sigma_irregular": rng.gamma(8, 0.05)}
     signal = np.cumsum(rng.normal(0, truth["sigma_level"], 26))
     signal += rng.normal(0, wrong**2 * truth["sigma_irregular"], 26)
-    size = rng.integers(2, 7, 26).astype(float)
+    size = rng.integers(2, 7, 26) * (5.0 if kind == "binomial" else 1.0)
     size[-1] = size[-2]
     if kind == "negative binomial":
         truth["dispersion"] = rng.gamma(2, 0.15)

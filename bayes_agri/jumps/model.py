@@ -113,6 +113,11 @@ class Jumps(Model):
     profiled: bool = False  # as ML has it: each size has a flat prior
 
     def __post_init__(self) -> None:
+        if self.base.observation:
+            raise InputError(
+                "A search for jumps does not go with counts. Search their square root, or give "
+                "the count model a step at the time that you suspect."
+            )
         if self.base.tune_in:
             raise InputError("A search for jumps takes no tune-in. Leave it out.")
         if self.base.adapts or self.base.components[0].kind == "fading":

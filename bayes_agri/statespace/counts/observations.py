@@ -88,12 +88,12 @@ class Counts(Tagged):
     def _spreads(
         self, readings: Readings, spreads: tuple[float, float], in_basis: np.ndarray
     ) -> tuple[float, float]:
-        """What sampling alone does not explain of the empirical logs' changes. Among small counts
-        that may be nothing, and the priors must then still allow what such counts could hide."""
+        """The empirical logs' spreads, less their sampling noise. Among small counts that may leave
+        nothing, and the priors must then still allow what such counts could hide."""
         variances = self.link.law(readings).empirical(readings.values)[1][in_basis]
         sampling = float(np.minimum(variances, _MOST_SAMPLING).mean())
         least = min(_MOST_HIDDEN, math.sqrt(sampling))
-        whole, unexplained = (max(math.sqrt(max(x**2 - 2 * sampling, 0.0)), least) for x in spreads)
+        whole, unexplained = (max(math.sqrt(max(x**2 - sampling, 0.0)), least) for x in spreads)
         return whole, unexplained
 
     def finished(self, assembly: Assembly, readings: Readings) -> Assembly:
