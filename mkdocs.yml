@@ -49,6 +49,8 @@ nav:
       - A harvest from samples: guides/harvest.md
       - A jump: guides/jump.md
       - A trend: guides/trend.md
+      - Counts: guides/counts.md
+      - The risk of a bad year: guides/risk.md
       - Your own model: guides/own-model.md
   - Using it:
       - command.md
@@ -61,12 +63,14 @@ nav:
   - Models:
       - yearly-default.md
       - structural.md
+      - counts.md
       - growth.md
       - jumps.md
       - tree-rings.md
       - own-models.md
   - Analyses and checks:
       - plan.md
+      - risk.md
       - trends.md
       - analyses.md
       - evidence.md

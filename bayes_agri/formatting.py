@@ -1,6 +1,7 @@
 """Numbers as a reader wants them: no more digits than their uncertainty supports."""
 
 import math
+from collections.abc import Iterable
 
 
 def rounded(value: float, uncertainty: float = 0.0) -> str:
@@ -17,6 +18,11 @@ def rounded(value: float, uncertainty: float = 0.0) -> str:
         value = round(value, -place) if place > 1 else value
         return f"{value:z,.{max(-place, 0)}f}"
     return f"{value:.{min(max(math.floor(math.log10(abs(value))) - place, 1), 14)}e}"
+
+
+def unless_whole(uncertainty: float, values: Iterable[float]) -> float:
+    """The `uncertainty` to round by, raised so that whole `values` get no decimals."""
+    return max(uncertainty, 10.0) if all(value % 1 == 0 for value in values) else uncertainty
 
 
 def between(lower: float, upper: float, uncertainty: float) -> str:

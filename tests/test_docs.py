@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]  # test_guides.py runs the guides
 EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("docs/guides/*.md"))]
 SIMULATIONS = {
+    "simulate_moth_traps.py": "simulated_moths.csv",
     "simulate_maize_samples.py": "simulated_maize.csv",
     "simulate_rubber_estate.py": "simulated_rubber.csv",
 }

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.forecasts import plausibility
-from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.formatting import between, percent, rounded, unless_whole
 from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, SHORT_NAMES, Method
 from bayes_agri.inference.protocols import Prediction
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points, Role, Section, Table
@@ -134,7 +134,15 @@ def centre_column(forecast: pd.DataFrame) -> str:
 
 
 def _precision(forecast: pd.DataFrame) -> float:
-    """One rounding for a whole table, so that its columns line up."""
+    """One rounding for a whole table, so that its columns line up. Counts get no decimals."""
+    if "median" not in forecast:
+        return _fine_precision(forecast)
+    return unless_whole(
+        _fine_precision(forecast), forecast[["median", "lower", "upper"]].to_numpy().ravel()
+    )
+
+
+def _fine_precision(forecast: pd.DataFrame) -> float:
     step = float((forecast["upper"] - forecast["lower"]).min() / 4)
     # A skewed interval's lower end is far nearer its centre than the upper one is.
     return min(step, forecast["lower"].min() or step) if "median" in forecast else step
@@ -210,9 +218,9 @@ def _answer(report: StepForecast) -> list[str]:
 
 def _forecast_table(report: StepForecast, with_signal: bool) -> pd.DataFrame:
     leading, level = report.method, percent(report.level)
-    step = _precision(report.forecasts[leading])
+    step, fine = (x(report.forecasts[leading]) for x in (_precision, _fine_precision))
 
-    def intervals(table: pd.DataFrame) -> list[str]:
+    def intervals(table: pd.DataFrame, step: float) -> list[str]:
         return [
             between(lower, upper, step) for lower, upper in table[["lower", "upper"]].to_numpy()
         ]
@@ -226,10 +234,11 @@ def _forecast_table(report: StepForecast, with_signal: bool) -> pd.DataFrame:
                 and forecast[centre].notna().any()
                 and (method == leading or centre == centre_column(forecast))
             ):
-                columns[f"{name} {centre}"] = [rounded(value, step) for value in forecast[centre]]
-        columns[f"{name} {level} interval"] = intervals(forecast)
+                own = fine if centre == "mean" else step
+                columns[f"{name} {centre}"] = [rounded(value, own) for value in forecast[centre]]
+        columns[f"{name} {level} interval"] = intervals(forecast, step)
         if with_signal and method == leading:
             columns[f"Signal's {level} interval"] = intervals(
-                report.predictions[method][1].table(report.level)
+                report.predictions[method][1].table(report.level), fine
             )
     return pd.DataFrame(columns)

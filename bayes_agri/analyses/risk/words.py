@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_agri.analyses.risk.burn import MOST_READINGS
 from bayes_agri.analyses.risk.guarantees import PERIODS
 from bayes_agri.analyses.risk.tail import Tail
-from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.formatting import between, percent, rounded, unless_whole
 from bayes_agri.inference.estimate import SHORT_NAMES
 from bayes_agri.sections import Band, Chart, Item, Line, Mark, Panel, Points, Rule, Table
 from bayes_agri.series.timeline import Timeline
@@ -85,7 +85,7 @@ def _paragraphs(tail: Tail, beside: Tail | None) -> list[str]:
     place = len(own) - 1 if tail.guarantees.guarantee else len(own) // 2
     tenth = _first_rows(tail, tail.periods)[PERIODS.index(10)]["estimate"]
     text = shortfall_sentence(own[place], readings.title, time)
-    text += f" One {_step_name(tail)} in ten would be below {rounded(tenth, abs(tenth) / 100)}."
+    text += f" One {_step_name(tail)} in ten would be below {rounded(tenth, unless_whole(abs(tenth) / 100, [tenth]))}."
     rates = [f"{share(rows[place]['rate'])} by {x.replace('Burn', 'burn')}" for x, rows in others]
     if not rates or math.isnan(own[place]["rate"]):
         return [text]
@@ -102,6 +102,7 @@ def _paragraphs(tail: Tail, beside: Tail | None) -> list[str]:
 def _period_table(tail: Tail, beside: Tail | None) -> Table:
     rows = _first_rows(tail, tail.periods)
     step = (rows[0]["estimate"] - rows[-1]["estimate"]) / 2 or abs(rows[0]["estimate"]) / 10
+    step = unless_whole(step, [row["estimate"] for row in rows])
     columns = {"Once in": [f"{period} {_step_name(tail)}s" for period in PERIODS]}
     columns[SHORT_NAMES[tail.method]] = [rounded(x["estimate"], step) for x in rows]
     if tail.fit.estimate.is_posterior:
