@@ -85,7 +85,8 @@ def _paragraphs(tail: Tail, beside: Tail | None) -> list[str]:
     place = len(own) - 1 if tail.guarantees.guarantee else len(own) // 2
     tenth = _first_rows(tail, tail.periods)[PERIODS.index(10)]["estimate"]
     text = shortfall_sentence(own[place], readings.title, time)
-    text += f" One {_step_name(tail)} in ten would be below {rounded(tenth, unless_whole(abs(tenth) / 100, [tenth]))}."
+    shown = rounded(tenth, unless_whole(abs(tenth) / 100, [tenth]))
+    text += f" One {_step_name(tail)} in ten would be below {shown}."
     rates = [f"{share(rows[place]['rate'])} by {x.replace('Burn', 'burn')}" for x, rows in others]
     if not rates or math.isnan(own[place]["rate"]):
         return [text]
