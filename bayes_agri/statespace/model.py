@@ -1,6 +1,7 @@
 """What every state-space model offers: its readings, and its system at given values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,12 +10,14 @@ import pandas as pd
 
 from bayes_agri.errors import InputError, listed
 from bayes_agri.inference.protocols import Model, in_64_bits, table_for
+from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.series.readings import Readings, regular_readings
 from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT, Scale
 from bayes_agri.series.table import value_column
 from bayes_agri.statespace.arrays import as_array, is_traced
 from bayes_agri.statespace.component import Component
-from bayes_agri.statespace.problem import StateSpaceProblem
+from bayes_agri.statespace.problem import WITH_LEVEL, StateSpaceProblem
+from bayes_agri.statespace.stage import Values
 from bayes_agri.statespace.system import System
 
 
@@ -30,6 +33,42 @@ def readings_for(
     indicators = [name for own in inputs for name in own.indicators]
     name = value_column(table, [*delays, *indicators, *sizes]) if y is None else y
     return regular_readings(table, name, delays, categorical, indicators, sizes)
+
+
+def _system(problem: StateSpaceProblem, values: Values) -> System:
+    """In the user's units and over the data's own times, at the parameters' `values`."""
+    standardiser, weights = problem.assembly.standardiser, problem.assembly.weights
+    density = replace(problem.density, data=standardiser.data(problem.readings))
+    unit, (centre, *_) = density.unit, standardiser.centres
+    system = density.system(values).without_growth(problem.steps).scaled(unit)
+    # A flat prior is flat in the user's units too, which fixes the likelihood's constant.
+    factors = np.array([x.factor / unit for x in problem.assembly.coefficients])
+    system = system.with_rows(lambda row: row._replace(weights=row.weights / factors))
+    sizes = np.ones(system.initial.diffuse.shape[1])
+    sizes[len(sizes) - len(weights.moving) :] = [weights.units[x.name] for x in weights.moving]
+    (mean, inverse_sd), given = system.weight_prior, None
+    if density.tune_in:
+        head = ~np.isnan(density.tune_in.data.y)
+        given = np.pad(head, ((0, problem.steps - len(head)), (0, 0)))
+    system = system.replace(
+        {
+            x: row._replace(offset=row.offset + centre) if x in WITH_LEVEL else row
+            for x, row in system.outputs.items()
+        },
+        weight_prior=WeightPrior(mean * factors, inverse_sd / factors),
+        initial=system.initial._replace(diffuse=system.initial.diffuse * sizes),
+        first=problem.start,
+        given=given,
+    )
+    if system.design.ndim < 3:
+        return system.replace(offset=system.offset + centre)
+    each = standardiser.units / unit
+    return system.replace(
+        design=system.design * each[:, None],
+        regressors=system.regressors * each[:, None],
+        offset=system.offset * each + standardiser.centres,
+        noise_sd=system.noise_sd * each,
+    )
 
 
 class StateSpaceModel(Model):
@@ -114,5 +153,5 @@ class StateSpaceModel(Model):
                         f"'{name}' has shape {found[name].shape}, but needs {shape}. For several "
                         "values, use jax.vmap."
                     )
-            system = problem.system(found)
+            system = _system(problem, found)
             return system if is_traced(system) else jax.tree.map(np.asarray, system)

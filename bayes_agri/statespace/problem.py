@@ -17,7 +17,6 @@ from bayes_agri.inference.optimise import find_mode
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
-from bayes_agri.kalman.matrices import WeightPrior
 from bayes_agri.sections import Equations
 from bayes_agri.series.future import Future, extended, reaching
 from bayes_agri.series.readings import Readings
@@ -28,13 +27,11 @@ from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_
 from bayes_agri.statespace.density import StateSpaceDensity
 from bayes_agri.statespace.draws import derive, draw_paths, fixed_weights
 from bayes_agri.statespace.regression import effect_name, weight_name
-from bayes_agri.statespace.stage import Values
-from bayes_agri.statespace.system import System
 from bayes_agri.statespace.tune_in import start_up
 
 _MOST_PATH_CELLS = 20_000_000
 _TINY = 1e-150
-_WITH_LEVEL = ("trend", "signal", "latent")  # the outputs that the series' centre belongs to
+WITH_LEVEL = ("trend", "signal", "latent")  # the outputs that the series' centre belongs to
 
 
 @dataclass(frozen=True)
@@ -365,45 +362,10 @@ class StateSpaceProblem(Stepwise):
 
     def in_user_units(self, name: str, means: np.ndarray, sds: np.ndarray | None) -> Mixture:
         """A standardised output over the modelled times, as one over all times."""
-        has_level = name in _WITH_LEVEL
+        has_level = name in WITH_LEVEL
         standardised = Mixture(
             self.on_timeline(means), None if sds is None else self.on_timeline(sds)
         )
         return standardised.times(
             self.density.unit, self.assembly.standardiser.centres[0] if has_level else 0.0
-        )
-
-    def system(self, values: Values) -> System:
-        """In the user's units and over the data's own times, at the parameters' `values`."""
-        standardiser, weights = self.assembly.standardiser, self.assembly.weights
-        density = replace(self.density, data=standardiser.data(self.readings))
-        unit, (centre, *_) = density.unit, standardiser.centres
-        system = density.system(values).without_growth(self.steps).scaled(unit)
-        # A flat prior is flat in the user's units too, which fixes the likelihood's constant.
-        factors = np.array([x.factor / unit for x in self.assembly.coefficients])
-        system = system.with_rows(lambda row: row._replace(weights=row.weights / factors))
-        sizes = np.ones(system.initial.diffuse.shape[1])
-        sizes[len(sizes) - len(weights.moving) :] = [weights.units[x.name] for x in weights.moving]
-        (mean, inverse_sd), given = system.weight_prior, None
-        if density.tune_in:
-            head = ~np.isnan(density.tune_in.data.y)
-            given = np.pad(head, ((0, self.steps - len(head)), (0, 0)))
-        system = system.replace(
-            {
-                x: row._replace(offset=row.offset + centre) if x in _WITH_LEVEL else row
-                for x, row in system.outputs.items()
-            },
-            weight_prior=WeightPrior(mean * factors, inverse_sd / factors),
-            initial=system.initial._replace(diffuse=system.initial.diffuse * sizes),
-            first=self.start,
-            given=given,
-        )
-        if system.design.ndim < 3:
-            return system.replace(offset=system.offset + centre)
-        each = standardiser.units / unit
-        return system.replace(
-            design=system.design * each[:, None],
-            regressors=system.regressors * each[:, None],
-            offset=system.offset * each + standardiser.centres,
-            noise_sd=system.noise_sd * each,
         )

@@ -1,8 +1,8 @@
 """The structural model as a user states it."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, fields, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -11,36 +11,28 @@ from pydantic import Field, PlainValidator
 
 from bayes_agri import registry
 from bayes_agri.errors import InputError
-from bayes_agri.forecasts import plausibility
 from bayes_agri.inference.priors import NoiseSlot, Slot, require_within, without_prior
 from bayes_agri.schema import build_tagged, spec
 from bayes_agri.sections import Equations
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Logit, Scale
-from bayes_agri.statespace.assembly import Assembly, Recipe, assemble, flat_effects, measure
-from bayes_agri.statespace.block import blocks_of
 from bayes_agri.statespace.component import Component, Sum
 from bayes_agri.statespace.counts.observations import NegativeBinomial, observation_of
-from bayes_agri.statespace.counts.problem import CountProblem
 from bayes_agri.statespace.horseshoe import Horseshoe
-from bayes_agri.statespace.model import StateSpaceModel, readings_for
+from bayes_agri.statespace.model import StateSpaceModel
 from bayes_agri.statespace.problem import StateSpaceProblem
-from bayes_agri.structural.averaging import AveragedProblem, averaged, lowest_aic
+from bayes_agri.structural.binding import prepare
 from bayes_agri.structural.components.indicators import Indicators
 from bayes_agri.structural.components.lags import Lags
 from bayes_agri.structural.components.regression import Regression
 from bayes_agri.structural.components.seasonal import Seasonal
-from bayes_agri.structural.components.trend import CANDIDATES, FADING, OwnTrend, Trend
-from bayes_agri.structural.defaults import Choices, for_yearly, learnt_priors
-from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind, recipe_for, with_states
+from bayes_agri.structural.components.trend import FADING, Trend
+from bayes_agri.structural.equations import NoiseOptions, in_latex, of_kind
 from bayes_agri.structural.measurement import (
     bounds_of,
-    for_counts,
     is_open,
-    measured_by,
     require_compatible,
 )
-from bayes_agri.structural.off_season import in_season, without_off_season
 
 COMPONENTS: dict[str, type[Component]] = registry.load_all(registry.COMPONENTS)
 
@@ -67,18 +59,6 @@ def _components(given: object) -> tuple[Component, ...]:
             raise InputError(f"A model takes one {kind.__name__}. Remove the others.")
     trends = of_kind(parts, Trend) or [Trend("none")]
     return (*trends, *(part for part in parts if not isinstance(part, Trend)))
-
-
-def _with_one_level(parts: tuple[Component, ...], readings: Readings) -> tuple[Component, ...]:
-    """Without the constant level, if a user's component has a diffuse level of its own."""
-    own = [part for part in with_states(parts) if part.is_own and not part.columns]
-    if not own or parts[0] != Trend("none"):
-        return parts
-    effects = np.hstack([flat_effects(block, readings) for block in blocks_of(own, readings)])
-    if not (effects.size and np.isfinite(effects).all()):
-        return parts
-    constant = effects @ np.linalg.lstsq(effects, np.ones(len(effects)))[0]
-    return (OwnTrend("none"), *parts[1:]) if np.allclose(constant, 1.0) else parts
 
 
 @spec
@@ -207,16 +187,6 @@ class Structural(StateSpaceModel):
         is_open = self.components[0] == Trend() and not self.adapts
         return replace(self, adaptive=False) if version == 1 and is_open else self
 
-    def _chosen(self, parts: Sequence[Component], readings: Readings) -> tuple[Choices, list[str]]:
-        """What is left open, for data of which the components `parts` remain."""
-        asked = Choices(self.components[0], self.adapts or self.adaptive, self.growing_noise)
-        if readings.timeline.calendar.per_year != 1 or self.observation:
-            return asked._replace(growing_noise=self.growing_noise or None), []
-        options = [x for x in fields(self)[1:] if x.name not in ("y", *Choices._fields)]
-        has_options = any(getattr(self, x.name) is not x.default for x in options)
-        chosen, notes = for_yearly(asked, parts[1:], has_options, self.student_t, bool(self.se))
-        return chosen, [] if self.grows and chosen.trend == asked.trend else notes
-
     def _horseshoes(self) -> set[Horseshoe]:
         weights = (part.weight for part in of_kind(self.components, Regression))
         return {weight for weight in weights if isinstance(weight, Horseshoe)}
@@ -297,87 +267,7 @@ class Structural(StateSpaceModel):
         return replace(found, caption=found.caption + kinds)
 
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> StateSpaceProblem:
-        sizes = self.observation.columns if self.observation else [self.se] if self.se else []
-        readings = readings_for(self.components, table, self.y, sizes)
-        readings = without_off_season(readings, self.components)
-        asked = for_counts(self.components, readings) if self.observation else self.components
-        resolved = [part.resolve(readings) for part in asked]
-        parts = _with_one_level(tuple(part for part, _ in resolved if part), readings)
-        (trend, adapts, grows), notes = self._chosen(parts, readings)
-        notes = [*(note for _, note in resolved if note), *notes]
-        if trend.kind == FADING:
-            parts, grows = (trend, *parts[1:]), grows or None
-        model = replace(
-            self, y=readings.name, components=parts, adaptive=adapts or None, growing_noise=grows
-        )
-        if self._has_no_irregular and self.irregular is None:
-            model = replace(model, irregular=0.0)
-            notes.append("Fixed sigma_irregular at zero, as the dispersion does its job.")
-        correlated = any(part.correlated for part in of_kind(self.components, Indicators))
-        if correlated and not of_kind(self.components, Lags) and self.irregular is None:
-            if self.student_t or self.noise_by_season:
-                raise InputError(
-                    "Correlated indicators take the place of the irregular noise, so "
-                    "it can have no options."
-                )
-            model = replace(model, irregular=0.0)
-            notes.append(
-                "Fixed sigma_irregular at zero, as correlated measurement errors absorb it."
-            )
-        return model._bound(readings, basis or readings.span.stop, notes)
-
-    def _with_trend(self, kind: str) -> "Structural":
-        trend, *others = self.components
-        return replace(self, components=(trend.as_kind(kind), *others))
-
-    def _recipe(self, parts: Sequence[Component], readings: Readings) -> Recipe:
-        recipe = recipe_for(in_season(parts, readings), self._noise(), readings)
-        return measured_by(self, recipe, readings)
-
-    def _assembled(
-        self, readings: Readings, basis: int, like: tuple[Component, ...] | None = None
-    ) -> Assembly:
-        """Priors and units are scaled to the first `basis` times, so an update leaves them alone.
-
-        The units are those of the model `like`, if one is given.
-        """
-        recipe = self._recipe(self.components, readings)
-        scaled = self._recipe(like, readings) if like else recipe
-        measured, weights = measure(scaled, readings, self._scale(readings.values[:basis]), basis)
-        if self.components[0].kind == FADING and measured.scales.steps_a_year == 1:
-            scales = measured.scales._replace(learnt=learnt_priors(measured))
-            measured = measured._replace(scales=scales)
-        assembly = assemble(recipe, measured, weights)
-        return self.observation.finished(assembly, readings) if self.observation else assembly
-
-    def _bound(self, readings: Readings, basis: int, notes: list[str]) -> StateSpaceProblem:
-        if (kind := self.components[0].kind) == "best":
-            plain = self.classical()
-            tried = {x: plain._with_trend(x)._bound(readings, basis, []) for x in CANDIDATES}
-            best = lowest_aic(tried)
-            note = f"By ML, the trend '{best}' has the lowest AIC."
-            return self._with_trend(best)._bound(readings, basis, [*notes, note])
-        # A fading slope is measured and checked as if it were diffuse, as ML's is.
-        like = (Trend("linear"), *self.components[1:]) if kind == FADING else None
-        assembly = self._assembled(readings, basis, like)
-        if readings.observed[: (start := assembly.standardiser.start)].any():
-            notes.append(
-                f"The model starts at {readings.timeline.labels[start]}, as it needs earlier "
-                "values for its lags."
-            )
-        scale = assembly.standardiser.scale
-        notes += [*assembly.notes, *(scale.notes(readings) if self.bounds else ())]
-        notes += [] if scale.name else plausibility.bound_notes(readings)
-        advice = () if scale.name or self.se else tuple(plausibility.scale_warnings(readings))
-        if kind != "auto":
-            problem: Any = CountProblem if self.observation else StateSpaceProblem
-            return problem(self, readings, scale, assembly, basis, tuple(notes), advice=advice)
-        models = map(self._with_trend, CANDIDATES)
-        kinds = tuple(x._assembled(readings, basis, self.components).density for x in models)
-        assembly = replace(assembly, density=averaged(assembly.density))
-        return AveragedProblem(
-            self, readings, scale, assembly, basis, tuple(notes), kinds, advice=advice
-        )
+        return prepare(self, table, basis)
 
     def _require_one_density(self) -> None:
         if self.components[0].is_several:
