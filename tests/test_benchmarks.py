@@ -51,4 +51,4 @@ def test_a_short_run_of_false_alarms_finds_about_one_in_twenty(monkeypatch, caps
 
 
 def test_the_gpu_check_has_a_case_for_every_family():
-    assert set(gpu_check.cases()) == set(registry.FAMILIES)
+    assert set(gpu_check.cases()) == {*registry.FAMILIES, "counts"}

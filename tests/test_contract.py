@@ -76,8 +76,9 @@ def test_a_family_fits_forecasts_diagnoses_backtests_updates_saves_and_loads(
     assert "signal" in set(fit.components()["component"])
     assert fit.diagnostics().table()["p_value"].dropna().between(0, 1).sum() >= 3
 
-    risk = ba.risk(fit, 0.9, **wanted).table()
-    assert (risk["rate"].between(0, risk["chance"]) & risk["chance"].between(0, 0.6)).all()
+    ends = forecast[["lower", "upper"]].iloc[0]
+    chances = ba.risk(fit, guarantee=ends, **wanted).table()["chance"][:2]
+    assert_allclose(chances, [0.025 * (ends["lower"] != 0), 0.975], atol=0.005)  # 0 is a floor
 
     scored = ba.backtest(model, data, 1, 1, methods=method).forecasts()
     assert np.isfinite(scored.query("method == @method")["crps"]).any()

@@ -79,10 +79,14 @@ class Mixture:
         """(draws, n): of a value below each column's limit, which is in the user's units."""
         if self.sds is None:
             return 1.0 * (self.scale.back(self.means) < limits)
-        return ndtr(self._standardised(self.scale.of(limits))[0])
+        return self._at_most(limits) * (limits > self.scale.back(np.array(-np.inf)))
 
     def chances_above(self, limits: np.ndarray) -> np.ndarray:
-        return 1 - self.chances_below(limits)
+        return 1 - (self.chances_below(limits) if self.sds is None else self._at_most(limits))
+
+    def _at_most(self, limits: np.ndarray) -> np.ndarray:
+        """Differs from `chances_below` only at a floor, on which a scale may heap its values."""
+        return ndtr(self._standardised(self.scale.of(limits))[0])
 
     def shortfalls(self, limits: np.ndarray) -> np.ndarray:
         """(draws, n): E max(limit - y, 0) in the user's units, by Gauss-Legendre quadrature."""

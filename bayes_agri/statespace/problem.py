@@ -189,7 +189,8 @@ class StateSpaceProblem(Stepwise):
         density, draws = density.simulating(estimate, first, len(future.timeline), has_scenarios)
         density = for_many_draws(density, len(draws), len(future.timeline))
         centre, unit = self.assembly.standardiser.centres[0], density.unit
-        found = over_draws(kernels.forecast_moments, density, draws, keep=ahead)
+        moments = functools.partial(over_draws, kernels.forecast_moments, density, keep=ahead)
+        found = moments(draws)
 
         @functools.cache
         def paths() -> dict[str, np.ndarray]:
@@ -208,8 +209,12 @@ class StateSpaceProblem(Stepwise):
         # With lags, or a simulated future, the signal holds earlier readings' errors too.
         noisy = density.observation.forecast
         of_signal = noisy if density.lags or density.observation.SIMULATES else Mixture
+        reading = prediction("reading", found.reading_mean, found.reading_sd, noisy)
+        mixture = density.observation.with_exact_tails(
+            reading.mixture, density, draws, ahead, lambda x: unit * moments(x).reading_sd
+        )
         return (
-            prediction("reading", found.reading_mean, found.reading_sd, noisy),
+            replace(reading, mixture=mixture),
             prediction("signal", found.signal_mean, found.signal_sd, of_signal),
         )
 

@@ -19,7 +19,7 @@ def forecast(summary, method="ml"):
 
 
 def advice(warning):
-    return re.findall(r"--[a-z]+(?: \d+)?", warning)[-1]
+    return re.findall(r"--[a-z]+(?: \d+(?:,\d+)?)?", warning)[-1]
 
 
 def test_a_typo_is_named_and_the_clean_series_is_left_in_peace(run):

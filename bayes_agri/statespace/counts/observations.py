@@ -41,9 +41,11 @@ class Counts(Tagged):
         raise NotImplementedError
 
     def parameters(self, scales: Scales) -> list[Planned]:
+        """Those of the law itself, such as a dispersion."""
         return []
 
     def classical(self) -> Self:
+        """As ML fits it: without its priors."""
         return self
 
     def stated(self) -> dict[str, Any]:

@@ -140,6 +140,13 @@ class Observation(Stage):
         the estimate's own, come from their prior."""
         return estimate.draws
 
+    def with_exact_tails(
+        self, forecast: Mixture, density: Any, draws: np.ndarray, ahead: slice, sds_for: Any
+    ) -> Mixture:
+        """The `forecast` of readings at the times `ahead`, with whatever makes its small chances
+        surer than simulation leaves them. `sds_for` gives its `sds` from other draws."""
+        return forecast
+
     def simulating(
         self, density: Any, estimate: Estimate, first: int, count: int, keeps_states: bool
     ) -> tuple["Observation", np.ndarray]:

@@ -1,7 +1,7 @@
 """Readings with heavy tails."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +28,26 @@ def student_cdf(degrees: Any, margin: np.ndarray, scale: np.ndarray, normal: Any
     """Of a Student-t plus a normal of sd `normal`, by Gauss-Hermite quadrature over that."""
     nodes, weights = roots_hermitenorm(_NODES if np.any(normal) else 1)
     return np.average([stdtr(degrees, (margin + x * normal) / scale) for x in nodes], 0, weights)
+
+
+@dataclass(frozen=True)
+class StudentMixture(Mixture):
+    """Each row has one simulated scale of the noise. Its chances integrate over that scale instead,
+    as a few thousand draws would leave a chance of 1% uncertain by a tenth of itself."""
+
+    normal: np.ndarray = field(kw_only=True)  # (draws, n); the sd without the Student-t noise
+    noise: np.ndarray = field(kw_only=True)  # (draws, n); that noise's scale
+    degrees: Any = field(kw_only=True)  # (draws, 1), or one number
+
+    def _at_most(self, limits: np.ndarray) -> np.ndarray:
+        margin = self.scale.of(limits) - self.means
+        exact = student_cdf(self.degrees, margin, np.maximum(self.noise, 1e-150), self.normal)
+        # Where the normal part is the wider, the quadrature is coarse and the scale matters little.
+        return np.where(self.normal < self.noise, exact, super()._at_most(limits))
+
+    def at(self, columns: np.ndarray) -> Self:
+        own = {"normal": self.normal[:, columns], "noise": self.noise[:, columns]}
+        return replace(super().at(columns), **own)
 
 
 class _InverseGamma(dist.InverseGamma):
@@ -66,6 +86,19 @@ class StudentT(Observation):
     def forecast(self, means: np.ndarray, sds: np.ndarray, scale: Scale) -> Mixture:
         """The exponential of a Student-t variable has no mean."""
         return replace(super().forecast(means, sds, scale), has_mean=scale is not LOG)
+
+    def with_exact_tails(
+        self, forecast: Mixture, density: Any, draws: np.ndarray, ahead: slice, sds_for: Any
+    ) -> Mixture:
+        if density.lags:  # then a reading holds several Student-t noises
+            return forecast
+        quiet = draws.copy()
+        scales = named(density, quiet)[READING_SCALE][:, ahead]  # a view
+        drawn, scales[:] = scales.copy(), 0.0
+        normal, degrees = sds_for(quiet), named(density, draws[:, None])["df"]
+        noise = np.sqrt(np.maximum(np.square(forecast.sds) - normal**2, 0.0) / drawn)  # type: ignore[arg-type]
+        shared = (forecast.means, forecast.sds, forecast.scale, forecast.has_mean)
+        return StudentMixture(*shared, normal=normal, noise=noise, degrees=degrees)
 
     def cdf(self, values: Values, margin: np.ndarray, sd: np.ndarray, normal: Any) -> np.ndarray:
         return student_cdf(values["df"], margin, sd, normal)
