@@ -37,6 +37,14 @@ COVARIANCES = Limit(
     "numbers in the filter (times by states squared)",
     "Give a long seasonal a few --harmonics, or shorten the series with --from or --aggregate.",
 )
+_ALONE = "Split the panel, or fit each region alone: --by without --joint (ba.fit_many in Python)."
+REGIONS = Limit(1_000, "regions", _ALONE)
+JOINT_YEARS = Limit(200, "years", "Use fewer, as with --from.")
+JOINT_SIZE = Limit(
+    20_000_000,
+    "numbers (regions by the square of their years and weights)",
+    f"Use fewer years or columns. {_ALONE}",
+)
 HORIZON = Limit(2_000, "steps", "Use a shorter horizon.")
 DRAWS = Limit(100_000, "draws over all chains", "Use fewer chains or draws.")
 PATHS = Limit(

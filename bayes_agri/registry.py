@@ -24,13 +24,14 @@ FAMILIES = {
         "structural.model:Structural",
         "structural.report:StructuralReport",
         "cli.forecast:STEPS",
-        always=("effects",),
+        always=("effects", "curves"),
     ),
     "jumps": Family(
         "jumps.model:Jumps", "jumps.report:JumpsReport", "cli.jumps:STEPS", always=("effects",)
     ),
     "growth": Family("growth.model:Growth", "growth.report:GrowthReport", "cli.growth:STEPS"),
     "autoreg": Family("autoreg.model:Autoreg", "autoreg.report:AutoregReport", "cli.autoreg:STEPS"),
+    "joint": Family("joint.model:Joint", "joint.report:JointReport", always=("curves",)),
     "statespace": Family("statespace.custom:StateSpace", "statespace.report:StateSpaceReport"),
 }
 
@@ -42,6 +43,7 @@ COMPONENTS = {
     "ar": "structural.components.ar:AR",
     "lags": "structural.components.lags:Lags",
     "regression": "structural.components.regression:Regression",
+    "smooth": "structural.components.smooth:Smooth",
     "pulse": "structural.components.interventions:Pulse",
     "step": "structural.components.interventions:Step",
     "ramp": "structural.components.interventions:Ramp",
@@ -55,6 +57,8 @@ ANALYSES = {
     "backtest": "analyses.backtest:Backtesting",
     "trend_table": "analyses.trend.analysis:TrendTable",
     "risk": "analyses.risk.analysis:Risk",
+    "stages": "analyses.stages:Stages",
+    "curves": "analyses.curves:Curves",
     "effects": "analyses.effects:Effects",
     "em": "analyses.em:EM",
     "cutoffs": "analyses.cutoffs:Cutoffs",

@@ -77,6 +77,7 @@ class Panel:
     floor: float | None = None  # what lies beyond these is cut off
     ceiling: float | None = None
     is_counted: bool = False  # x holds whole numbers
+    x_names: Sequence[str] = ()  # for the whole numbers from 0
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis, Task
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import Method
-from bayes_agri.inference.protocols import Model
+from bayes_agri.inference.protocols import Model, Request
 from bayes_agri.schema import spec
 
 
@@ -31,6 +31,8 @@ class Backtesting(Analysis):
         return self.horizon or task.request.horizon or None
 
     def check(self, task: Task) -> None:
+        if task.request.members:
+            raise InputError("A backtest has no past ensembles. Use --as-of, without --members.")
         folds_of(task.problem(), self.origins, self._horizon(task))
 
     def adapt(self, task: Task) -> Task:
@@ -51,7 +53,10 @@ class Backtesting(Analysis):
                 model = analysis.choose(model, table)
             return model
 
-        fitter = Fitter(chosen, task.methods, task.level, task.seed, task.sampler)
+        known = Request(unknown=task.request.unknown, as_of=task.request.as_of)
+        if known.is_open:  # refuses what does not suit it, before any fit
+            task.problem().target(known._replace(horizon=1))
+        fitter = Fitter(chosen, task.methods, task.level, task.seed, task.sampler, known)
         return backtest(task.problem(), self.origins, self._horizon(task), fitter, task.progress)
 
     def run(self, task: Task, results: Results) -> Results:

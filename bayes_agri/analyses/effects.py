@@ -176,7 +176,7 @@ def _in_words(table: pd.DataFrame, level: float, is_dynamic: bool, ratio: str) -
 def effects(fit: Fitted, periods: int | None, level: float) -> Finding:
     """Without `periods`, a model whose effects are all immediate gets no chart."""
     problem, estimate = cast(StateSpaceProblem, fit.problem), fit.estimate
-    terms, past = problem.assembly.weights.terms, problem.density.lags
+    terms, past = problem.assembly.weights.plain, problem.density.lags
     if not terms:
         raise InputError("The model has no regressors, so there are no effects to show.")
     longest, draws = max(term.lag for term in terms), _uncertain_draws(problem, estimate)
@@ -262,5 +262,5 @@ class Effects(Analysis):
     periods: Annotated[int, Field(ge=0, le=limits.HORIZON.most)] | None = None
 
     def finding(self, fit: Fitted, results: Results) -> Finding | None:
-        has_regressors = cast(StateSpaceProblem, fit.problem).assembly.weights.terms
+        has_regressors = cast(StateSpaceProblem, fit.problem).assembly.weights.plain
         return effects(fit, self.periods, results.level) if has_regressors else None

@@ -62,12 +62,13 @@ def function_for(name: str) -> Callable[..., Findings]:
         horizon: int | None = None,
         future: Any = None,
         *,
+        unknown: str | None = None,
         level: float = 0.95,
         **options: Any,
     ) -> Findings:
         analysis, fitted = kind(**options), fitted_of(fit)
         require_family(analysis, f"ba.{name}", fit.model)
-        wanted = request(horizon, future)._replace(optional=True)
+        wanted = request(horizon, future, unknown=unknown)._replace(optional=True)
         results = Results.of(fitted, wanted, checked_level(level))
         task = Task.of(fitted, wanted, results.level)
         analysis.check(task)
@@ -91,7 +92,7 @@ def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
     Parameters
     ----------
     fit : Fit
-        Of a `Structural` model with regressors.
+        Of a `Structural` model with regressors. If all are smooth, this gives `curves`.
     periods : int
         How many steps the responses run.
     level : float
@@ -110,7 +111,9 @@ def effects(fit: Fit, periods: int = 12, *, level: float = 0.95) -> Findings:
     >>> round(ba.effects(fit).table()["immediate"].item())
     -248
     """
-    _structural_problem(fit, "effects")
+    weights = _structural_problem(fit, "effects").assembly.weights
+    if weights.smooth and not weights.plain:
+        return function_for("curves")(fit, level=level)
     steps = Forecasting(horizon=periods).horizon
     finding = structural_effects.effects(fitted_of(fit), steps, checked_level(level))
     return Findings(finding, fit.converged)
@@ -126,6 +129,7 @@ def plan(
     target: float | Mapping[Any, float] | None = None,
     actual: float | Mapping[Any, float] | None = None,
     scenarios: Mapping[str, Any] | None = None,
+    unknown: str | None = None,
     level: float = 0.95,
 ) -> Findings:
     """Totals by year or crop year, and the chance of reaching a target.
@@ -136,7 +140,7 @@ def plan(
     ----------
     fit : Fit
         Of an evenly spaced series.
-    horizon, future
+    horizon, future, unknown
         As in `Fit.forecast`. Without regressors, the horizon reaches a whole year by default.
     year_starts : int or str, optional
         A crop year's first month, such as "July", or a quarter such as "Q3".
@@ -170,7 +174,7 @@ def plan(
     planning = Planning(scale_by=None if isinstance(scale_by, pd.Series) else scale_by, **options)
     plans = scenario_plans(future, scenarios or {})
     schedule = schedule_of(
-        fitted_of(fit).problem, plans, Forecasting(horizon=horizon).horizon, scale_by,
+        fitted_of(fit).problem, plans, request(horizon, None, unknown=unknown), scale_by,
         planning.year_starts, planning.target, planning.actual,
     )  # fmt: skip
     warn(schedule.warnings)

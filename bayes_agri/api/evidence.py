@@ -13,14 +13,15 @@ from bayes_agri.api.findings import Findings
 from bayes_agri.api.fit import Fit
 from bayes_agri.api.output import checked_level, request, warn
 from bayes_agri.api.verbs import checked_settings
-from bayes_agri.errors import InputError, unknown
+from bayes_agri.errors import InputError
+from bayes_agri.errors import unknown as no_such
 from bayes_agri.evaluation.backtest import Record, for_backtest
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Task
 from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Model, Request, table_for
+from bayes_agri.inference.protocols import Model, table_for
 from bayes_agri.io.files import write_file
 from bayes_agri.progress import showing
 from bayes_agri.schema import one_or_many
@@ -92,6 +93,8 @@ def backtest(
     horizon: int | None = None,
     origins: int | None = None,
     *,
+    as_of: str | int | None = None,
+    unknown: str | None = None,
     methods: Method | Iterable[Method] = ("ml", "map", "nuts"),
     level: float = 0.95,
     seed: int = 0,
@@ -113,6 +116,10 @@ def backtest(
         How many steps ahead to score.
     origins : int, optional
         How many of the last times to forecast from. By default up to 20.
+    as_of : str or int, optional
+        A month. Columns named for later ones, such as rain_07, then come from earlier years.
+    unknown : "history", optional
+        Without `as_of`, all the regressors' later values come from earlier years.
     methods : str or list of str
         Of "ml", "map" and "nuts". Simple rules, such as the last reading, are scored beside them.
     level : float
@@ -134,11 +141,12 @@ def backtest(
     seed, sampler = checked_settings(model, seed, sampler or for_backtest(Sampler()))
     wanted = one_or_many(methods)
     for method in [x for x in wanted or [""] if x not in METHOD_NAMES]:
-        raise unknown("method", method, METHOD_NAMES)
+        raise no_such("method", method, METHOD_NAMES)
+    known = request(None, None, as_of=as_of, unknown=unknown)
     options = Backtesting(origins=origins, horizon=horizon)
     with showing(progress) as reporter:
         task = Task(
-            model, table_for(model, data), list(dict.fromkeys(wanted)), Request(),
+            model, table_for(model, data), list(dict.fromkeys(wanted)), known,
             checked_level(level), seed, sampler, reporter,
         )  # fmt: skip
         record = options.record(task)

@@ -4,27 +4,27 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_agri import markup
 from bayes_agri.api.findings import Findings, including
+from bayes_agri.api.forecast import Forecast
 from bayes_agri.api.output import (
     Picklable,
     checked_level,
     marked,
     plot,
     request,
+    table_text,
     warn,
     write_report,
 )
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
-from bayes_agri.formatting import percent, rounded
-from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, Estimate
+from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED
 from bayes_agri.inference.fitted import Fitted
 from bayes_agri.inference.protocols import Prediction, Request
-from bayes_agri.inference.reports import ForecastReport, report_for
+from bayes_agri.inference.reports import report_for
 from bayes_agri.inference.update import update
 from bayes_agri.io.files import write_file
 from bayes_agri.report.text import left_out, parameter_table
@@ -34,73 +34,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _text(table: pd.DataFrame, warnings: Iterable[str]) -> str:
-    return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in warnings)])
-
-
 def _estimates(results: Results) -> Table:
     caption = f"The estimates. {left_out(results)}".strip()
     return Table(caption, parameter_table(results))
-
-
-class Forecast(Picklable):
-    """The forecast of new readings, from `Fit.forecast`.
-
-    Examples
-    --------
-    >>> fit = ba.fit(ba.Structural(ba.Trend("level")), ba.datasets.load("nile"), "ml")
-    >>> fit.forecast(2).table().round().loc[1971].to_dict()
-    {'mean': 798.0, 'sd': 144.0, 'lower': 517.0, 'upper': 1080.0}
-    """
-
-    def __init__(
-        self,
-        estimate: Estimate,
-        forecast_report: ForecastReport,
-        level: float,
-        of_signal: bool = False,
-    ) -> None:
-        self._estimate = estimate
-        self._report = forecast_report
-        self._level = level
-        self._of_signal = of_signal
-        self._shown = forecast_report.predictions[estimate.method][of_signal]
-
-    @property
-    def signal(self) -> "Forecast":
-        """The same forecast without a reading's passing noise."""
-        return Forecast(self._estimate, self._report, self._level, of_signal=True)
-
-    @property
-    def draws(self) -> np.ndarray:
-        """Joint paths, (draws, times). Sum along a row for a total with its right spread."""
-        return self._shown.paths().copy()
-
-    def table(self, level: float | None = None) -> pd.DataFrame:
-        """A row a time: mean, sd, lower and upper, and under `log` the median."""
-        table = self._shown.table(self._level if level is None else checked_level(level))
-        return marked(table, self._estimate.converged)
-
-    def plot(self) -> "Figure":
-        """The readings, and the forecast with its bands."""
-        return plot(self._report.chart(self._of_signal))
-
-    def _repr_html_(self) -> str:
-        report, warnings = self._report, [] if self._estimate.converged else [NOT_CONVERGED]
-        if self._of_signal:
-            table = self._shown.table(self._level)
-            shown = table.map(lambda x: rounded(x, (table["upper"] - table["lower"]).min() / 4))
-            shown.insert(0, "time", self._shown.timeline.labels)
-            caption = (
-                f"Without a reading's passing noise. The interval holds {percent(self._level)}."
-            )
-            return markup.for_notebook("The signal's forecast", [Table(caption, shown)], warnings)
-        items = [*report.answer, *report.section(False).items]
-        return markup.for_notebook(report.title, items, [*warnings, *report.warnings])
-
-    def __repr__(self) -> str:
-        warnings = [] if self._estimate.converged else [NOT_CONVERGED]
-        return _text(self._shown.table(self._level), warnings)
 
 
 class Fit(Picklable):
@@ -160,6 +96,9 @@ class Fit(Picklable):
         *,
         at: Any = None,
         season: Any = None,
+        unknown: str | None = None,
+        members: str | None = None,
+        as_of: str | int | None = None,
         level: float = 0.95,
     ) -> Forecast:
         """Forecast the times after the last reading.
@@ -175,6 +114,12 @@ class Fit(Picklable):
             For a growth curve, in place of a horizon.
         season : optional
             For a growth curve: one season, in place of all.
+        unknown : "history", optional
+            Each path takes the regressors that are not known from one past year, less any trend.
+        members : str, optional
+            The column of `future` that tells an ensemble's members apart. Each path takes one.
+        as_of : str or int, optional
+            A month. Columns named for later ones, such as rain_07, count as not known.
         level : float
             What the intervals cover.
 
@@ -182,12 +127,12 @@ class Fit(Picklable):
         -------
         Forecast
         """
-        wanted = request(horizon, future, at, season)
+        wanted = request(horizon, future, at, season, unknown=unknown, members=members, as_of=as_of)
         forecast_report = Results.of(self._fitted, wanted, checked_level(level)).forecast_report
         if not forecast_report.predictions:
             raise InputError("The horizon is 0, so there is nothing to forecast. Use 1 or more.")
         warn(forecast_report.warnings)
-        return Forecast(self._fitted.estimate, forecast_report, level)
+        return Forecast(self._fitted, forecast_report, level)
 
     def diagnostics(self, level: float = 0.95) -> Findings:
         """Tests of the one-step errors, each with a verdict, and their charts."""
@@ -219,14 +164,23 @@ class Fit(Picklable):
         warn(warning for warning in updated.warnings if warning not in self._fitted.warnings)
         return Fit(updated)
 
-    def to_arviz(self, horizon: int | None = None, future: Any = None, *, at: Any = None) -> Any:
+    def to_arviz(
+        self,
+        horizon: int | None = None,
+        future: Any = None,
+        *,
+        at: Any = None,
+        unknown: str | None = None,
+        members: str | None = None,
+    ) -> Any:
         """An `InferenceData` (ArviZ 0.x) or a `DataTree` (1.x).
 
-        `predictions` holds the forecast, which with regressors needs `future`.
+        `predictions` holds the forecast, which with regressors needs `future` or `unknown`.
         """
         from bayes_agri.inference.groups import arviz_attributes, arviz_groups, container
 
-        groups = arviz_groups(self._fitted, self._predict(request(horizon, future, at)))
+        wanted = request(horizon, future, at, unknown=unknown, members=members)
+        groups = arviz_groups(self._fitted, self._predict(wanted))
         copies = {name: group.copy(deep=True) for name, group in groups.items()}
         return container(copies, arviz_attributes(self._fitted))
 
@@ -237,6 +191,9 @@ class Fit(Picklable):
         future: Any = None,
         *,
         at: Any = None,
+        unknown: str | None = None,
+        members: str | None = None,
+        weights: Any = None,
         level: float = 0.95,
         include: Findings | Iterable[Findings] = (),
     ) -> None:
@@ -245,19 +202,15 @@ class Fit(Picklable):
         Parameters
         ----------
         path : str or Path
-        horizon : int, optional
-            Steps to forecast. By default 5 years, 8 quarters or 12 months, or as far as `future`
-            goes.
-        future : DataFrame or mapping, optional
-            The regressors' values at those times.
-        at : time or list of times, optional
-            For a growth curve, in place of a horizon.
-        level : float
-            What the intervals cover.
+        horizon, future, at, unknown, members, level
+            As in `forecast`.
+        weights : dict or Series, optional
+            For a `Joint` model: adds the total, as in `Forecast.sum`.
         include : Findings, or a list of them
             Analyses to add, such as `ba.trend_analysis(fit)`.
         """
-        wanted = request(horizon, future, at)._replace(optional=True)
+        wanted = request(horizon, future, at, unknown=unknown, members=members)
+        wanted = wanted._replace(optional=True, weights=weights)
         results = Results.of(self._fitted, wanted, checked_level(level))
         write_report(path, including(results, include))
 
@@ -286,7 +239,7 @@ class Fit(Picklable):
     def __repr__(self) -> str:
         name = self._fitted.problem.readings.name
         heading = f"{name} by {self.method.upper()}: {self.model.in_words()}"
-        return f"{heading}\n{_text(self._fitted.summary(0.95), self.warnings)}"
+        return f"{heading}\n{table_text(self._fitted.summary(0.95), self.warnings)}"
 
 
 class Comparison(Picklable):

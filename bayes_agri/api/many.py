@@ -22,7 +22,7 @@ from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.fitted import Fitted, estimate_by, prepare_for
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Model, Request, table_for
+from bayes_agri.inference.protocols import Model, table_for
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.files import write_file
 from bayes_agri.job.model_file import Fitting, Forecasting, ModelFile
@@ -195,7 +195,7 @@ class Fits(Picklable):
         """By the leading method, with the forecast that was asked of all."""
         wanted, future = self._job.forecast, self._groups.members[name].futures.get(_FUTURE)
         fitted = self._refitted(name, self._job.methods[-1])
-        return Results.of(fitted, Request(wanted.horizon, future, wanted.at), level)
+        return Results.of(fitted, wanted.request(future), level)
 
     def _components_of(self, name: str) -> pd.DataFrame:
         tables = []
@@ -286,6 +286,8 @@ def fit_many(
     horizon: int | None = None,
     future: Any = None,
     at: Any = None,
+    unknown: str | None = None,
+    members: str | None = None,
     level: float = 0.95,
     pool: bool = False,
     seed: int = 0,
@@ -306,7 +308,7 @@ def fit_many(
         The columns that tell the series apart.
     method : {"nuts", "map", "ml", "both"}
         "both" is ML and NUTS.
-    horizon, future, at, level
+    horizon, future, at, unknown, members, level
         As in `compare`. A `future` with the `by` columns gives each series its own rows.
     pool : bool
         Fit each series again, under the priors for its noises that the other series imply.
@@ -331,13 +333,20 @@ def fit_many(
     [798.0, 399.0]
     """
     seed, sampler = checked_settings(model, seed, sampler)
+    if model.family == "joint":
+        raise InputError("A ba.Joint is one model of all the regions. Fit it with ba.fit.")
     job = ModelFile(
         data=Data(file=""),
         model=model,
         fit=Fitting(method=method, seed=seed),  # type: ignore[arg-type]
         sampler=sampler,
         forecast=Forecasting(
-            horizon=horizon, level=level, future=None if future is None else _FUTURE, at=at
+            horizon=horizon,
+            level=level,
+            future=None if future is None else _FUTURE,
+            at=at,
+            unknown=unknown,  # type: ignore[arg-type]
+            members=members,
         ),
     )
     groups, store = _groups(model, data, by, future), _store(resume, model)

@@ -42,9 +42,11 @@ def request(
     at: Any = None,
     season: Any = None,
     plants: float | None = None,
+    **unknowns: Any,
 ) -> Request:
-    checked = Forecasting(horizon=horizon, plants=plants)
-    return Request(checked.horizon, future, at, season, checked.plants)
+    """`unknowns` are the keywords `unknown`, `members` and `as_of`."""
+    checked = Forecasting(horizon=horizon, plants=plants, **unknowns)
+    return checked.request(future)._replace(at=at, season=season)
 
 
 def warn(warnings: Iterable[str], depth: int = 3) -> None:
@@ -56,6 +58,10 @@ def marked(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
     table.attrs["converged"] = converged
     warn([] if converged else [NOT_CONVERGED], depth=4)
     return table
+
+
+def table_text(table: pd.DataFrame, warnings: Iterable[str]) -> str:
+    return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in warnings)])
 
 
 def plot(chart: Chart, converged: bool = True) -> "Figure":

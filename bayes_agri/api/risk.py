@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_agri.analyses.risk.analysis import NO_FORECAST, risk_finding
 from bayes_agri.analyses.risk.guarantees import USUAL_COVERS, Guarantees
+from bayes_agri.analyses.risk.regions import risk_of_sum, risk_section
 from bayes_agri.analyses.risk.tail import Tail
 from bayes_agri.api.analyses import fitted_of
 from bayes_agri.api.findings import Findings
@@ -17,7 +18,6 @@ from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.inference.fitted import Fitted, fit_mode, prepare_for
-from bayes_agri.many.risk import risk_of_sum, risk_section
 from bayes_agri.runtime import in_parallel, on_one_core
 from bayes_agri.sections import Finding
 
@@ -47,7 +47,7 @@ def _of_many(fits: Fits, guarantees: Guarantees, weights: Any, level: float) -> 
     tables, warnings = {"risk": fits._results.tidy(each)}, []
     try:
         total = fits._sum(weights, level)
-        tables["sum"], warnings = risk_of_sum(total, guarantees), total.warnings
+        tables["sum"], warnings = risk_of_sum(total.table, total.draws, guarantees), total.warnings
     except InputError:  # the series have no sum, which matters only if one was asked for
         if weights is not None:
             raise
@@ -62,6 +62,8 @@ def risk(
     horizon: int | None = None,
     future: Any = None,
     at: Any = None,
+    unknown: str | None = None,
+    members: str | None = None,
     weights: Any = None,
     level: float = 0.95,
 ) -> Findings:
@@ -81,10 +83,10 @@ def risk(
         Each guarantee as a share of the expected value.
     guarantee : number or list, optional
         Each in the readings' units, in place of the usual covers.
-    horizon, future, at
+    horizon, future, at, unknown, members
         As in `Fit.forecast`, but the horizon is one step unless you give it or `future`.
     weights : dict or Series, optional
-        For the sum over `Fits`, as in `Fits.sum`.
+        For the sum over `Fits` or a `Joint` model's regions, as in `Fits.sum`.
     level : float
         What the intervals cover.
 
@@ -95,6 +97,7 @@ def risk(
         "return_periods" has the value that is fallen short of once in 5, 10, 20 and 50 steps, and
         "restated" the past at the first forecast's trend and noise. "ml" and "burn" are like the
         main table. For `Fits`, there are only the main table and "sum".
+        A `Joint` model has "sum" too.
 
     Examples
     --------
@@ -104,21 +107,33 @@ def risk(
     """
     guarantees = Guarantees(cover=None if cover is USUAL_COVERS else cover, guarantee=guarantee)
     if isinstance(fit, Fits):
-        if not all(x is None for x in (horizon, future, at)):
+        if not all(x is None for x in (horizon, future, at, unknown, members)):
             raise InputError("Many fits keep their own horizon and future. Give those to fit_many.")
         finding = _of_many(fit, guarantees, weights, checked_level(level))
         warn(finding.warnings)
         return Findings(finding, fit.converged)
-    if weights is not None:
-        raise InputError("'weights' are for the sum over the result of ba.fit_many.")
     fitted = fitted_of(fit.posterior if isinstance(fit, Comparison) else fit)
-    if horizon is None and future is None and isinstance(fitted.problem, Stepwise):
+    if fitted.problem.by:
+        weights = True if weights is None else weights
+    elif weights is not None:
+        raise InputError(
+            "'weights' are for the sum over the result of ba.fit_many, or of a ba.Joint."
+        )
+    if (
+        horizon is None
+        and future is None
+        and (weights is not None or isinstance(fitted.problem, Stepwise))
+    ):
         horizon = 1
-    results = Results.of(fitted, request(horizon, future, at), checked_level(level))
+    wanted = request(horizon, future, at, unknown=unknown, members=members)
+    results = Results.of(fitted, wanted._replace(weights=weights), checked_level(level))
     if not results.forecasts:
         raise InputError(NO_FORECAST)
-    beside = _ml_beside(fitted, results, guarantees) if fitted.estimate.is_posterior else None
+    is_compared = fitted.estimate.is_posterior and not fitted.problem.by
+    beside = _ml_beside(fitted, results, guarantees) if is_compared else None
     finding = risk_finding(Tail(results, fitted.estimate.method, guarantees), beside)
+    names = {"sum_risk": "sum"}  # as for many fits
+    finding = replace(finding, tables={names.get(x, x): y for x, y in finding.tables.items()})
     if beside:
         finding = replace(finding, tables={**finding.tables, "ml": beside.shortfalls})
     warn([*finding.warnings, *fitted.problem.forecast_notes(results.target)])

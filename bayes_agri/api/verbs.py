@@ -43,7 +43,7 @@ def fit(
 
     Parameters
     ----------
-    model : Structural, StateSpace, Jumps, Growth or Autoreg
+    model : Structural, StateSpace, Joint, Jumps, Growth or Autoreg
     data : DataFrame, Series or array
         The time is the index, or a column that can be recognised. NaN, or a missing time, is a gap.
     method : "nuts", "map" or "ml"
@@ -86,6 +86,8 @@ def compare(
     future: Any = None,
     *,
     at: Any = None,
+    unknown: str | None = None,
+    members: str | None = None,
     level: float = 0.95,
     seed: int = 0,
     sampler: Sampler | None = None,
@@ -103,6 +105,8 @@ def compare(
         The regressors' values at those times.
     at : time or list of times, optional
         For a growth curve, in place of a horizon.
+    unknown, members
+        As in `Fit.forecast`.
     level : float
         What the intervals cover.
     seed, sampler, progress
@@ -119,9 +123,10 @@ def compare(
     ['mean', 'sd', 'lower', 'upper']
     """
     seed, sampler = checked_settings(model, seed, sampler)
+    wanted = request(horizon, future, at, unknown=unknown, members=members)
     with showing(progress) as reporter:
         task = Task(
-            model, table_for(model, data), ("ml", "nuts"), request(horizon, future, at),
+            model, table_for(model, data), ("ml", "nuts"), wanted,
             checked_level(level), seed, sampler, reporter,
         )  # fmt: skip
         results = carry_out(task)

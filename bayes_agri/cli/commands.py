@@ -12,6 +12,7 @@ from bayes_agri.cli.backtest import HELP as BACKTEST_HELP
 from bayes_agri.cli.data_flags import Scheduler, data_section, with_panel
 from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.cli.terminal import carry_out, show
+from bayes_agri.cli.weather import with_unknown, with_weather
 from bayes_agri.version import __version__
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ for _steps in _FAMILIES.values():
 _BACKTESTS: dict[str, tuple[Steps, Steps]] = {
     name: ((data_section, *steps), (*_SHARED, _carry_out)) for name, steps in _FAMILIES.items()
 }
-_BACKTESTS["file"] = ((_read,), (*_SHARED, _carry_out_file))
+_BACKTESTS["file"] = ((_read, with_unknown), (*_SHARED, _carry_out_file))
 app.command(
     "backtest",
     help=BACKTEST_HELP,
@@ -92,6 +93,8 @@ app.command(
 app.command("run", help="Carry out a model file. Options given here override the file's.")(
     pipeline(
         _read,
+        with_weather,
+        with_unknown,
         options.with_trend_table,
         options.with_risk,
         options.with_horizon,

@@ -92,6 +92,10 @@ def with_panel(
     pool: Annotated[
         bool, switch(_PANEL, "--pool", "Let short series borrow their noise from long ones.")
     ] = False,
+    joint: Annotated[
+        bool,
+        switch(_PANEL, "--joint", "Fit all in one model, with pooled effects and shared years."),
+    ] = False,
     sum_: Annotated[
         bool, switch(_PANEL, "--sum", "Forecast the total over the series too.")
     ] = False,
@@ -102,7 +106,14 @@ def with_panel(
 ) -> "ModelFile":
     from bayes_agri.job.model_file import Panel
 
-    flags = {"by": by, "each_column": each_column, "pool": pool, "sum": sum_, "weigh_by": weigh_by}
+    flags = {
+        "by": by,
+        "each_column": each_column,
+        "pool": pool,
+        "sum": sum_,
+        "weigh_by": weigh_by,
+        "joint": joint,
+    }
     given: dict[str, Any] = {name: value for name, value in flags.items() if value}
     if not given:
         return job

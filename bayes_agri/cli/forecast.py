@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from bayes_agri.cli import options
 from bayes_agri.cli.flags import option, pairs, switch
 from bayes_agri.cli.readings import with_readings
+from bayes_agri.cli.weather import with_unknown, with_weather
 from bayes_agri.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -50,6 +51,15 @@ def forecast(
     ] = False,
     x: Annotated[
         list[str] | None, option("Regressors", "COLUMN", "A regressor. May be repeated.", "--x")
+    ] = None,
+    smooth: Annotated[
+        list[str] | None,
+        option(
+            "Regressors", "COLUMN", "One whose effect is shrunk, and may bend. May be repeated."
+        ),
+    ] = None,
+    pair: Annotated[
+        list[str] | None, option("Regressors", "A:B", "Two such that interact. May be repeated.")
     ] = None,
     future: Annotated[
         Path | None, option("Regressors", "FILE", "A CSV file of their future values.")
@@ -156,6 +166,9 @@ def forecast(
     regression = partial(ba.Regression, standardise=standardise)
     if x or horseshoe:
         components.append(regression(x or [], weight=ba.Horseshoe() if horseshoe else None))
+    if smooth or pair:
+        paired = [name.strip() for given in pair or () for name in given.split(":")]
+        components.append(ba.Smooth(smooth or paired, [x.split(":") for x in pair or ()]))
     if moving:
         components.append(regression(moving, moving=True, noise=ratios.get("weight")))
     components += [
@@ -183,4 +196,12 @@ def forecast(
     )
 
 
-STEPS = (forecast, with_readings, options.with_trend_table, options.with_risk, options.with_horizon)
+STEPS = (
+    forecast,
+    with_weather,
+    with_unknown,
+    with_readings,
+    options.with_trend_table,
+    options.with_risk,
+    options.with_horizon,
+)

@@ -47,13 +47,16 @@ def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | Non
     """Run a job of one series or many, and show it."""
     if job.sampler.device and scheduler is None:
         use_only(job.sampler.device)
-    if job.panel:
+    if job.panel and not job.panel.joint:
         from bayes_agri.cli.many import carry_out_many
 
         carry_out_many(job, source, scheduler)
         return
     if scheduler is not None:
-        raise InputError("--scheduler shares out many series. Add --by, or leave it out.")
+        raise InputError(
+            "--scheduler shares out series that are fitted apart. Use --by without --joint, or "
+            "leave it out."
+        )
     from bayes_agri.job.run_files import run
 
     show(job, lambda progress: run(job, progress, source))

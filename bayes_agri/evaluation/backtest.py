@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -15,9 +15,10 @@ from bayes_agri.evaluation.simple import simple_forecasts, usual_changes
 from bayes_agri.inference.estimate import SHORT_NAMES, Method
 from bayes_agri.inference.fitted import estimate_by, require_mode
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Fold, Model, Problem
+from bayes_agri.inference.protocols import Fold, Model, Problem, Request
 from bayes_agri.progress import Progress, silent
 from bayes_agri.runtime import in_parallel, on_one_core, side_by_side
+from bayes_agri.weather.seasons import not_known_by, stage_name
 
 _SCORED_DRAWS = 1000
 _USUAL_ORIGINS = 20
@@ -48,12 +49,14 @@ class Fitter:
     level: float
     seed: int
     sampler: Sampler
+    known: Request = field(default_factory=Request)  # what of the regressors' later values is
 
     def _scored(self, fold: Fold, problem: Problem, method: Method) -> dict[str, np.ndarray]:
         require_mode(problem, method)
         estimate = estimate_by(problem, method, self.seed, self.sampler, silent).estimate
         stride = max(1, len(estimate.draws) // _SCORED_DRAWS)
-        forecast = fold.forecast(problem, replace(estimate, values=estimate.values[:, ::stride]))
+        thinned = replace(estimate, values=estimate.values[:, ::stride])
+        forecast = fold.forecast(problem, thinned, self.known)
         actual = fold.cases["actual"].to_numpy()
         found = scores(forecast, actual, self.level, fold.modelled, fold.log_jacobian)
         is_finite = np.isfinite(found["lower"]) & np.isfinite(found["upper"])
@@ -152,6 +155,24 @@ def _record(folds: Sequence[Fold], results: Sequence[_Tried], level: float) -> R
     return Record(forecasts.reset_index(drop=True), level, notes, warnings)
 
 
+def _known(columns: Sequence[str], known: Request) -> list[str]:
+    if known.as_of is not None:
+        unknown, weather = (not_known_by(columns, month) for month in (known.as_of, 0))
+        later = "for later years, all weather" if weather != unknown else ""
+        what = ", and ".join(filter(None, [listed(unknown), later]))
+        notes = [
+            f"Each forecast is as of {stage_name(known.as_of)}. From earlier years come: {what}."
+        ]
+        columns = [name for name in columns if name not in unknown]
+    elif known.unknown:
+        return ["No regressor's later value is known to the backtest: all come from earlier years."]
+    else:
+        notes = []
+    if columns:
+        notes.append(f"The backtest takes the later values of {listed(columns)} as known.")
+    return notes
+
+
 def backtest(
     whole: Problem, origins: int | None, horizon: int | None, fit: Fitter, progress: Progress
 ) -> Record:
@@ -171,7 +192,4 @@ def backtest(
     with side_by_side(fit.sampler.is_batched):
         earlier = in_parallel(tried, folds[:-1], threads=fit.sampler.threads)
     record = _record(folds, [*earlier, last], fit.level)
-    if not whole.taken_as_known:
-        return record
-    known = f"The backtest takes the later values of {listed(whole.taken_as_known)} as known."
-    return replace(record, notes=[known, *record.notes])
+    return replace(record, notes=[*_known(whole.taken_as_known, fit.known), *record.notes])

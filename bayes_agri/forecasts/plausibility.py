@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
-from bayes_agri.inference.protocols import Prediction
+from bayes_agri.inference.protocols import CheckedData, Prediction
 from bayes_agri.series.future import Future
 from bayes_agri.series.harvest_months import months_in_words, unrecorded_months
 from bayes_agri.series.missing_codes import is_likely_code
@@ -35,7 +35,7 @@ def require_finite(prediction: Prediction, level: float) -> None:
     )
 
 
-def _floor_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
+def _floor_warnings(readings: CheckedData, table: pd.DataFrame) -> list[str]:
     if (table["lower"] >= 0).all() or (readings.values < 0).any():
         return []
     scales = "--sqrt" if (readings.values == 0).any() else "--sqrt or --log"
@@ -47,7 +47,7 @@ def _floor_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _ceiling_of(readings: Readings) -> float | None:
+def _ceiling_of(readings: CheckedData) -> float | None:
     """100 or 1, where the name or the unit says that the series is a share, and it stays one."""
     title, top = readings.title.lower(), np.nanmax(readings.values)
     if top > 100 or np.nanmin(readings.values) < 0:
@@ -57,7 +57,7 @@ def _ceiling_of(readings: Readings) -> float | None:
     return (1.0 if top <= 1 else 100.0) if _SHARE.search(title) else None
 
 
-def _ceiling_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
+def _ceiling_warnings(readings: CheckedData, table: pd.DataFrame) -> list[str]:
     if (ceiling := _ceiling_of(readings)) is None or (table["upper"] <= ceiling).all():
         return []
     centre = table["median" if "median" in table else "mean"]
@@ -93,7 +93,7 @@ def bound_notes(readings: Readings) -> list[str]:
     ]
 
 
-def limit_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
+def limit_warnings(readings: CheckedData, table: pd.DataFrame) -> list[str]:
     """Of one fit's forecast."""
     ceiling = _ceiling_warnings(readings, table)
     if table["sd"].isna().any():
@@ -110,7 +110,9 @@ def limit_warnings(readings: Readings, table: pd.DataFrame) -> list[str]:
 def regressor_warnings(readings: Readings, future: Future) -> list[str]:
     """For a future value that is further outside its past range than that is wide, or a code."""
     warnings = []
+    drawn = future.scenarios.values if future.scenarios else {}
     for name, ahead in future.regressors.items():
+        ahead = np.median(drawn[name], 0) if name in drawn else ahead
         past = readings.regressors[name][: readings.span.stop]
         if name in readings.categories or np.isnan(past).all():
             continue

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.forecasts import plausibility
+from bayes_agri.forecasts.ahead import assumed
 from bayes_agri.formatting import between, percent, rounded, unless_whole
 from bayes_agri.inference.estimate import METHOD_NAMES, NOT_CONVERGED, SHORT_NAMES, Method
 from bayes_agri.inference.protocols import Prediction
 from bayes_agri.sections import Band, Chart, Line, Mark, Panel, Points, Role, Section, Table
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
+
+_MOST_ACROSS = 8  # columns of a table
 
 
 def _centre(prediction: Prediction) -> np.ndarray:
@@ -23,11 +26,15 @@ def _centre(prediction: Prediction) -> np.ndarray:
 
 
 def fan_panel(
-    readings: Readings, predictions: Mapping[Method, Prediction], level: float, converged: bool
+    readings: Readings,
+    predictions: Mapping[Method, Prediction],
+    level: float,
+    converged: bool,
+    end: int = 0,
 ) -> Panel:
     """The last of `predictions` is the fan. Enough history is shown to judge it, and no more."""
     *others, (method, leading) = predictions.items()
-    horizon, end = len(leading.timeline), readings.span.stop
+    horizon, end = len(leading.timeline), end or readings.span.stop
     start = max(readings.span.start, end - max(4 * horizon, 30))
     past, values = readings.timeline.steps[start:end], readings.values[start:end]
     # A single time has no width to shade, so it is drawn as a short bar.
@@ -124,7 +131,12 @@ class StepForecast:
             ahead = extended(readings, self.future).table()[readings.span.stop :]
             cells = ahead[list(readings.regressors)].astype(object).map(_cell)
             cells.insert(0, "Time", self.future.timeline.labels, allow_duplicates=True)
-            items.append(Table("The future values that the forecast rests on.", cells))
+            if len(cells) < _MOST_ACROSS < len(cells.columns):
+                across = cells.iloc[:, 1:].set_axis(self.future.timeline.labels).T
+                cells = across.rename_axis("Regressor").reset_index()
+            caption = "The future values that the forecast rests on."
+            caption += " An empty cell is not yet known." if self.future.scenarios else ""
+            items.append(Table(caption, cells))
         return Section("The forecast", items)
 
 
@@ -133,7 +145,7 @@ def centre_column(forecast: pd.DataFrame) -> str:
     return "median" if "median" in forecast else "mean"
 
 
-def _precision(forecast: pd.DataFrame) -> float:
+def precision(forecast: pd.DataFrame) -> float:
     """One rounding for a whole table, so that its columns line up. Counts get no decimals."""
     if "median" not in forecast:
         return _fine_precision(forecast)
@@ -159,7 +171,7 @@ def _title(report: StepForecast) -> str:
 def _against_ml(report: StepForecast) -> str:
     ml, posterior = report.forecasts["ml"], report.forecasts["nuts"]
     ratio = float(np.mean((ml["upper"] - ml["lower"]) / (posterior["upper"] - posterior["lower"])))
-    step = _precision(posterior)
+    step = precision(posterior)
     first = ml.iloc[0]
     sentence = (
         f"For {report.future.timeline.labels[0]}, the classical method, maximum likelihood (ML), "
@@ -189,7 +201,7 @@ def _answer(report: StepForecast) -> list[str]:
             f"{report.fits[report.method].problem.model.in_words()}. No forecast was asked for."
         ]
     forecast, labels = report.forecasts[method], report.future.timeline.labels
-    step, centre, last = _precision(forecast), centre_column(forecast), readings.span.stop - 1
+    step, centre, last = precision(forecast), centre_column(forecast), readings.span.stop - 1
     first, final = forecast.iloc[0], forecast.iloc[-1]
     chance = (
         f"a {percent(report.level)} chance of lying"
@@ -211,14 +223,14 @@ def _answer(report: StepForecast) -> list[str]:
         f"was {rounded(readings.values[last], min(step, 100.0))}."
     )
     if readings.regressors:
-        lead += f" This takes the future values of {', '.join(readings.regressors)} as given."
+        lead += f" {assumed(report.future)}"
     lead = " ".join([lead, *report.fits[method].problem.forecast_notes(report.future)])
     return [lead, _against_ml(report)] if report.fits.keys() >= {"ml", "nuts"} else [lead]
 
 
 def _forecast_table(report: StepForecast, with_signal: bool) -> pd.DataFrame:
     leading, level = report.method, percent(report.level)
-    step, fine = (x(report.forecasts[leading]) for x in (_precision, _fine_precision))
+    step, fine = (x(report.forecasts[leading]) for x in (precision, _fine_precision))
 
     def intervals(table: pd.DataFrame, step: float) -> list[str]:
         return [

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bayes_agri.errors import InputError
+from bayes_agri.forecasts.ahead import open_future, plans_of
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.protocols import Fold, History, Prediction, Problem, Request
@@ -35,10 +36,17 @@ def _fold(readings: Readings, scale: Scale, end: int, later: np.ndarray, period:
     early, labels = whole.copy(), readings.timeline.labels
     early.iloc[end:] = np.nan
 
-    def forecast(problem: Any, estimate: Estimate) -> Mixture:
+    def forecast(problem: Any, estimate: Estimate, known: Request) -> Mixture:
         used = list(problem.taken_as_known)
         plan = whole[used].iloc[end : later[-1] + 1] if used else None
-        future = future_of(problem.readings, int(later[-1]) + 1 - end, plan)
+        if known.unknown and known.as_of is None:
+            sizes = [name for name in used if name in readings.sizes]
+            plan = whole[sizes].iloc[end : later[-1] + 1] if sizes else None
+        if plan is not None and plan[[x for x in used if x in readings.regressors]].isna().any(
+            axis=None
+        ):
+            known = known._replace(unknown="history")  # a month's weather may have been lost
+        future = problem.target(known._replace(horizon=int(later[-1]) + 1 - end, future=plan))
         return problem.predict(estimate, future)[0].mixture.at(later - end)
 
     enough = max(min(_USUALLY_ENOUGH, readings.count - 3), 3 * period, readings.count // 3)
@@ -134,9 +142,18 @@ class Stepwise(Problem):
         readings, horizon, future = self.readings, request.horizon, request.future
         if any(option is not None for option in (request.at, request.season, request.plants)):
             raise InputError("'at', 'season' and 'plants' are for growth curves. Give a horizon.")
+        if request.weights is not None:
+            raise InputError("'weights' are for the regions of a ba.Joint model. Leave them out.")
+        if request.is_open and not request.only_times:
+            plan, is_yearly = plans_of(request)[0], readings.timeline.calendar.per_year == 1
+            if horizon is None:
+                usual = 1 if is_yearly else readings.timeline.usual_horizon
+                horizon = max(steps_known(readings, plan, is_open=True) or usual, request.at_least)
+            return open_future(readings, horizon, request)
         if horizon is None and future is None and request.optional and readings.regressors:
             horizon = 0
-        is_blind = request.only_times and future is None
+        is_blind = request.only_times and (future is None or request.is_open)
+        future = None if is_blind else future
         is_planned = readings.regressors or (readings.sizes and future is not None)
         if horizon is None and is_planned and not is_blind:
             horizon = steps_known(readings, future) or readings.timeline.usual_horizon

@@ -10,7 +10,7 @@ from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
 from bayes_agri.inference.estimate import Estimate
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.inference.protocols import Fold, History
+from bayes_agri.inference.protocols import Fold, History, Request
 
 USUAL_HORIZON = 3  # sampling times
 _FEWEST, _USUALLY_ENOUGH = 3, 5
@@ -38,7 +38,7 @@ def _fold(samples: Samples, cutoff: float, horizon: int) -> Fold | None:
     later, early, width = np.concatenate(cases), samples.table(), max(map(len, seasons))
     early.iloc[times > cutoff, 0] = np.nan  # the rows stay, so that the clock keeps its origin
 
-    def forecast(problem: Any, estimate: Estimate) -> Mixture:
+    def forecast(problem: Any, estimate: Estimate, known: Request) -> Mixture:
         return problem.over(estimate, times[later], samples.seasons[later], Season.plant)
 
     table = samples.moments(times[later], samples.seasons[later]).index.to_frame(index=False)

@@ -14,6 +14,7 @@ from numpyro import handlers
 from scipy.linalg import block_diag
 
 from bayes_agri.errors import InputError, listed
+from bayes_agri.forecasts.ahead import require_regressors
 from bayes_agri.growth.assembly import MEANINGS, Assembly
 from bayes_agri.growth.equations import (
     GrowthDensity,
@@ -259,6 +260,8 @@ class GrowthProblem(Problem):
         }
 
     def target(self, request: Request) -> Harvest:
+        if request.is_open:
+            require_regressors(())
         return harvest_of(self.readings, request)
 
     def simulate(self, estimate: Estimate) -> np.ndarray:

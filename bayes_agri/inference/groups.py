@@ -83,10 +83,10 @@ def arviz_groups(
         predictable = ~np.isnan(terms).any(axis=0)
         groups["posterior_predictive"] = over_time(_times(timeline, seen), y=replicated[:, seen])
         groups["log_likelihood"] = over_time(_times(timeline, predictable), y=terms[:, predictable])
-        if forecast:
-            reading, signal = forecast
-            times = _times(reading.timeline)
-            groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
+    if forecast and ("log_likelihood" in groups or problem.by):
+        reading, signal = forecast
+        times = _times(reading.timeline)
+        groups["predictions"] = over_time(times, y=reading.paths(), signal=signal.paths())
     return {name: group for name, group in groups.items() if group is not None}
 
 

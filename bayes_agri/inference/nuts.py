@@ -84,7 +84,7 @@ def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray
     }
 
 
-def _transforms(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.ndarray]:
+def transforms_for(density: Density, seed: int) -> tuple[tuple[Transform, ...], np.ndarray]:
     """A transform for each free parameter and latent vector, and where each coordinate begins."""
     parameters = free_parameters(density)
     joint = density.coordinates.names if density.coordinates else ()
@@ -121,7 +121,7 @@ def one_run(
     density: Density, settings: Sampler, seed: int, attempt: int, progress: Progress
 ) -> Estimate:
     """The `attempt`-th, unchecked. A later one has a longer warm-up, and is thinned."""
-    transforms, centres = _transforms(density, seed)
+    transforms, centres = transforms_for(density, seed)
     size = len(column_names(density))
     choices = np.zeros((settings.chains, size - len(centres)))
     target = Target(

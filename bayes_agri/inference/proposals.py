@@ -30,9 +30,13 @@ class Margins(NamedTuple):
     knots: Tensor  # (scores, d)
 
     @classmethod
+    def straight(cls, positions: np.ndarray) -> "Margins":
+        return cls(positions.mean(0) + (positions.std(0) + 1e-6) * _SCORES[:, None])
+
+    @classmethod
     def learnt(cls, positions: np.ndarray) -> "Margins":
         """The fewer distinct draws there are, the more it keeps to a straight line."""
-        straight = positions.mean(0) + (positions.std(0) + 1e-6) * _SCORES[:, None]
+        straight = cls.straight(positions).knots
         share = min(1.0, 20 / len(np.unique(positions, axis=0)))
         return cls(share * straight + (1 - share) * np.quantile(positions, ndtr(_SCORES), 0))
 
@@ -44,8 +48,8 @@ class Margins(NamedTuple):
         scores = _SCORES[0] + _APART * xp.clip(parts, _FROM, _TO).sum(-2)
         return scores, -xp.log(own.sum(-2) + ~own.any(-2) * widths[0]).sum(-1)
 
-    def positions(self, scores: Array) -> Array:
-        parts = jnp.clip((scores[..., None, :] - _SCORES[:-1, None]) / _APART, _FROM, _TO)
+    def positions(self, scores: Any, xp: Any = jnp) -> Any:
+        parts = xp.clip((scores[..., None, :] - _SCORES[:-1, None]) / _APART, _FROM, _TO)
         return self.knots[0] + (parts * (self.knots[1:] - self.knots[:-1])).sum(-2)
 
 

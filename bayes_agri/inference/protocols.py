@@ -26,6 +26,7 @@ from bayes_agri.schema import Tagged
 from bayes_agri.sections import Equations, Item, Table
 from bayes_agri.series.scales import Scale
 from bayes_agri.series.table import as_frame, as_table, on_time
+from bayes_agri.weather.curves import Responses
 
 
 class History(NamedTuple):
@@ -49,7 +50,8 @@ class Fold(NamedTuple):
     log_jacobian: np.ndarray  # of that change of scale
     histories: Sequence[History]
     prepare: Callable[[Any], Any]  # from a model to its problem at this origin
-    forecast: Callable[[Any, Any], Mixture]  # from that problem and an estimate; a column a case
+    # From that problem, an estimate and a `Request` of what is known ahead; a column a case.
+    forecast: Callable[..., Mixture]
 
 
 # Stands where a derived quantity's prior would, when other parameters' priors imply it.
@@ -170,6 +172,19 @@ class Request(NamedTuple):
     optional: bool = False  # then a forecast that needs more than was given is left out
     only_times: bool = False  # then future values that were not given are left unknown
     at_least: int = 0  # steps, where the horizon is left open
+    unknown: str | None = None  # "history" takes the regressors that are not known from past years
+    members: str | None = None  # the future's column that tells an ensemble's members apart
+    as_of: int | None = None  # the last month whose weather counts as known; 0 for none
+    weights: Any = None  # for a total over regions: a number for each, or True for ones
+
+    @property
+    def takes_history(self) -> bool:
+        return bool(self.unknown) or self.as_of is not None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether some future regressors may be unknown."""
+        return self.takes_history or bool(self.members)
 
 
 class Problem:
@@ -186,6 +201,7 @@ class Problem:
     warnings: Sequence[str]  # about the data, whichever way they are fitted
     basis: int  # how many of the first times the default priors are scaled to
 
+    by: str | None = None  # the column of regions, where the readings are of several
     sampler_name = "the No-U-Turn sampler"
     integrates_latents = False  # whether `mode` does, so that MAP has a meaning
 
@@ -238,6 +254,20 @@ class Problem:
 
     def derive(self, estimate: Estimate) -> Sequence[Derived]:
         return []
+
+    def responses(self, estimate: Estimate) -> Responses | None:
+        """Of the regressors whose effect is a curve."""
+        return None
+
+    def smooth_effects(self, estimate: Estimate, target: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The pieces of those curves (regions, pieces) at the target's first time, and their
+        weights (draws, regions, pieces). One series is one region."""
+        responses: Any = self.responses(estimate)
+        return responses.basis(target.regressors)[:1], responses.weights[:, None]
+
+    def total(self, prediction: Prediction, weights: Any) -> Prediction:
+        """A forecast's sum over the regions, with weights as in `Request`."""
+        raise InputError("A total is over the regions of a ba.Joint model, and this has none.")
 
     def variance_parts(
         self, estimate: Estimate, reading: Prediction, signal: Prediction
@@ -302,6 +332,10 @@ class Model(Tagged):
         """A note on how ML's model differs, where it is a simpler one; otherwise empty."""
         return ""
 
+    def rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The data, with any part of the index that is not the time as a column."""
+        return frame
+
     def time_column(self, frame: pd.DataFrame) -> str | None:
         """Where the family has its own idea of which column, or index, is the time."""
         return None
@@ -339,7 +373,7 @@ class Model(Tagged):
 
 def table_for(model: Model, data: Any) -> pd.DataFrame:
     """Whatever a user passes, on the time that suits the model."""
-    frame = as_frame(data)
+    frame = model.rows(as_frame(data))
     if (time := model.time_column(frame)) is None or time == frame.index.name:
         return as_table(frame)
     is_kept = frame.index.name is not None and frame.index.name not in frame.columns

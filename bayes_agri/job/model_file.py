@@ -15,11 +15,14 @@ from bayes_agri.errors import InputError, unknown
 from bayes_agri.evaluation.task import Analysis, require_family
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.nuts import Sampler
-from bayes_agri.inference.protocols import Model
+from bayes_agri.inference.protocols import Model, Request
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.files import STANDARD_INPUT, read_text
 from bayes_agri.schema import Described, build, build_tagged, describe, one_or_many, spec
 from bayes_agri.series.labels import Labels
+from bayes_agri.series.names import find_name
+from bayes_agri.weather.months import Monthly
+from bayes_agri.weather.seasons import month_of
 
 
 @spec
@@ -30,15 +33,20 @@ class Panel:
     pool: bool = False
     sum: bool = False
     weigh_by: str | None = None
+    joint: bool = False
 
     def __post_init__(self) -> None:
         if self.by and self.each_column:
             raise InputError("Give either --by for a long table, or --each-column for a wide one.")
-        if not (self.by or self.each_column):
+        if not (self.by or self.each_column or self.joint):
             raise InputError(
                 "Pooling and sums need many series. Name the column that tells them apart with "
                 "--by ('by' in [panel]), or use --each-column."
             )
+        if self.joint and not self.by:
+            raise InputError("--joint needs a long table. Name its column of regions with --by.")
+        if self.joint and self.pool:
+            raise InputError("A joint model pools its regions already. Leave out --pool.")
         if self.weigh_by and self.each_column:
             raise InputError("--weigh-by needs a long table, split with --by.")
 
@@ -82,10 +90,38 @@ class Forecasting:
     at: Labels | None = None
     season: str | None = None
     plants: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    unknown: Literal["history"] | None = None
+    members: str | None = None
+    as_of: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
             raise InputError(f"'level' is {self.level:g}, but should be a share such as 0.95.")
+        self.request(None)
+
+    def request(self, future: Any) -> Request:
+        """With the rows of its `future`."""
+        month = (
+            None
+            if self.as_of is None
+            else 0
+            if self.as_of.lower() == "none"
+            else month_of(self.as_of)
+        )
+        return Request(
+            self.horizon, future, self.at, self.season, self.plants,
+            unknown=self.unknown, members=self.members, as_of=month,
+        )  # fmt: skip
+
+
+@spec
+class Weather(Monthly):
+    """Without a file, it is the data's own columns, such as rain_07."""
+
+    _: KW_ONLY
+    file: str | None = None
+    sheet: str | None = None
+    time: str | None = None
 
 
 @spec
@@ -113,6 +149,7 @@ class ModelFile(Described):
     model: Annotated[Any, PlainValidator(build_model)] = field(
         default_factory=lambda: build_model({})
     )
+    weather: Annotated[Weather | None, _section(Weather, "weather")] = None
     fit: Annotated[Fitting, _section(Fitting, "fit")] = field(default_factory=Fitting)
     sampler: Annotated[Sampler, _section(Sampler, "sampler")] = field(default_factory=Sampler)
     forecast: Annotated[Forecasting, _section(Forecasting, "forecast")] = field(
@@ -123,6 +160,17 @@ class ModelFile(Described):
     output: Annotated[Output, _section(Output, "output")] = field(default_factory=Output)
 
     def __post_init__(self) -> None:
+        if self.panel and self.panel.joint and self.model.family != "joint":
+            joint = registry.load(registry.FAMILIES["joint"].model)
+            object.__setattr__(self, "model", joint(self.model, self.panel.by))
+        if self.panel and self.model.family == "joint":
+            object.__setattr__(self, "panel", replace(self.panel, joint=True))
+            if self.panel.by != (self.model.by,) and not find_name(
+                self.panel.by[:1], self.model.by
+            ):
+                raise InputError(
+                    f"The joint model is by '{self.model.by}', so [panel] must be too."
+                )
         for name, analysis in self.asked.items():
             require_family(analysis, f"'{name}'" if name in _SWITCHES else f"[{name}]", self.model)
 
@@ -156,6 +204,7 @@ class ModelFile(Described):
         return replace(
             self,
             data=replace(self.data, file=moved(self.data.file)),
+            weather=self.weather and replace(self.weather, file=moved(self.weather.file)),
             forecast=replace(self.forecast, future=moved(self.forecast.future)),
             analyses={name: x.with_paths(move) for name, x in self.analyses.items()},
             output=replace(self.output, folder=moved(self.output.folder)),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,12 @@ import pandas as pd
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Task, carry_out
 from bayes_agri.inference.priors import Prior
-from bayes_agri.inference.protocols import Request
 from bayes_agri.job.inputs import future_table
 from bayes_agri.job.model_file import ModelFile
 from bayes_agri.progress import Progress
 from bayes_agri.series.future import Future
+from bayes_agri.series.regions import region_keys
+from bayes_agri.series.table import numbers
 
 Futures = Mapping[str, pd.DataFrame | None]  # by their files' paths
 
@@ -34,7 +36,7 @@ def future_paths(job: ModelFile) -> list[str]:
 
 
 def horizon_of(results: Results) -> int | None:
-    return len(results.target.timeline) if isinstance(results.target, Future) else None
+    return results.target.horizon if isinstance(results.target, Future) else None
 
 
 def _notes(results: Results, time: str | None) -> list[str]:
@@ -48,6 +50,17 @@ def _notes(results: Results, time: str | None) -> list[str]:
     return notes
 
 
+def _weights(job: ModelFile, table: pd.DataFrame) -> Any:
+    """For a joint model's total: each region's last value. Later rows can hold a planned one."""
+    if not (job.panel and job.panel.joint):
+        return None
+    if not job.panel.weigh_by:
+        return job.panel.sum or None
+    rows = table.sort_index(kind="stable")
+    values = pd.Series(numbers(rows, job.panel.weigh_by))
+    return values.groupby(region_keys(rows, job.model.by)).last()
+
+
 def outcome_of(
     job: ModelFile,
     table: pd.DataFrame,
@@ -59,8 +72,8 @@ def outcome_of(
     if futures is None:
         futures = {x: future_table(x, job.data, table.index.name) for x in future_paths(job)}
     wanted = job.forecast
-    request = Request(
-        wanted.horizon, futures.get(wanted.future or ""), wanted.at, wanted.season, wanted.plants
+    request = wanted.request(futures.get(wanted.future or ""))._replace(
+        weights=_weights(job, table)
     )
     task = Task(
         job.model, table, job.methods, request, wanted.level, job.fit.seed, job.sampler, progress,

@@ -12,10 +12,11 @@ import pandas as pd
 from bayes_agri.evaluation.results import Results
 from bayes_agri.inference.estimate import Method
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.job.inputs import rows_of, series_of
+from bayes_agri.job.inputs import future_series, rows_of, series_of
 from bayes_agri.job.model_file import ModelFile, model_file_text
 from bayes_agri.job.results_folder import ResultsFolder
 from bayes_agri.job.run import Outcome, future_paths, horizon_of, outcome_of
+from bayes_agri.job.weather import future_of, with_weather
 from bayes_agri.progress import Progress
 from bayes_agri.report.drawer import Draw, draw_here, drawing_in_subprocess
 from bayes_agri.report.exports import csv_tables, summary_json
@@ -73,16 +74,25 @@ def folder_of(job: ModelFile, source: Path | None) -> ResultsFolder | None:
     """The job's results folder, checked, if it has one."""
     if job.output.folder is None:
         return None
-    inputs = filter(None, [job.data.file, source and str(source), *future_paths(job)])
+    weather = job.weather.file if job.weather else None
+    inputs = filter(None, [job.data.file, source and str(source), weather, *future_paths(job)])
     return ResultsFolder(Path(job.output.folder), inputs)
 
 
 def run(job: ModelFile, progress: Progress, source: Path | None = None) -> Outcome:
     """Fit, forecast and write the results. `source`, the model file, is never overwritten."""
-    table, notes, warnings = series_of(rows_of(job.data, job.model), job.data, job.model)
+    by = [job.model.by] if job.model.family == "joint" else []
+    job, rows, seasons = with_weather(job, rows_of(job.data, job.model), by)
+    table, notes, warnings = series_of(rows, job.data, job.model)
+    if seasons:
+        table = seasons.joined_by(table, *by) if by else seasons.joined(table, {})
+    futures = {
+        path: future_series(future_of(job, path, seasons), job.data, table.index.name)
+        for path in future_paths(job)
+    }
     folder = folder_of(job, source)
     with drawing_in_subprocess() if folder else nullcontext(draw_here) as draw:
-        outcome = outcome_of(job, table, progress)
+        outcome = outcome_of(job, table, progress, futures)
         results = replace(outcome.results, own_warnings=[*warnings, *outcome.results.own_warnings])
         outcome = replace(outcome, results=results, notes=[*outcome.notes, *notes])
         if folder:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayes_agri.errors import InputError
 from bayes_agri.series.names import find_name, require_column
-from bayes_agri.series.remarks import Gap, agency_value, unit_column
+from bayes_agri.series.regions import key_of
+from bayes_agri.series.remarks import agency_value, unit_column
 from bayes_agri.series.table import series_columns
 
 Key = tuple[Any, ...]  # a series' value in each column that tells the series apart
@@ -37,21 +38,8 @@ class Groups:
     failed: Mapping[str, str]  # why each of the others could not be read
 
 
-def _value(cell: Any) -> Any:
-    """A cell as a key: a code such as NA can be a name here, and 1988.0 is 1988."""
-    if isinstance(cell, Gap):
-        return cell.code
-    return (
-        None
-        if pd.isna(cell)
-        else int(cell)
-        if isinstance(cell, float) and cell.is_integer()
-        else cell
-    )
-
-
 def _label(value: Any) -> str:
-    return _BLANK if (plain := _value(value)) is None else str(plain)
+    return _BLANK if (plain := key_of(value)) is None else str(plain)
 
 
 def name_of(key: Any) -> str:
@@ -84,7 +72,7 @@ def split(frame: pd.DataFrame, by: Sequence[str]) -> dict[Key, pd.DataFrame]:
     cells = zip(*(frame[name].tolist() for name in columns), strict=True)
     rows: dict[Key, list[int]] = {}
     for row, values in enumerate(cells):
-        rows.setdefault(tuple(map(_value, values)), []).append(row)
+        rows.setdefault(tuple(map(key_of, values)), []).append(row)
     # The unit outlasts the split, as it goes into the results.
     kept = unit_column(frame) if agency_value(frame) else None
     rest = frame.drop(columns=[name for name in columns if name != kept])

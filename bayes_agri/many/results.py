@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_agri.analyses.risk.regions import risk_section
 from bayes_agri.errors import listed
 from bayes_agri.evaluation.results import Results
 from bayes_agri.forecasts.stepwise import Stepwise
 from bayes_agri.many.groups import UNNAMED, Key
-from bayes_agri.many.risk import risk_section
 from bayes_agri.many.sketch import sketch_of
 from bayes_agri.many.store import unpacked
 from bayes_agri.many.sums import Sum, sum_of, term_of

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.analyses.risk.guarantees import Guarantees
+from bayes_agri.analyses.risk.regions import risk_of_sum
 from bayes_agri.autoreg.model import Autoreg
 from bayes_agri.errors import InputError
 from bayes_agri.io.tables import with_time
-from bayes_agri.job.inputs import Input, future_rows, future_series, rows_of, series_of
+from bayes_agri.job.inputs import Input, future_series, rows_of, series_of
 from bayes_agri.job.model_file import ModelFile, Panel, model_file_text
 from bayes_agri.job.results_folder import RESUME
 from bayes_agri.job.run import future_paths
 from bayes_agri.job.run_files import folder_of
+from bayes_agri.job.weather import Seasons, future_of, with_weather
 from bayes_agri.many.groups import (
     UNNAMED,
     Groups,
@@ -27,7 +29,6 @@ from bayes_agri.many.groups import (
     split,
 )
 from bayes_agri.many.results import ManyResults
-from bayes_agri.many.risk import risk_of_sum
 from bayes_agri.many.run import check_sum, fit_groups
 from bayes_agri.many.store import Store
 from bayes_agri.many.sums import require_one_unit
@@ -47,14 +48,15 @@ def _series(rows: Input, part: pd.DataFrame, job: ModelFile) -> Input:
         return series_of(Input(dated), job.data, job.model)
 
 
-def _groups(job: ModelFile, panel: Panel, rows: Input) -> Groups:
+def _groups(job: ModelFile, panel: Panel, rows: Input, seasons: Seasons | None) -> Groups:
     by = columns_named(rows.table, panel.by) or (UNNAMED,)
     futures = {
-        path: rows_by_key(future_rows(path, job.data), by, path) for path in future_paths(job)
+        path: rows_by_key(future_of(job, path, seasons), by, path) for path in future_paths(job)
     }
 
     def member(key: Key, part: pd.DataFrame) -> Member:
         table, notes, warnings = Input(part) if panel.each_column else _series(rows, part, job)
+        table = seasons.joined(table, dict(zip(by, key, strict=True))) if seasons else table
         ahead = {
             path: future_series(own_rows(key), job.data, table.index.name)
             for path, own_rows in futures.items()
@@ -88,7 +90,8 @@ def run_many(
     if panel.each_column and isinstance(job.model, Autoreg):  # a Tucson file's default is the mean
         job = replace(job, model=replace(job.model, mean=False))
     rows = rows_of(job.data, job.model)
-    groups = _groups(job, panel, rows)
+    job, rows, seasons = with_weather(job, rows, columns_named(rows.table, panel.by))
+    groups = _groups(job, panel, rows, seasons)
     if is_summed := panel.sum or panel.weigh_by:
         check_sum(job, groups)
     weights = _weights(groups, panel.weigh_by) if panel.weigh_by else None
@@ -103,7 +106,7 @@ def run_many(
         progress("Adding up", None)
         total = results.sum(weights, results.level, job.fit.seed)
         if isinstance(risk := job.asked.get("risk"), Guarantees):
-            total = total._replace(risk=risk_of_sum(total, risk))
+            total = total._replace(risk=risk_of_sum(total.table, total.draws, risk))
         weighed = f"In the sum, each series is multiplied by its last '{panel.weigh_by}'."
         notes = [*results.notes, weighed] if weights else results.notes
         results = replace(results, total=total, notes=notes)

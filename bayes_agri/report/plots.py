@@ -105,7 +105,9 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     axes.set_title(panel.title, parse_math=False)
     axes.set_ylabel(panel.y_label, parse_math=False)
     axes.set_xlabel(panel.x_label, parse_math=False)
-    if panel.timeline is None:
+    if panel.x_names:
+        axes.set_xticks(range(len(panel.x_names)), panel.x_names)
+    elif panel.timeline is None:
         axes.xaxis.set(
             major_locator=MaxNLocator(
                 6 if panel.is_counted else 4, steps=[1, 2, 5, 10], integer=panel.is_counted

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,13 @@ from bayes_agri.series.table import as_frame, as_table, coded
 from bayes_agri.series.timeline import Timeline
 
 
+class Scenarios(NamedTuple):
+    """What the regressors that are not yet known may be. A forecast's draws take them in turn."""
+
+    values: Mapping[str, np.ndarray]  # each (scenarios, times)
+    source: str  # in words
+
+
 @dataclass(frozen=True)
 class Future:
     """The times to forecast, and the regressors at them."""
@@ -24,6 +31,20 @@ class Future:
     timeline: Timeline
     regressors: Mapping[str, np.ndarray]
     sizes: Mapping[str, np.ndarray] = field(default_factory=dict)  # NaN where not given
+    scenarios: Scenarios | None = None  # for the regressors that have NaN
+
+    @property
+    def horizon(self) -> int:
+        return len(self.timeline)
+
+    @property
+    def count(self) -> int:
+        """Of its scenarios; 1 if all is known."""
+        return len(next(iter(self.scenarios.values.values()))) if self.scenarios else 1
+
+    def in_scenario(self, place: int) -> Self:
+        own = {x: v[place] for x, v in self.scenarios.values.items()} if self.scenarios else {}
+        return replace(self, regressors={**self.regressors, **own}, scenarios=None)
 
 
 def _like(readings: Readings, rows: Any) -> pd.DataFrame:
@@ -34,7 +55,9 @@ def _like(readings: Readings, rows: Any) -> pd.DataFrame:
     return with_remarks(frame.rename(columns=names), date_order=order)
 
 
-def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[str, pd.Series]:
+def _planned_values(
+    readings: Readings, plan: Any, horizon: int | None, is_open: bool
+) -> dict[str, pd.Series]:
     """Each regressor and size after the last reading, by time label. The plan's come first."""
     end = readings.span.stop
     own = readings.timeline.labels[end:]
@@ -57,9 +80,10 @@ def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[
                 "Give it a time column, or one row for each step."
             )
         labels = readings.timeline.part(end, len(table)).labels
+    is_partial = is_open and known.keys() & set(table.columns)
     for name in known.keys() - set(table.columns):
         is_needed = not readings.delays.get(name, bool(readings.regressors))
-        if known[name].empty and is_needed:
+        if known[name].empty and is_needed and not is_partial:
             raise unknown("column in the future called", name, table.columns)
     for name in known.keys() & set(table.columns):
         given = pd.Series(coded(table, name, readings.categories.get(name)), labels).dropna()
@@ -67,9 +91,9 @@ def _planned_values(readings: Readings, plan: Any, horizon: int | None) -> dict[
     return known
 
 
-def steps_known(readings: Readings, plan: Any) -> int:
+def steps_known(readings: Readings, plan: Any, is_open: bool = False) -> int:
     """How many steps ahead some regressor is known, or else for how many none is needed."""
-    known = _planned_values(readings, plan, None)
+    known = _planned_values(readings, plan, None, is_open)
     most = max(map(len, known.values()), default=0)
     reach = readings.timeline.part(readings.span.stop, most).labels
     covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
@@ -77,34 +101,52 @@ def steps_known(readings: Readings, plan: Any) -> int:
 
 
 def future_of(
-    readings: Readings, horizon: int, plan: Any = None, counts_rows: bool = False
+    readings: Readings,
+    horizon: int,
+    plan: Any = None,
+    counts_rows: bool = False,
+    is_open: bool = False,
 ) -> Future:
-    """The next `horizon` times. `counts_rows` says that the horizon was taken from the plan."""
+    """The next `horizon` times. `counts_rows` says that the horizon was taken from the plan.
+
+    If it `is_open`, regressors may stay unknown.
+    """
     end = readings.span.stop
     if plan is not None and not (readings.regressors or readings.sizes):
         raise InputError(
             "Future values were given, but the model has no regressors to use them. "
             "Add one with --x (ba.Regression in Python)."
         )
-    known = _planned_values(readings, plan if horizon else None, None if counts_rows else horizon)
+    known = _planned_values(
+        readings, plan if horizon else None, None if counts_rows else horizon, is_open
+    )
     limits.HORIZON.check(horizon, "The forecast")
     timeline = readings.timeline.part(end, horizon)
     ahead = {name: x.reindex(timeline.labels).to_numpy(float) for name, x in known.items()}
     regressors, sizes = ({n: ahead[n] for n in x} for x in (readings.regressors, readings.sizes))
-    for name, values in regressors.items():
-        if np.isnan(values[: max(horizon - readings.delays[name], 0)]).any():
-            raise InputError(
-                f"The forecast needs a future value of the regressor '{name}' at "
-                f"{timeline.labels[np.isnan(values).argmax()]}. Give the times and values with "
-                "--future FILE (future= in Python), or use --horizon 0 to fit without forecasting."
-            )
     for name, values in sizes.items():
         if (values <= 0).any():
             raise InputError(
                 f"The future's '{name}' is {values[values <= 0][0]:g} at "
                 f"{timeline.labels[(values <= 0).argmax()]}. Give one above zero, or none."
             )
-    return Future(timeline, regressors, sizes)
+    future = Future(timeline, regressors, sizes)
+    return future if is_open else require_known(readings, future)
+
+
+def require_known(readings: Readings, future: Future) -> Future:
+    for name, values in future.regressors.items():
+        if np.isnan(values[: max(len(values) - readings.delays[name], 0)]).any():
+            raise unknown_ahead(name, future.timeline.labels[np.isnan(values).argmax()])
+    return future
+
+
+def unknown_ahead(name: str, label: str) -> InputError:
+    return InputError(
+        f"The forecast needs a future value of the regressor '{name}' at {label}. Give the times "
+        "and values with --future FILE (future= in Python), take what is unknown from past years "
+        'with --unknown history (unknown="history"), or use --horizon 0 to fit without forecasting.'
+    )
 
 
 def extended(readings: Readings, future: Future) -> Readings:

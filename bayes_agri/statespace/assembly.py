@@ -269,7 +269,7 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
         standardiser.data(readings),
     )
     outputs = [name for stage in density.stages for name in stage.outputs]
-    checks.require_distinct([*outputs, *map(effect_name, weights.terms), *_ALWAYS_REPORTED])
+    checks.require_distinct([*outputs, *set(map(effect_name, weights.terms)), *_ALWAYS_REPORTED])
     checks.require_distinct([*(x.parameter.name for x in planned), *(x.name for x in coefficients)])
 
     sizes = [unit] * _diffuse_states(recipe.blocks) + [

@@ -8,6 +8,19 @@ from bayes_agri.statespace.regression import Weights
 _OFF_CENTRE = 2.0  # standard deviations
 _CLEAR = 3.0  # standard errors
 _FEWEST_CHANGES = 8
+_MANY_WEIGHTS, _READINGS_A_WEIGHT = 3, 5
+
+
+def flat_weight_warnings(weights: Weights, readings: Readings) -> list[str]:
+    """k flat weights on n readings multiply a forecast's variance by about n / (n - k)."""
+    count = len({x.name for x in weights.flat if x.column and x.column not in readings.categories})
+    if count < _MANY_WEIGHTS or readings.count > _READINGS_A_WEIGHT * count:
+        return []
+    return [
+        f"{count} weights with flat priors rest on {readings.count} readings, so they follow much "
+        "of the noise, and may forecast worse than none at all. Shrink them: use --smooth in place "
+        "of --x (ba.Smooth in Python)."
+    ]
 
 
 def moving_weight_warnings(weights: Weights, readings: Readings) -> list[str]:

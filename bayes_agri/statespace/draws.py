@@ -15,10 +15,12 @@ from bayes_agri.inference.protocols import Derived
 from bayes_agri.kalman.draws import Normals
 from bayes_agri.kalman.matrices import Matrices
 from bayes_agri.runtime import double_precision
+from bayes_agri.series.readings import Readings
 from bayes_agri.statespace import kernels
 from bayes_agri.statespace.assembly import Assembly
 from bayes_agri.statespace.density import StateSpaceDensity
-from bayes_agri.statespace.regression import weight_name
+from bayes_agri.statespace.regression import effect_name, weight_name
+from bayes_agri.statespace.scenarios import InScenarios
 
 
 def weight_normals(estimate: Estimate, count: int) -> np.ndarray:
@@ -43,10 +45,18 @@ def coefficient_count(density: StateSpaceDensity) -> int:
 
 
 def draw_paths(
-    density: StateSpaceDensity, draws: np.ndarray, estimate: Estimate, keep: slice | None = None
+    density: StateSpaceDensity | InScenarios,
+    draws: np.ndarray,
+    estimate: Estimate,
+    keep: slice | None = None,
 ) -> dict[str, np.ndarray]:
     """Each output's paths (draws, times), standardised. `keep` is the part of the times wanted."""
-    shapes = _shapes(layout_of((density, draws[0])))
+    first = (
+        (density.density, draws[0, :-1])
+        if isinstance(density, InScenarios)
+        else (density, draws[0])
+    )
+    shapes = _shapes(layout_of(first))
     steps, readings, weights = shapes.regressors.shape
     diffuse, proper = shapes.diffuse.shape[1], shapes.initial_root.shape[1]
     of_weights = weight_normals(estimate, weights)
@@ -104,4 +114,33 @@ def derive(assembly: Assembly, estimate: Estimate) -> list[Derived]:
     """What is reported but not sampled: functions of the parameters, and integrated weights."""
     formulas = [formula.derived(assembly.density, estimate) for formula in assembly.formulas]
     pairs = zip(assembly.coefficients, _coefficients(assembly, estimate), strict=True)
-    return formulas + [Derived(x.name, x.meaning, x.prior, mixture) for x, mixture in pairs]
+    return formulas + [
+        Derived(x.name, x.meaning, x.prior, own) for x, own in pairs if x.is_reported
+    ]
+
+
+def smooth_weights(assembly: Assembly, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """Of the smooth terms: a posterior's joint draws (draws, k), and an empty root; or a mode's
+    means (1, k), and the root of their covariance."""
+    names = [coefficient.name for coefficient in assembly.coefficients]
+    own = [names.index(weight_name(term)) for term in assembly.weights.smooth]
+    means, roots = coefficient_distribution(assembly, estimate.draws)
+    if not estimate.is_posterior:
+        return means[:, own], roots[0, own]
+    draws = means + np.einsum("dij,dj->di", roots, weight_normals(estimate, means.shape[1]))
+    return draws[:, own], np.zeros((len(own), 0))
+
+
+def smooth_effects(
+    assembly: Assembly, estimate: Estimate, readings: Readings
+) -> dict[str, Mixture]:
+    """Each response over the readings' times."""
+    if not (terms := assembly.weights.smooth):
+        return {}
+    (means, root), found = smooth_weights(assembly, estimate), {}
+    for name in dict.fromkeys(map(effect_name, terms)):
+        own = [place for place, term in enumerate(terms) if effect_name(term) == name]
+        pieces = np.array([terms[place].values(readings) for place in own])
+        sds = np.linalg.norm(root[own].T @ pieces, axis=0)[None] if root.size else None
+        found[name] = Mixture(means[:, own] @ pieces, sds)
+    return found

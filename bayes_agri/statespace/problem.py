@@ -1,7 +1,7 @@
 """A state-space model bound to its data: turns estimates into results in the user's units."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -23,11 +23,24 @@ from bayes_agri.series.readings import Readings
 from bayes_agri.series.scales import Logit, Scale
 from bayes_agri.statespace import kernels
 from bayes_agri.statespace.assembly import Assembly, fixed_effects, for_many_draws
-from bayes_agri.statespace.confounding import indicator_warnings, moving_weight_warnings
+from bayes_agri.statespace.confounding import (
+    flat_weight_warnings,
+    indicator_warnings,
+    moving_weight_warnings,
+)
 from bayes_agri.statespace.density import StateSpaceDensity
-from bayes_agri.statespace.draws import derive, draw_paths, fixed_weights
+from bayes_agri.statespace.draws import (
+    derive,
+    draw_paths,
+    fixed_weights,
+    smooth_effects,
+    smooth_weights,
+    weight_normals,
+)
+from bayes_agri.statespace.prediction import for_scenarios, predictions
 from bayes_agri.statespace.regression import effect_name, weight_name
 from bayes_agri.statespace.tune_in import start_up
+from bayes_agri.weather.curves import Responses
 
 _MOST_PATH_CELLS = 20_000_000
 _TINY = 1e-150
@@ -70,6 +83,7 @@ class StateSpaceProblem(Stepwise):
     def confounding_warnings(self) -> list[str]:
         return [
             *moving_weight_warnings(self.assembly.weights, self.readings),
+            *flat_weight_warnings(self.assembly.weights, self.readings),
             *indicator_warnings(self.scale.forward(self.readings), self.readings),
         ]
 
@@ -155,10 +169,12 @@ class StateSpaceProblem(Stepwise):
         }
         signal, weights = found.pop("signal"), self.assembly.weights
         known = found | fixed_weights(self.assembly, estimate)
+        curves = smooth_effects(self.assembly, estimate, self.readings)
         blank = np.zeros(len(self.readings.timeline))
         for term in weights.terms:
             deviations = weights.deviations(term, self.readings)
-            found[effect_name(term)] = known[weight_name(term)].times(deviations)
+            name = effect_name(term)
+            found[name] = curves.get(name) or known[weight_name(term)].times(deviations)
             blank += 0 * deviations
         for block in self.density.blocks:
             if block.columns:
@@ -180,43 +196,16 @@ class StateSpaceProblem(Stepwise):
         return found | {"irregular": irregular, "signal": signal}
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
-        density = self.assembly.over(
-            extended(self.readings, future), self.steps, not estimate.is_posterior
-        )
-        first = self.readings.span.stop - self.start
-        ahead = slice(first, first + len(future.timeline))
-        has_scenarios = bool(self.readings.regressors)
-        density, draws = density.simulating(estimate, first, len(future.timeline), has_scenarios)
-        density = for_many_draws(density, len(draws), len(future.timeline))
-        centre, unit = self.assembly.standardiser.centres[0], density.unit
-        moments = functools.partial(over_draws, kernels.forecast_moments, density, keep=ahead)
-        found = moments(draws)
+        return predictions(self.assembly, self.readings, for_scenarios(estimate, future), future)
 
-        @functools.cache
-        def paths() -> dict[str, np.ndarray]:
-            found = draw_paths(density, draws, estimate, ahead)
-            return {name: found[name] * unit + centre for name in ("signal", "reading")}
-
-        def prediction(name: str, means: Any, sds: Any, kind: Callable[..., Mixture]) -> Prediction:
-            mixture = kind(means * unit + centre, sds * unit, self.scale)
-            return Prediction(
-                future.timeline,
-                mixture,
-                lambda: mixture.bounded(self.scale.back(paths()[name])),
-                unit**2 * found.centre.var(0),
-            )
-
-        # With lags, or a simulated future, the signal holds earlier readings' errors too.
-        noisy = density.observation.forecast
-        of_signal = noisy if density.lags or density.observation.SIMULATES else Mixture
-        reading = prediction("reading", found.reading_mean, found.reading_sd, noisy)
-        mixture = density.observation.with_exact_tails(
-            reading.mixture, density, draws, ahead, lambda x: unit * moments(x).reading_sd
-        )
-        return (
-            replace(reading, mixture=mixture),
-            prediction("signal", found.signal_mean, found.signal_sd, of_signal),
-        )
+    def responses(self, estimate: Estimate) -> Responses | None:
+        if not (terms := self.assembly.weights.smooth):
+            return None
+        means, root = smooth_weights(self.assembly, estimate)
+        normals = weight_normals(estimate, root.shape[1])
+        basis, seen = terms[0].slot.basis, self.readings.observed
+        past = {name: self.readings.regressors[name][seen] for name in basis.scores}
+        return Responses(basis, means + (normals - normals.mean(0)) @ root.T, past)
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         """The start and most weights have flat priors, from which nothing can be drawn. So each

@@ -21,6 +21,20 @@ from bayes_agri.statespace.horseshoe import Horseshoe, Shrinkage, shrinkage_for
 from bayes_agri.statespace.scaling import Bound, Coefficient, Measured
 from bayes_agri.statespace.stage import Data, Stage, Values
 from bayes_agri.statespace.system import System
+from bayes_agri.weather.curves import Basis
+
+_NONE_AT_ALL = 1e-7  # a scale of zero, for which the filter has no form
+
+
+@dataclass(frozen=True)
+class Shrunk:
+    """In a term's slot: its weight is N(0, sd²), with the parameter `name` as that sd."""
+
+    name: str
+    meaning: str
+    slot: Any
+    share: float  # of the series' spread: the scale of the default prior
+    basis: Basis = field(compare=False)  # whose pieces the terms are
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,8 @@ def weight_name(term: Term) -> str:
 
 
 def effect_name(term: Term) -> str:
-    return f"effect[{term.name}]"
+    """The pieces of a smooth response share one."""
+    return f"effect[{term.cause if isinstance(term.slot, Shrunk) else term.name}]"
 
 
 @jax.tree_util.register_dataclass
@@ -78,10 +93,18 @@ class RegressionStage(Stage):
     moving_units: Tensor  # a state is the standardised weight
     explicit: tuple[str, ...] = field(metadata=STATIC)
     moving: tuple[str, ...] = field(metadata=STATIC)  # the terms' names
+    sizes: (
+        Tensor  # (scales, integrated); a weight's prior sd, for one unit of the scale that it has
+    )
+    scales: tuple[str, ...] = field(metadata=STATIC)
 
     def apply(self, total: System, values: Values, data: Data) -> System:
         if len(self.prior.mean):
             prior = self.shrinkage.applied(self.prior, values) if self.shrinkage else self.prior
+            if self.scales:
+                sds = sum(values[x] * own for x, own in zip(self.scales, self.sizes, strict=True))
+                inverse_sd = self.sizes.any(0) * (sds**2 + _NONE_AT_ALL**2) ** -0.5
+                prior = prior._replace(inverse_sd=prior.inverse_sd + inverse_sd)
             total += System(regressors=data.x["integrated"], weight_prior=prior)
         if self.explicit:
             weights = as_array([values[name] for name in self.explicit], "weight")
@@ -137,7 +160,7 @@ class Weights:
             values = term.values(readings)
             require_known(term.column, values, term.lag, needed, readings)
             is_known = isinstance(term.slot, float) and not (term.moving or term.standardised)
-            if is_constant(values[basis]) and not is_known:
+            if is_constant(values[basis]) and not (is_known or isinstance(term.slot, Shrunk)):
                 raise InputError(
                     f"The regressor '{term.name}' is constant wherever '{readings.name}' has a "
                     "reading, so it is collinear with the level and has no effect "
@@ -162,17 +185,28 @@ class Weights:
         return [term for term in self.terms if isinstance(term.slot, Horseshoe)]
 
     @property
+    def smooth(self) -> list[Term]:
+        return [term for term in self.terms if isinstance(term.slot, Shrunk)]
+
+    @property
+    def plain(self) -> list[Term]:
+        """All but the smooth ones."""
+        return [term for term in self.terms if not isinstance(term.slot, Shrunk)]
+
+    @property
     def integrated(self) -> list[Term]:
         return [
             *self.flat,
             *(t for t in self.terms if _is_normal(t) and not t.moving),
+            *self.smooth,
             *self.shrunk,
         ]
 
     @property
     def explicit(self) -> list[Term]:
         """Those whose weight is a parameter: fixed, or with a prior the filter cannot take."""
-        return [term for term in self.terms if term not in (*self.moving, *self.integrated)]
+        others = {term.name for term in (*self.moving, *self.integrated)}
+        return [term for term in self.terms if term.name not in others]
 
     def deviations(self, term: Term, readings: Readings) -> np.ndarray:
         return (term.values(readings) - self.centres[term.name]) / self.spreads[term.name]
@@ -225,12 +259,22 @@ class Weights:
             )
             for term in self.explicit
         ]  # fmt: skip
+        groups = list({term.slot.name: term.slot for term in self.smooth}.values())
+        planned += [
+            scales.noise(
+                x.name, x.meaning, x.slot, prior_share=x.share, typical_share=x.share,
+                family="HalfCauchy",
+            )._replace(dominant=None)
+            for x in groups
+        ]  # fmt: skip
+        sizes = [[(x.slot is own) / factors[x.name] for x in self.integrated] for own in groups]
         coefficients = [
             Coefficient(
                 weight_name(term),
                 _meaning(measured.series, term),
-                "horseshoe" if isinstance(term.slot, Horseshoe) else term.slot,
+                _prior_in_words(term.slot),
                 factors[term.name],
+                is_reported=term.name == term.cause or not isinstance(term.slot, Shrunk),
             )
             for term in self.integrated
         ]
@@ -245,12 +289,22 @@ class Weights:
             np.array([self.units[term.name] for term in self.moving]),
             tuple(map(weight_name, self.explicit)),
             tuple(term.name for term in self.moving),
+            np.reshape(sizes, (len(groups), len(self.integrated))),
+            tuple(group.name for group in groups),
         )
         # A weight with a prior of its own needs no reading, and moving ones are counted apart.
         return Bound(stage, [x._replace(needs_reading=False) for x in planned], (), coefficients)
 
 
+def _prior_in_words(slot: Any) -> Any:
+    if isinstance(slot, Shrunk):
+        return f"normal about zero, with the sd {slot.name}"
+    return "horseshoe" if isinstance(slot, Horseshoe) else slot
+
+
 def _meaning(series: str, term: Term) -> str:
+    if isinstance(term.slot, Shrunk):
+        return f"change in {series} for one standard deviation of {term.name}, without any bend"
     amount = (
         "one standard deviation of "
         if term.standardised

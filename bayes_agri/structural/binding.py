@@ -89,8 +89,8 @@ def _with_trend(model: Any, kind: str) -> Any:
     return replace(model, components=(trend.as_kind(kind), *others))
 
 
-def _recipe(model: Any, parts: Sequence[Component], readings: Readings) -> Recipe:
-    recipe = recipe_for(in_season(parts, readings), model._noise(), readings)
+def _recipe(model: Any, parts: Sequence[Component], readings: Readings, basis: int) -> Recipe:
+    recipe = recipe_for(in_season(parts, readings), model._noise(), readings, basis)
     return measured_by(model, recipe, readings)
 
 
@@ -101,8 +101,8 @@ def _assembled(
 
     The units are those of the model `like`, if one is given.
     """
-    recipe = _recipe(model, model.components, readings)
-    scaled = _recipe(model, like, readings) if like else recipe
+    recipe = _recipe(model, model.components, readings, basis)
+    scaled = _recipe(model, like, readings, basis) if like else recipe
     measured, weights = measure(scaled, readings, model._scale(readings.values[:basis]), basis)
     if model.components[0].kind == FADING and measured.scales.steps_a_year == 1:
         scales = measured.scales._replace(learnt=learnt_priors(measured))

@@ -21,7 +21,7 @@ y may be the series' log or square root, and these options change the whole:
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -125,15 +125,21 @@ def _observation(options: NoiseOptions, measured: Measured) -> Bound:
 
 
 def recipe_for(
-    components: Sequence[Component], options: NoiseOptions, readings: Readings
+    components: Sequence[Component], options: NoiseOptions, readings: Readings, basis: int
 ) -> Recipe:
-    """The model's parts, ready to be bound to the readings. The trend comes first."""
+    """The model's parts, ready to be bound to the readings. The trend comes first.
+
+    Terms are scaled to the first `basis` times.
+    """
+    early = replace(
+        readings, values=np.where(np.arange(len(readings.values)) < basis, readings.values, np.nan)
+    )
     trend, wrappers = of_kind(components, Trend)[0], _wrappers(components)
     binders: list[Callable[[Measured], Bound]] = [part.bound for part in wrappers]
     return Recipe(
         blocks_of(with_states(components), readings),
         partial(_observation, options),
-        terms=[term for part in of_kind(components, Regressors) for term in part.terms(readings)],
+        terms=[term for part in of_kind(components, Regressors) for term in part.terms(early)],
         wrappers=[*binders, partial(_growth, options.growth)] if options.grows else binders,
         start=max(part.first_step(readings) for part in components),
         feeds_back=any(part.FEEDS_BACK for part in wrappers),

@@ -60,7 +60,7 @@ class Planning(Analysis):
         if has_other_use and not problem.taken_as_known:
             plans = dict.fromkeys(plans)
         return schedule_of(
-            problem, plans, request.horizon, scale, self.year_starts, self.target, self.actual
+            problem, plans, request, scale, self.year_starts, self.target, self.actual
         )
 
     def adapt(self, task: Task) -> Task:

@@ -138,7 +138,7 @@ def _whole_years_ahead(readings: Readings, month: int) -> int:
 def schedule_of(
     problem: Problem,
     plans: Mapping[str, Any],
-    horizon: int | None,
+    request: Request,
     scale: Any,
     year_starts: str | None,
     target: float | Mapping[str, float] | None,
@@ -152,10 +152,12 @@ def schedule_of(
     readings = problem.readings
     month = first_month(year_starts, readings.timeline)
     at_least = _whole_years_ahead(readings, month)
-    futures = {}
+    futures, horizon = {}, request.horizon
     for name, plan in plans.items():
         try:
-            futures[name] = problem.target(Request(horizon, plan, at_least=at_least))
+            futures[name] = problem.target(
+                request._replace(horizon=horizon, future=plan, at_least=at_least)
+            )
         except InputError as error:
             raise InputError(
                 f"In the scenario '{name}': {error}" if name != BASE else str(error)

@@ -15,6 +15,7 @@ from bayes_agri.inference.estimate import SHORT_NAMES
 from bayes_agri.sections import Band, Chart, Item, Line, Mark, Panel, Points, Rule, Table
 from bayes_agri.series.timeline import Timeline
 
+TITLE = "The risk of a bad outcome"
 _BURN = "Burn analysis"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.analyses.trend.course import Course
+from bayes_agri.statespace.regression import effect_name
 
 
 def _parts(course: Course) -> dict[tuple[str, str], Any]:
@@ -14,9 +15,9 @@ def _parts(course: Course) -> dict[tuple[str, str], Any]:
     about_the_trend = [*(block.label for block in course.problem.density.blocks[1:]), "lags"]
     parts = {("component", name): path for name, path in paths.items() if name in about_the_trend}
     regressors: dict[tuple[str, str], Any] = {}
-    for term in course.problem.assembly.weights.terms:
+    for name, term in {effect_name(x): x for x in course.problem.assembly.weights.terms}.items():
         key = ("regressor", term.column or term.name)
-        regressors[key] = regressors.get(key, 0) + paths[f"effect[{term.name}]"]
+        regressors[key] = regressors.get(key, 0) + paths[name]
     totals = {("total", "all regressors"): sum(regressors.values())} if regressors else {}
     if len(parts) + bool(regressors) > 1:
         totals["total", "all parts"] = sum([*parts.values(), *regressors.values()])

@@ -39,6 +39,7 @@ from bayes_agri.statespace.counts.quadrature import (
 from bayes_agri.statespace.counts.sampler import sample_counts
 from bayes_agri.statespace.density import StateSpaceDensity
 from bayes_agri.statespace.draws import coefficient_count
+from bayes_agri.statespace.prediction import for_scenarios
 from bayes_agri.statespace.problem import StateSpaceProblem
 
 _MOST_CELLS = 50_000  # draws by times, of a chance that takes a quadrature
@@ -104,6 +105,7 @@ class CountProblem(StateSpaceProblem):
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
         """The signal is the expected count, without the irregular."""
+        estimate = for_scenarios(estimate, future)
         reading, signal = super().predict(estimate, future)
         law = self._law(estimate.draws, extended(self.readings, future))
         law = law.at(slice(self.readings.span.stop, None))

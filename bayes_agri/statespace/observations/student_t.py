@@ -46,8 +46,8 @@ class StudentMixture(Mixture):
         return np.where(self.normal < self.noise, exact, super()._at_most(limits))
 
     def at(self, columns: np.ndarray) -> Self:
-        own = {"normal": self.normal[:, columns], "noise": self.noise[:, columns]}
-        return replace(super().at(columns), **own)
+        normal, noise = self.normal[:, columns], self.noise[:, columns]
+        return replace(super().at(columns), normal=normal, noise=noise)
 
 
 class _InverseGamma(dist.InverseGamma):

@@ -1,26 +1,31 @@
 """The low tails of many series, and of their sum."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from bayes_agri.analyses.risk.analysis import TITLE
 from bayes_agri.analyses.risk.guarantees import Guarantees, shortfall_table
-from bayes_agri.analyses.risk.words import shortfall_cells, shortfall_sentence
+from bayes_agri.analyses.risk.words import TITLE, shortfall_cells, shortfall_sentence
 from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES
 from bayes_agri.inference.mixture import Mixture
-from bayes_agri.many.sums import Sum
 from bayes_agri.sections import Item, Section, Table
 
 
-def risk_of_sum(total: Sum, guarantees: Guarantees) -> pd.DataFrame:
-    """From its joint draws, and so without intervals. Bad years that coincide raise its rate."""
+def risk_of_sum(
+    table: pd.DataFrame, draws: Mapping[Any, np.ndarray], guarantees: Guarantees
+) -> pd.DataFrame:
+    """From each method's rows of the sum's `table`, and its joint `draws` (times, draws). Bad years
+    that coincide raise its rate. It has no intervals."""
     tables = []
-    for method, rows in total.table.groupby("method", sort=False):
+    for method, rows in table.groupby("method", sort=False):
         expected = rows["mean"].fillna(rows.get("median", rows["mean"])).to_numpy()
-        draws, times = Mixture(total.draws[method].T), pd.Index(rows["time"])
-        table = shortfall_table(draws, times, guarantees, expected=expected)
-        table = table.drop(columns=[x for x in table if x.endswith(("_lower", "_upper"))])
-        table.insert(0, "method", method)
-        tables.append(table.assign(converged=rows["converged"].all()))
+        forecast, times = Mixture(draws[str(method)].T), pd.Index(rows["time"])
+        own = shortfall_table(forecast, times, guarantees, expected=expected)
+        own = own.drop(columns=[x for x in own if x.endswith(("_lower", "_upper"))])
+        own.insert(0, "method", method)
+        tables.append(own.assign(converged=rows["converged"].all()))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -1,0 +1,177 @@
+"""The posterior of a dozen parameters whose likelihood is costly, by independence sampling.
+
+NUTS would take some twenty gradients for a draw, and this takes one likelihood. It is a
+Metropolis-Hastings chain (Tierney 1994), and so exact. Warm-up starts from Laplace's approximation,
+and fits the proposal to rounds of importance samples.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.optimize import minimize
+
+from bayes_agri.inference.batches import Layout, over_draws, packed_tree
+from bayes_agri.inference.convergence import LEAST_ESS, SamplerDiagnostics, diagnose_sampler
+from bayes_agri.inference.density import Density, log_density
+from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.nuts import Sampler, sample, transforms_for
+from bayes_agri.inference.proposals import Margins
+from bayes_agri.inference.transforms import Transform
+from bayes_agri.progress import Progress
+from bayes_agri.runtime import device_named, double_precision, interruptibly, shared_program
+
+_DEGREES = 16  # of the proposal's Student-t law
+_ROUNDS, _A_ROUND = 4, 500  # at least
+_RESAMPLED = 4000
+
+
+class _Target(NamedTuple):
+    """A standard deviation is the square of its coordinate, in which it is nearly normal whether
+    or not the data keep it from zero."""
+
+    density: Density
+    transforms: tuple[Transform, ...]
+
+
+def _evaluated(target: _Target, position: Array) -> tuple[Array, Array]:
+    """The log density of the position, and the parameters there."""
+    pairs = zip(target.transforms, position, strict=True)
+    values, slopes = map(jnp.stack, zip(*(own(u) for own, u in pairs), strict=True))
+    found = log_density(target.density, values, with_prior=True)[0] + slopes.sum()
+    is_inside = ((position > 0) | ~_is_squared(target)).all() & jnp.isfinite(found)
+    return jnp.where(is_inside, found, -jnp.inf), values
+
+
+def _is_squared(target: _Target) -> np.ndarray:
+    return np.array([own.kind == "square" for own in target.transforms])
+
+
+@shared_program
+def _slopes(layout: Layout) -> Any:
+    return jax.value_and_grad(lambda u, shared: -_evaluated(layout.unpacked(shared), u)[0])
+
+
+class _Proposal(NamedTuple):
+    """A multivariate Student-t, on the margins' normal scores."""
+
+    margins: Margins
+    root: np.ndarray
+
+    @classmethod
+    def learnt(cls, positions: np.ndarray, trust: float) -> "_Proposal":
+        """From equally weighted positions. The less `trust`, the nearer to independent normals."""
+        own, straight = Margins.learnt(positions), Margins.straight(positions)
+        margins = Margins(trust * own.knots + (1 - trust) * straight.knots)
+        scores = margins.scores(positions, np)[0]
+        covariance = scores.T @ scores / len(scores)
+        covariance = trust * covariance + (1 - trust) * np.eye(len(covariance))
+        return cls(margins, np.linalg.cholesky(covariance))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Positions, and their log density up to a constant."""
+        size = len(self.root)
+        standard = rng.standard_normal((count, size))
+        standard /= np.sqrt(rng.chisquare(_DEGREES, (count, 1)) / _DEGREES)
+        positions = self.margins.positions(standard @ self.root.T, np)
+        height = -(_DEGREES + size) / 2 * np.log1p((standard**2).sum(1) / _DEGREES)
+        return positions, height + self.margins.scores(positions, np)[1]
+
+
+def _laplace(target: _Target, start: np.ndarray, rng: np.random.Generator) -> _Proposal:
+    layout, shared = packed_tree(target)
+
+    def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = map(np.array, _slopes(layout)(position, shared))
+        return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e12, 0 * position)
+
+    bounds = [(1e-3 if is_squared else None, None) for is_squared in _is_squared(target)]
+    mode = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-8).x
+    steps = 1e-4 * np.eye(len(mode))
+    curvature = np.array([loss(mode + x)[1] - loss(mode - x)[1] for x in steps]) / 2e-4
+    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+    root = axes / np.sqrt(np.maximum(np.abs(sizes), 0.25))
+    return _Proposal.learnt(mode + rng.standard_normal((_RESAMPLED, len(mode))) @ root.T, 0.99)
+
+
+def _tuned(
+    target: _Target, proposal: _Proposal, each: int, rng: np.random.Generator, advanced: Any
+) -> _Proposal:
+    """A round counts as much as its effective size, and
+    its weights are capped as in Ionides (2008)."""
+    positions, weights = np.zeros((0, len(proposal.root))), np.zeros(0)
+    for _ in range(_ROUNDS):
+        drawn, height = proposal.draw(rng, each)
+        logs = over_draws(_evaluated, target, drawn)[0] - height
+        own = np.exp(logs - logs.max()) if np.isfinite(logs.max()) else np.ones(each)
+        own = np.minimum(own, own.mean() * np.sqrt(each))
+        positions = np.vstack([positions, drawn])
+        weights = np.append(weights, own * own.sum() / (own**2).sum())
+        marks = (np.arange(_RESAMPLED) + 0.5) / _RESAMPLED * weights.sum()
+        chosen = positions[np.searchsorted(weights.cumsum(), marks)]
+        if weights.sum() > len(proposal.root):  # or else it would collapse
+            proposal = _Proposal.learnt(chosen, weights.sum() / (weights.sum() + 30))
+        advanced(each)
+    return proposal
+
+
+def _chain(log_weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Which proposal the chain holds after each, from the first; and each one's chance."""
+    held, chances, at = np.zeros(len(log_weights), int), np.zeros(len(log_weights)), 0
+    for step, threshold in enumerate(rng.random(len(log_weights))):
+        if np.isfinite(log_weights[step]):
+            chances[step] = np.exp(min(log_weights[step] - log_weights[at], 0.0))
+        held[step] = at = step if threshold < chances[step] else at
+    return held, chances
+
+
+def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> Any:
+    transforms, start = transforms_for(density, seed)
+    is_sd = np.array([own.kind in ("fold", "stretch") for own in transforms])
+    transforms = tuple(
+        replace(x, kind="square") if own else x for x, own in zip(transforms, is_sd, strict=True)
+    )
+    target, rng = _Target(density, transforms), random_stream(seed, "chains")
+    chains, draws, done = settings.chains, settings.draws, [0]
+    each = max(chains * settings.warmup // _ROUNDS, min(_A_ROUND, 5 * settings.warmup))
+
+    def advanced(count: int) -> None:
+        done[0] += count
+        progress("Sampling", min(done[0] / (_ROUNDS * each + chains * draws), 1.0))
+
+    progress("Compiling the sampler", None)
+    proposal = interruptibly(partial(_laplace, target, np.where(is_sd, 1.0, start), rng))
+    proposal = _tuned(target, proposal, each, rng, advanced)
+    # The same proposals serve again if the checks fail, with more between the draws that are kept.
+    burnt, found = min(settings.warmup, 50), list[Any]()
+    for attempt, thinning in enumerate((1, 2, 6), 1):
+        while (wanted := chains * (draws * thinning + burnt) - sum(len(x[0]) for x in found)) > 0:
+            positions, height = proposal.draw(rng, count := min(wanted, 2 * _A_ROUND))
+            logs, values = over_draws(_evaluated, target, positions)
+            found.append((logs, logs - height, values))
+            advanced(count)
+        logs, weights, values = (np.concatenate(own) for own in zip(*found, strict=True))
+        runs = [_chain(own, rng) for own in weights.reshape(chains, -1)]
+        held, chances = (np.array(x)[:, burnt::thinning] for x in zip(*runs, strict=True))
+        held += np.arange(chains)[:, None] * (len(logs) // chains)
+        stats = {"lp": logs[held], "acceptance_rate": chances, "n_steps": 0 * held + thinning}
+        stats["diverging"] = np.zeros(held.shape, bool)
+        estimate = Estimate("nuts", seed, values[held], False, sample_stats=stats, attempts=attempt)
+        checked = diagnose_sampler(estimate, density)
+        if checked.is_good or chains * draws < 2 * LEAST_ESS:
+            break
+    return replace(estimate, converged=checked.is_good, warnings=checked.advice()), checked
+
+
+def sample_independently(
+    density: Density, settings: Sampler, seed: int, progress: Progress
+) -> tuple[Estimate, SamplerDiagnostics]:
+    """Up to three tries, of which the later keep every second and every sixth draw."""
+    if all(parameter.fixed is not None for parameter in density.parameters):
+        return sample(density, settings, seed, progress)
+    with double_precision(), jax.default_device(device_named(settings.device)):
+        return _run(density, settings, seed, progress)  # type: ignore[no-any-return]

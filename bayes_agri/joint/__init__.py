@@ -1,0 +1,1 @@
+"""Yearly series of many regions in one model."""

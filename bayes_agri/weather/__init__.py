@@ -1,0 +1,1 @@
+"""Weather as columns of a harvest year: seasons, monthly figures, and what is not yet known."""
