@@ -17,7 +17,8 @@ def rounded(value: float, uncertainty: float = 0.0) -> str:
     if -7 <= place <= 9 and abs(value) < 1e15:
         value = round(value, -place) if place > 1 else value
         return f"{value:z,.{max(-place, 0)}f}"
-    return f"{value:.{min(max(math.floor(math.log10(abs(value))) - place, 1), 14)}e}"
+    digits = math.floor(math.log10(abs(value))) - place
+    return f"{value:.{max(digits, 1) if digits <= 14 else 1}e}"
 
 
 def unless_whole(uncertainty: float, values: Iterable[float]) -> float:

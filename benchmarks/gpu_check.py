@@ -16,6 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 import numpyro.distributions as dist
+import pandas as pd
 
 import bayes_agri as ba
 from bayes_agri.inference.fitted import Fitted, fit_mode, prepare_for
@@ -37,10 +38,12 @@ def _lingering(p: Any) -> ba.System:
 def cases() -> dict[str, tuple[Any, Any, dict[str, int]]]:
     nile, ahead = ba.datasets.load("nile")[:40], {"horizon": 3}
     priors = {"phi": dist.Uniform(-1, 1), "sigma": None, "mean": dist.Normal(1000, 300)}
+    halves = pd.concat({"a": nile, "b": nile.set_axis(nile.index[::-1])}, names=["half"])
     return {
         "structural": (ba.Structural(), nile, ahead),
         "counts": (ba.Structural(observation=ba.NegativeBinomial()), nile // 100, ahead),
         "statespace": (ba.StateSpace(_lingering, priors), nile, ahead),
+        "joint": (ba.Joint(ba.Structural(), "half"), halves, ahead),
         "jumps": (ba.Jumps(ba.Trend("level"), most=1), nile, ahead),
         "growth": (ba.Growth(), ba.datasets.load("grapes"), {"at": 120}),
         "autoreg": (ba.Autoreg(), ba.datasets.load("pine_rings"), ahead),
@@ -65,7 +68,7 @@ def _answers(family: str, device: str, is_batched: bool) -> dict[str, tuple[np.n
     sampler = ba.Sampler(chains=2, draws=10, warmup=20, batching=batching)  # type: ignore[arg-type]
     with _on(device, is_batched):
         problem = prepare_for(model, table, "nuts")
-        if family == "counts":  # they have a sampler of their own
+        if family in ("counts", "joint"):  # they have a sampler of their own
             posterior = Fitted(problem, *problem.posterior(sampler, 0, silent))
         else:
             posterior = Fitted(problem, one_run(problem.density, sampler, 0, 1, silent))
@@ -100,18 +103,23 @@ def time_many(device: str) -> None:
         )
 
 
-def _succeed(jobs: list[list[str]], seconds: float) -> bool:
-    """Whether all of these processes, which share the machine, end well and in time."""
+def _succeed(jobs: list[list[str]], seconds: float, may_run_out: bool = False) -> bool:
+    """Whether all of these processes, which share the machine, end well and in time.
+
+    A timing `may_run_out`: it has then printed what it could, and says where it stopped.
+    """
     shared = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
     command, end = [sys.executable, "-m", "benchmarks.gpu_check"], time.monotonic() + seconds
     started = [subprocess.Popen([*command, *job], env=shared) for job in jobs]
+    stopped = []
     for job, process in zip(jobs, started, strict=True):
         try:
             process.wait(max(end - time.monotonic(), 0))
         except subprocess.TimeoutExpired:
             process.kill()
+            stopped += [process] if may_run_out else []
             print(f"'{' '.join(job)}' was stopped at its limit of {seconds} s.", flush=True)
-    return not any(process.wait() for process in started)
+    return not any(process.wait() and process not in stopped for process in started)
 
 
 def main() -> None:
@@ -119,10 +127,9 @@ def main() -> None:
     has_gpu = platform() == "gpu"
     print(jax.devices()[0].device_kind if has_gpu else "No GPU: the CPU stands in.", flush=True)
     agree = _succeed([["check", family] for family in cases()], _SECONDS["families"])
-    _succeed([["time", "cpu"]], _SECONDS["cpu" if has_gpu else "cpu alone"])
-    if has_gpu:
-        _succeed([["time", "gpu"]], _SECONDS["gpu"])
-    sys.exit(not agree)
+    limits = {"cpu": "cpu", "gpu": "gpu"} if has_gpu else {"cpu": "cpu alone"}
+    ran = [_succeed([["time", x]], _SECONDS[limit], True) for x, limit in limits.items()]
+    sys.exit(not (agree and all(ran)))
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ class _Candidate:
     @property
     def on_edge(self) -> bool:
         """An autoregression there is a pure wave, which only fits chance patterns."""
-        pairs = zip(free_parameters(self.problem.density), self.estimate.draws[0], strict=True)
+        pairs = zip(free_parameters(self.problem.density), self.estimate.draws[0], strict=False)
         return any(np.isclose(value, p.bounds, 0, 1e-9).any() for p, value in pairs if not p.is_sd)
 
     def log_scores(self) -> np.ndarray:

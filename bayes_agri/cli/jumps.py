@@ -52,6 +52,12 @@ def jumps(
     count: Annotated[
         int | None, option("Kernel and ARIMA", "N", "Keep just this many level jumps.")
     ] = None,
+    se: Annotated[
+        str | None, option("Model", "COLUMN", "Each reading's known standard error.", "--se")
+    ] = None,
+    bounds: Annotated[
+        str | None, option("Model", "LOW,HIGH", "Stay between these, such as 0,100 for percent.")
+    ] = None,
     arima: Annotated[
         str | None,
         option("Kernel and ARIMA", "P,D,Q", "Fit this order by ML and NUTS too.", "--arima"),
@@ -70,9 +76,11 @@ def jumps(
     ]
     kinds: dict[str, Any] = {"kinds": kind} if kind else {}
     order = arima.split(",") if arima else None
+    limits = None if bounds is None else bounds.split(",")
+    base = ba.Structural(parts, y=y, log=log, sqrt=sqrt, se=se, bounds=limits)
     return ModelFile(
         data=data,
-        model=ba.Jumps(ba.Structural(parts, y=y, log=log, sqrt=sqrt), most=most, **kinds),
+        model=ba.Jumps(base, most=most, **kinds),
         forecast=Forecasting(future=None if future is None else str(future)),
     ).asking("baselines", bandwidth=bandwidth, trim=trim, count=count, locator=locator, arima=order)
 

@@ -39,6 +39,8 @@ def _floor_warnings(readings: CheckedData, table: pd.DataFrame) -> list[str]:
     if (table["lower"] >= 0).all() or (readings.values < 0).any():
         return []
     scales = "--sqrt" if (readings.values == 0).any() else "--sqrt or --log"
+    if scale_warnings(readings):
+        scales = "--observation poisson for counts, or else --sqrt"
     if top := _ceiling_of(readings):
         scales = f"--bounds 0,{top:g}"
     return [
@@ -68,9 +70,9 @@ def _ceiling_warnings(readings: CheckedData, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def scale_warnings(readings: Readings) -> list[str]:
+def scale_warnings(readings: CheckedData) -> list[str]:
     """For a Gaussian model of the readings as they are, where they look like small counts."""
-    values = readings.values[readings.observed]
+    values = readings.values[~np.isnan(readings.values)]
     is_whole = (values >= 0).all() and (values % 1 == 0).all()
     if not is_whole or np.median(values) >= _SMALL or values.min() > _NEAR_ZERO:
         return []

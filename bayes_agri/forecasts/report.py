@@ -180,6 +180,8 @@ def _against_ml(report: StepForecast) -> str:
     )
     if not abs(ratio - 1) >= 0.03:
         return sentence + "Its intervals are about as wide as the posterior's."
+    if ratio > 10:
+        return sentence + "Its intervals are many times as wide as the posterior's."
     if ratio > 1:
         return (
             sentence + f"Its intervals are {ratio - 1:.0%} wider than the posterior's, on average."

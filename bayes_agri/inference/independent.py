@@ -131,7 +131,7 @@ def _chain(log_weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarra
 
 def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> Any:
     transforms, start = transforms_for(density, seed)
-    is_sd = np.array([own.kind in ("fold", "stretch") for own in transforms])
+    is_sd = np.array([own.kind in ("fold", "stretch", "softplus") for own in transforms])
     transforms = tuple(
         replace(x, kind="square") if own else x for x, own in zip(transforms, is_sd, strict=True)
     )

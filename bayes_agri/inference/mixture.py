@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, roots_legendre
@@ -30,6 +30,8 @@ class Mixture:
     sds: np.ndarray | None = None
     scale: Scale = PLAIN
     has_mean: bool = True  # the exponential of a Student-t variable has none
+
+    IS_WHOLE: ClassVar[bool] = False  # whether its values are counts
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """NaN where the moment does not exist, or where a single draw rules its estimate."""
@@ -143,6 +145,11 @@ class Mixture:
         """One value for each row and column, in the user's units."""
         drawn = rng.normal(self.means, 0.0 if self.sds is None else self.sds)
         return self.bounded(self.scale.back(drawn))
+
+    @property
+    def ceiling(self) -> Any:
+        """The most that each column can be."""
+        return self.scale.reach[1]
 
     def bounded(self, values: np.ndarray) -> np.ndarray:
         """Draws (..., n) in the user's units, held within any bounds that it has."""

@@ -202,7 +202,6 @@ class Problem:
     basis: int  # how many of the first times the default priors are scaled to
 
     by: str | None = None  # the column of regions, where the readings are of several
-    sampler_name = "the No-U-Turn sampler"
     integrates_latents = False  # whether `mode` does, so that MAP has a meaning
 
     def with_priors(self, priors: Mapping[str, Prior | None]) -> Self:
@@ -241,6 +240,12 @@ class Problem:
     ) -> tuple[Estimate, SamplerDiagnostics | None]:
         """By one run of NUTS, with its diagnostics if they are at hand."""
         return sample(self.density, sampler, seed, progress)
+
+    def sampler_name(self, estimate: Estimate) -> str:
+        """What drew this posterior."""
+        if estimate.sample_stats and "energy" not in estimate.sample_stats:
+            return "Metropolis-Hastings with independent proposals"
+        return "the No-U-Turn sampler"
 
     def numpyro_model(self) -> None:
         self.density()

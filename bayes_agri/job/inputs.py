@@ -1,12 +1,13 @@
 """From a model file's [data] to the tables that a model takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayes_agri import datasets, limits
+from bayes_agri.errors import InputError
 from bayes_agri.inference.protocols import Model
 from bayes_agri.io.data_section import Data
 from bayes_agri.io.tables import read_data, shaped, with_time
@@ -38,8 +39,20 @@ def rows_of(data: Data, model: Model | None = None) -> Input:
     return Input(rows_where(frame, data.where), notes, warnings)
 
 
+def _require_own_summary(data: Data, model: Mapping[str, Any]) -> None:
+    """How standard errors combine depends on their correlation, which only the user knows."""
+    se = model.get("se") or model.get("base", {}).get("se")
+    if se and data.aggregate and not find_name(Aggregation.of(data.aggregate).exceptions, se):
+        raise InputError(
+            f"Standard errors do not gather as readings do. Work out '{se}' for each period "
+            "first: for a sum of independent readings, the root of the summed squares. If the "
+            f"errors move together, say so, as in --aggregate year:mean,{se}=mean."
+        )
+
+
 def series_of(rows: Input, data: Data, model: Model) -> Input:
     """The rows of one series, on their time."""
+    _require_own_summary(data, describe(model))
     time = data.time or model.time_column(rows.table)
     if len(rows.table) > limits.STEPS.most and not (data.aggregate or data.from_ or data.to):
         # Counting the labels is far quicker than reading them.

@@ -22,6 +22,7 @@ from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Derived, Fold, Pointwise, Prediction, Problem, Request
 from bayes_agri.joint import checks, forecast
 from bayes_agri.joint.binding import Standardiser
+from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import JointDensity
 from bayes_agri.joint.folds import panel_folds, with_new_rows
 from bayes_agri.joint.future import JointFuture, joint_future, weights_of
@@ -43,8 +44,6 @@ class JointProblem(Problem):
     density: JointDensity
     standardiser: Standardiser
     notes: tuple[str, ...]
-
-    sampler_name = "Metropolis-Hastings with independent proposals, which warm-up had fitted to it"
 
     @property
     def by(self) -> str:  # type: ignore[override]
@@ -71,10 +70,12 @@ class JointProblem(Problem):
         own = tuple(p.with_prior(priors.get(p.name)) for p in self.density.parameters)
         return replace(self, density=replace(self.density, parameters=own))
 
+    @one_thread()
     def mode(self, method: Method, seed: int) -> Estimate:
         start = np.array([[parameter.start for parameter in free_parameters(self.density)]])
         return find_mode(self.density, start, method, seed)
 
+    @one_thread()
     def posterior(
         self, sampler: Sampler, seed: int, progress: Progress
     ) -> tuple[Estimate, SamplerDiagnostics]:
@@ -171,6 +172,7 @@ class JointProblem(Problem):
         found["irregular"] = self.scale.of(panel.values) - signal - found["shock"]
         return {name: Mixture(values) for name, values in (found | {"signal": signal}).items()}
 
+    @one_thread()
     def left_out(self, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(draws, cells), on the model's scale: each reading less its mean given all the others,
         and that difference's sd."""

@@ -17,6 +17,7 @@ from jax.scipy.linalg import solve_triangular
 from bayes_agri.inference.batches import Layout, packed_tree
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import random_stream
+from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import Factors, JointDensity, Roots, times
 from bayes_agri.runtime import double_precision, in_parallel, shared_program
 
@@ -82,6 +83,7 @@ def _program(layout: Layout, count: int) -> Any:
     return partial(_drawn, layout)
 
 
+@one_thread()
 def draw_states(density: JointDensity, draws: np.ndarray, seed: int, with_trend: bool) -> States:
     """Neighbouring draws that are equal share a factorisation. In a long run of them, as at a mode,
     the normals come in opposite pairs, so that the means are exact."""

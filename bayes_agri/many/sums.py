@@ -129,6 +129,8 @@ def term_of(results: Results) -> Term | None:
         "labels": forecast.timeline.labels,
         "readings": latest(results.readings.values),
         "skewed": bool(forecast.mixture.scale.name),
+        "whole": forecast.mixture.IS_WHOLE,
+        "ceiling": np.broadcast_to(forecast.mixture.ceiling, len(forecast.timeline)).tolist(),
         "fits": fits,
     }
 
@@ -169,7 +171,7 @@ def _of_method(
     rng = random_stream(seed, "sum")
     common, stretch = rng.standard_normal((_DRAWS, len(loadings))), rng.chisquare(df, _DRAWS) / df
     (joint, apart), (mean, sd) = np.zeros((2, len(times), _DRAWS)), np.zeros((2, len(times)))
-    spreads = np.zeros(len(terms))
+    spreads, ceiling = np.zeros(len(terms)), np.zeros((len(times), 1))
     grid, normal_grid = stdtrit(df, _SHARES), ndtri(_SHARES)
     for place, (term, fit) in enumerate(zip(terms, fits, strict=True)):
         normals, rows = rng.standard_normal(_DRAWS), [term["times"].index(time) for time in times]
@@ -178,6 +180,10 @@ def _of_method(
         joint += [np.interp(scores, grid, row) for row in quantiles]
         apart += [np.interp(normals, normal_grid, row) for row in quantiles]
         spreads[place] = np.diff(np.interp([-1.0, 1.0], normal_grid, quantiles[0]))[0] / 2
+        tops = np.array(term.get("ceiling", [np.inf] * len(term["times"])), float)[rows]
+        ceiling[:, 0] += (
+            np.nan_to_num(tops, nan=np.inf, posinf=np.inf) * weights[place] if weights[place] else 0
+        )
         mean += weights[place] * np.array(fit["mean"])[rows]
         sd += 0 * np.array(fit["sd"])[rows]  # where a series has none, nor has the sum
     is_skewed, widening = any(term["skewed"] for term in terms), dependence.widening(spreads)
@@ -186,15 +192,21 @@ def _of_method(
         joint = centre * (np.maximum(joint, 0) / centre) ** widening
     else:
         joint = centre + widening * (joint - centre)
+    joint = np.minimum(joint, ceiling) if weights.min() >= 0 else joint
+    if is_whole := all(term.get("whole") for term in terms) and not (weights % 1).any():
+        joint, apart, centre = map(np.rint, (joint, apart, centre))
     ends = [(1 - level) / 2, (1 + level) / 2]
+    quantile = functools.partial(
+        np.quantile, q=ends, axis=1, method="nearest" if is_whole else "linear"
+    )
     labels = dict(zip(terms[0]["times"], terms[0]["labels"], strict=True))
     table = pd.DataFrame({"method": method, "time": [labels[t] for t in times], "mean": mean})
     if is_skewed:
         table["median"] = centre[:, 0]
     with np.errstate(over="ignore", invalid="ignore"):
         table["sd"] = sd + joint.std(1)
-        table[["lower", "upper"]] = np.quantile(joint, ends, axis=1).T
-        table[["independent_lower", "independent_upper"]] = np.quantile(apart, ends, axis=1).T
+        table[["lower", "upper"]] = quantile(joint).T
+        table[["independent_lower", "independent_upper"]] = quantile(apart).T
     converged = all(fit["converged"] for fit in fits)
     table = table.assign(widened=widening, series=len(terms), converged=converged)
     return table, dependence, joint

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import listed
-from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.formatting import between, percent, rounded, unless_whole
 from bayes_agri.inference.estimate import NOT_CONVERGED, SHORT_NAMES, Method
 from bayes_agri.many.results import ManyResults, Record, by_text, has_converged
 from bayes_agri.many.sums import Sum
@@ -27,6 +27,7 @@ def _told(row: Mapping[str, Any], like: Mapping[str, Any] | None = None) -> tupl
     lower, upper = (_number((like or row)[end]) for end in ("lower", "upper"))
     step = min((upper - lower) / 4, lower if "median" in row and lower > 0 else np.inf)
     centre = _number(row["median" if "median" in row else "mean"])
+    step = unless_whole(step, [centre, lower, upper]) if "median" in row else step
     return rounded(centre, step), between(_number(row["lower"]), _number(row["upper"]), step)
 
 

@@ -101,7 +101,8 @@ def _methods(results: Results, notes: Sequence[str]) -> Section:
     problem = results.leading.problem
     data = problem.readings.in_words()
     ways = [
-        f"The posterior was drawn by {problem.sampler_name}, with seed {fit.estimate.seed}."
+        f"The posterior was drawn by {problem.sampler_name(fit.estimate)}, with seed "
+        f"{fit.estimate.seed}."
         if fit.estimate.is_posterior
         else f"At {METHOD_NAMES[method]}, the log-likelihood is {fit.estimate.log_likelihood:.2f}."
         for method, fit in reversed(list(results.fits.items()))

@@ -16,6 +16,8 @@ from bayes_agri.series.repeats import refuse_repeats
 from bayes_agri.series.table import as_frame, as_table, coded
 from bayes_agri.series.timeline import Timeline
 
+_SPARSEST = 20  # times for each that has a size
+
 
 class Scenarios(NamedTuple):
     """What the regressors that are not yet known may be. A forecast's draws take them in turn."""
@@ -95,6 +97,7 @@ def steps_known(readings: Readings, plan: Any, is_open: bool = False) -> int:
     """How many steps ahead some regressor is known, or else for how many none is needed."""
     known = _planned_values(readings, plan, None, is_open)
     most = max(map(len, known.values()), default=0)
+    most *= 1 if readings.regressors else _SPARSEST  # a size may be left out at any time
     reach = readings.timeline.part(readings.span.stop, most).labels
     covered = [i + 1 for i, time in enumerate(reach) if any(time in x for x in known.values())]
     return max(covered, default=min(readings.delays.values(), default=0))

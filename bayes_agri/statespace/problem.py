@@ -10,13 +10,17 @@ import numpy as np
 from bayes_agri import limits
 from bayes_agri.forecasts.stepwise import OneStep, Stepwise
 from bayes_agri.inference.batches import affordable, over_draws
+from bayes_agri.inference.convergence import SamplerDiagnostics
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
+from bayes_agri.inference.independent import sample_independently
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.optimise import find_mode
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Derived, Pointwise, Prediction
+from bayes_agri.progress import Progress
 from bayes_agri.sections import Equations
 from bayes_agri.series.future import Future, extended, reaching
 from bayes_agri.series.readings import Readings
@@ -140,6 +144,16 @@ class StateSpaceProblem(Stepwise):
 
     def mode(self, method: Method, seed: int) -> Estimate:
         return find_mode(self.density.for_modes(), self.starts(), method, seed)
+
+    def posterior(
+        self, sampler: Sampler, seed: int, progress: Progress
+    ) -> tuple[Estimate, SamplerDiagnostics | None]:
+        """A `Smooth` has many weights, which make the gradients of NUTS dear."""
+        if self.assembly.weights.smooth and not self.density.latents:
+            found = sample_independently(self.density, sampler, seed, progress)
+            if found[0].converged:
+                return found
+        return super().posterior(sampler, seed, progress)
 
     def equations(self) -> Equations:
         """Only the data show which entries of a user's own system change with time."""

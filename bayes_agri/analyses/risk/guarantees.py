@@ -64,9 +64,9 @@ class Guarantees:
 
 
 def expected_of(forecast: Mixture) -> np.ndarray:
-    """The mean, or the median where there is none."""
-    mean = forecast.moments()[0]
-    return np.where(np.isnan(mean), forecast.quantiles(0.5)[0], mean)
+    """The mean; or the median, where there is none or it lies far out in the upper tail."""
+    mean, (median, upper) = forecast.moments()[0], forecast.quantiles(0.5, 0.975)
+    return np.where(mean <= upper + forecast.IS_WHOLE, mean, median)
 
 
 def _by_time(times: pd.Index, tables: list[dict[str, Any]]) -> pd.DataFrame:

@@ -98,16 +98,19 @@ class Tail:
 
     @cached_property
     def burn(self) -> tuple[Mixture, float] | None:
-        """For the first time. Counts of different sizes cannot be set side by side."""
+        """For the first time. Counts of different sizes cannot be set side by side, and a
+        straight trend may carry shares beyond their bound."""
         problem = self.fit.problem
         if not isinstance(problem, Stepwise) or set(problem.readings.sizes) & {
             *problem.taken_as_known
         }:
             return None
         per_year = problem.readings.timeline.calendar.per_year
-        return burn_forecast(
+        found = burn_forecast(
             problem.readings.values, problem.readings.span.stop, max(round(per_year), 1)
         )
+        is_possible = found and found[0].means.max() <= np.ravel(self.prediction.mixture.ceiling)[0]
+        return found if is_possible else None
 
     @cached_property
     def burn_shortfalls(self) -> pd.DataFrame | None:

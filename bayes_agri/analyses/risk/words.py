@@ -88,6 +88,7 @@ def _paragraphs(tail: Tail, beside: Tail | None) -> list[str]:
     text = shortfall_sentence(own[place], readings.title, time)
     shown = rounded(tenth, unless_whole(abs(tenth) / 100, [tenth]))
     text += f" One {_step_name(tail)} in ten would be below {shown}."
+    others = [(x, rows) for x, rows in others if not math.isnan(rows[place]["rate"])]
     rates = [f"{share(rows[place]['rate'])} by {x.replace('Burn', 'burn')}" for x, rows in others]
     if not rates or math.isnan(own[place]["rate"]):
         return [text]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -27,6 +27,12 @@ class CountMixture(Mixture):
 
     sds: np.ndarray = field()
     law: Law = field(kw_only=True)
+
+    IS_WHOLE: ClassVar[bool] = True
+
+    @property
+    def ceiling(self) -> Any:
+        return self.law.top
 
     @cached_property
     def held(self) -> Mixture:

@@ -1,12 +1,14 @@
 """A count model bound to its data. Given a draw of θ it is Gaussian, and shares those results."""
 
 import functools
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_agri.errors import InputError
 from bayes_agri.forecasts.stepwise import OneStep
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.censored import Censored
@@ -15,7 +17,7 @@ from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.prior_predictive import PriorPredictive
-from bayes_agri.inference.protocols import Pointwise, Prediction
+from bayes_agri.inference.protocols import Pointwise, Prediction, Request
 from bayes_agri.progress import Progress
 from bayes_agri.series.future import Future, extended
 from bayes_agri.series.readings import Readings
@@ -44,6 +46,8 @@ from bayes_agri.statespace.problem import StateSpaceProblem
 
 _MOST_CELLS = 50_000  # draws by times, of a chance that takes a quadrature
 
+_OUTBREAK = 10  # times all the other counts together
+
 
 class _Normal(NamedTuple):
     """Of θ (draws, times), on the link's scale."""
@@ -56,7 +60,6 @@ class _Normal(NamedTuple):
 class CountProblem(StateSpaceProblem):
     scale: Link
 
-    sampler_name = "Hamiltonian Monte Carlo for the signal, within a Metropolis sampler"
     integrates_latents = True
 
     @property
@@ -64,13 +67,34 @@ class CountProblem(StateSpaceProblem):
         return self.assembly.density  # type: ignore[return-value]
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
-        """A run of equal counts, or one ten times its neighbours, is no sign of a slip."""
-        return [*self.readings.warnings, *self.confounding_warnings()]
-
-    @property
     def taken_as_known(self) -> list[str]:
         return [*self.readings.regressors, *self.readings.sizes]
+
+    @property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        """A run of equal counts, or one ten times its neighbours, is no sign of a slip."""
+        found = [*self.readings.warnings, *self.confounding_warnings()]
+        counts, labels = np.nan_to_num(self.readings.values), self.readings.timeline.labels
+        top = int(counts.argmax())
+        is_alone = counts[top] >= _OUTBREAK * (1 + counts.sum() - counts[top])
+        if not is_alone or self.is_explained(top):
+            return found
+        outbreak = (
+            f"Nearly all that was counted is the {counts[top]:g} at {labels[top]}, so the data "
+            "cannot tell how large the next outbreak may be. To forecast the other times, add "
+            f"--pulse {shlex.quote(labels[top])} (ba.Pulse in Python)."
+        )
+        return [*found, outbreak]
+
+    def target(self, request: Request) -> Future:
+        future = super().target(request)
+        for name, sizes in future.sizes.items() if isinstance(self.scale, Logit) else ():
+            if (is_odd := sizes % 1 > 0).any():
+                raise InputError(
+                    f"The future's '{name}' is {sizes[is_odd][0]:g} at "
+                    f"{future.timeline.labels[is_odd.argmax()]}. Trials are whole numbers."
+                )
+        return future
 
     def forecast_notes(self, future: Future) -> list[str]:
         readings, unknown = self.readings, np.full(len(future.timeline), np.nan)
@@ -102,6 +126,9 @@ class CountProblem(StateSpaceProblem):
         dispersion = self._named(draws)[DISPERSION] if self.scale.kind.HAS_DISPERSION else 0.0
         column = np.full((len(draws), 1), dispersion + LEAST_DISPERSION)
         return replace(self.scale.law(readings), dispersion=column)
+
+    def sampler_name(self, estimate: Estimate) -> str:
+        return "Hamiltonian Monte Carlo for the signal, within a Metropolis sampler"
 
     def predict(self, estimate: Estimate, future: Future) -> tuple[Prediction, Prediction]:
         """The signal is the expected count, without the irregular."""

@@ -1,0 +1,27 @@
+"""Keeps BLAS to one thread. A region's matrices are small, and our own threads fill the cores; with
+BLAS's threads spinning beside them, a fit takes three times as long."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import scipy.linalg  # noqa: F401  JAX calls its BLAS, which must be loaded to be found
+from threadpoolctl import threadpool_limits
+
+_lock, _limit, _users = threading.Lock(), ExitStack(), set[object]()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The limit is the whole process's, so the last thread to leave lifts it."""
+    with _lock:
+        if not _users:
+            _limit.enter_context(threadpool_limits(1, "blas"))
+        _users.add(own := object())
+    try:
+        yield
+    finally:
+        with _lock:
+            _users.remove(own)
+            if not _users:
+                _limit.close()
