@@ -23,7 +23,7 @@ def anomalies(days: pd.DatetimeIndex, shared: np.ndarray) -> np.ndarray:
 
 def weather_of(warmth: float, heat: np.ndarray, wet: np.ndarray) -> pd.DataFrame:
     days = pd.date_range("2006-01-01", "2026-07-10", name="date")
-    usual = warmth + 10 * np.cos(2 * np.pi * (days.dayofyear.to_numpy() - 200) / 365)
+    usual = warmth + 10 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 200) / 365)
     mean = usual + 1.4 * anomalies(days, heat) + rng.normal(0, 2.5, len(days))
     showers = rng.exponential(8, len(days)) * (rng.random(len(days)) < 0.35)
     rain = showers * np.exp(0.4 * anomalies(days, wet))

@@ -48,8 +48,9 @@ def variance_finding(
     caption = (
         f"Shares of the forecast's variance{on_scale}. Noise is the "
         "passing scatter of the new reading. The state is where the series stands now, and how it "
-        "will move. Hyperparameters are the model's own numbers, such as each sigma: the share is "
-        "how much their doubt moves the forecast's centre. It also enlarges the other two parts."
+        "will move, with any regressor that is not yet known. Hyperparameters are the model's own "
+        "numbers, such as each sigma: the share is how much their doubt moves the forecast's "
+        "centre. It also enlarges the other two parts."
     )
     stacked = pd.concat(x.reset_index().assign(method=method) for method, x in tables.items())
     section = Section(

@@ -10,8 +10,9 @@ import numpy as np
 from bayes_agri.errors import InputError, listed
 from bayes_agri.inference.protocols import Request
 from bayes_agri.series.future import Future, future_of, require_known
+from bayes_agri.series.harvest_months import months_in_words
 from bayes_agri.series.readings import Readings
-from bayes_agri.weather.seasons import not_known_by
+from bayes_agri.weather.seasons import months_of, not_known_by
 from bayes_agri.weather.unknown import Columns, Past, members_of, with_scenarios
 
 
@@ -78,9 +79,14 @@ def assumed(future: Future) -> str:
     unknown = list(future.scenarios.values) if future.scenarios else []
     known = [name for name in future.regressors if name not in unknown]
     text = f"This takes the future values of {', '.join(known)} as given." if known else ""
-    if len(known) > 8:
+    if len(known) > 6:
         text = f"This takes the future values of {len(known)} regressors as given."
     if not future.scenarios:
         return text
     source = future.scenarios.source
-    return f"{text} What is not yet known ({listed(unknown, 6)}) comes from {source}.".strip()
+    months = months_of(unknown)
+    is_weather = len(unknown) > 4 and len(months) == len(unknown) and len(set(months.values())) < 12
+    what = (
+        f"the weather of {months_in_words(months.values())}" if is_weather else listed(unknown, 6)
+    )
+    return f"{text} What is not yet known ({what}) comes from {source}.".strip()

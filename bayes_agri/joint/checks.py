@@ -1,5 +1,6 @@
 """Checks of a joint model: of its data, its future, its priors and its residuals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -158,6 +159,7 @@ def diagnose(problem: Any, estimate: Estimate) -> Finding:
         "Each reading is set against its forecast from all the others. If the model is right, "
         "those errors are standard normal. They are not independent, so each p is approximate."
     )
+    caption = "The same errors. Normal ones follow the line."
     residuals = pd.DataFrame({"reading": panel.values, "standardised": found}, cells.index)
-    charts = [chart, after_modelling(errors, estimate.role)]
+    charts = [chart, replace(after_modelling(errors, estimate.role), caption=caption)]
     return checks.diagnosis([text], listed_checks, charts, {"residuals": residuals})

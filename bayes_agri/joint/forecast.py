@@ -5,6 +5,7 @@ level's and the slope's noises u and v in the years j = 1 … h.
 """
 
 import functools
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ from bayes_agri.inference.protocols import Prediction
 from bayes_agri.joint.future import JointFuture
 from bayes_agri.joint.states import States
 from bayes_agri.statespace.stage import Values
+
+
+@dataclass(frozen=True)
+class JointPrediction(Prediction):
+    future: JointFuture = field(kw_only=True)
 
 
 def on_grid(future: JointFuture) -> dict[str, np.ndarray]:
@@ -94,7 +100,7 @@ def predictions(
             return problem.scale.back(drawn)  # type: ignore[no-any-return]
 
         mixture = Mixture(means, np.maximum(np.sqrt(variance), 1e-9) * units, problem.scale)
-        return Prediction(cells, mixture, paths, np.zeros(len(cells)))
+        return JointPrediction(cells, mixture, paths, future=future)
 
     return prediction(list(sds)), prediction([x for x in sds if x not in ("shock", "irregular")])
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,15 @@ from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.optimise import find_mode
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior
-from bayes_agri.inference.protocols import Derived, Fold, Pointwise, Prediction, Problem, Request
+from bayes_agri.inference.protocols import (
+    Derived,
+    Fold,
+    Pointwise,
+    Prediction,
+    Problem,
+    Request,
+    VarianceParts,
+)
 from bayes_agri.joint import checks, forecast
 from bayes_agri.joint.binding import Standardiser
 from bayes_agri.joint.blas import one_thread
@@ -27,13 +35,13 @@ from bayes_agri.joint.equations import JointDensity
 from bayes_agri.joint.folds import panel_folds, with_new_rows
 from bayes_agri.joint.future import JointFuture, joint_future, weights_of
 from bayes_agri.joint.panel import Panel
-from bayes_agri.joint.states import States, draw_states, left_out
+from bayes_agri.joint.states import MANY, States, draw_states, left_out
 from bayes_agri.progress import Progress
 from bayes_agri.series.scales import Scale
 from bayes_agri.weather.curves import Responses
 
 _MOST_CELLS = 5_000_000  # draws by readings, beyond which components come from fewer draws
-_FEWEST_DRAWS = 200
+_FEWEST_DRAWS, _FOR_MEANS = 200, 50
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,16 @@ class JointProblem(Problem):
         draws, states = self.states(estimate)
         limits.check_draws(len(draws), len(future.timeline))
         return forecast.predictions(self, named(self.density, draws), states, future, estimate.seed)
+
+    def variance_parts(
+        self, estimate: Estimate, reading: Prediction, signal: Prediction
+    ) -> VarianceParts:
+        """A long run of one draw gives its exact mean, which only the parameters move."""
+        draws = np.unique(estimate.thinned(_FOR_MEANS), axis=0)
+        repeated = replace(estimate, values=np.repeat(draws, MANY, 0)[None])
+        future = cast(forecast.JointPrediction, signal).future.in_scenario(0)
+        means = self.predict(repeated, future)[1].mixture.means
+        return VarianceParts.of(reading, signal, means.reshape(len(draws), MANY, -1).mean(1).var(0))
 
     def total(self, prediction: Prediction, weights: Any) -> Prediction:
         regions = prediction.timeline.regions
@@ -211,6 +229,7 @@ class JointProblem(Problem):
             typical[name] = own._replace(centre=centre, spread=spread)
             scores = own(panel.grids[name])[panel.seen]
             past[name] = typical[name].back(scores) if is_known.any() else scores
+            past[name] = np.maximum(past[name], -np.inf if (panel.grids[name] < 0).any() else 0.0)
         size = self.standardiser.sizes.unit * self._growth(draws, self._last_time)
         remark = (
             "They are what all regions share, in a typical region and at today's size. Each region "

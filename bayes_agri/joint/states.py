@@ -21,7 +21,7 @@ from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import Factors, JointDensity, Roots, times
 from bayes_agri.runtime import double_precision, in_parallel, shared_program
 
-_FEW, _MANY = 3, 40  # draws from one factorisation
+_FEW, MANY = 3, 40  # draws from one factorisation
 _CALLS_A_TASK = 25
 
 
@@ -88,7 +88,7 @@ def draw_states(density: JointDensity, draws: np.ndarray, seed: int, with_trend:
     """Neighbouring draws that are equal share a factorisation. In a long run of them, as at a mode,
     the normals come in opposite pairs, so that the means are exact."""
     starts = np.flatnonzero(np.append(True, (draws[1:] != draws[:-1]).any(1)))
-    count = _MANY if len(draws) >= _MANY * len(starts) else _FEW
+    count = MANY if len(draws) >= MANY * len(starts) else _FEW
     runs = zip(starts, [*starts[1:], len(draws)], strict=True)
     calls = [(at, min(count, end - at)) for start, end in runs for at in range(start, end, count)]
     layout, shared = packed_tree(density)
@@ -104,7 +104,7 @@ def draw_states(density: JointDensity, draws: np.ndarray, seed: int, with_trend:
         data, rng = jnp.asarray(shared), random_stream(seed, "states", first)
         for at, wanted in calls[first : first + _CALLS_A_TASK]:
             normals = rng.standard_normal((count, common + regions * own))
-            if count == _MANY:
+            if count == MANY:
                 normals[1::2] = -normals[::2]
             of_regions = normals[:, common:].reshape(count, regions, own).swapaxes(0, 1)
             results = program(data, draws[at], normals[:, :common], of_regions)

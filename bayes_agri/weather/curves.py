@@ -3,8 +3,8 @@
 A column x becomes a score z of mean 0 and standard deviation 1; rain, whose tail is long, after a
 square root. Its response is a z + b (z² - 1) / √2 + 0.3 c (z³ - 3 z) / √6. These Hermite
 polynomials are the first functions of a smoothing spline's Demmler-Reinsch basis where z is normal.
-So they are orthogonal, and a bend takes nothing from the line. Beyond three standard deviations
-only the line goes on.
+So they are orthogonal, and a bend takes nothing from the line. Beyond 2.5 standard deviations a
+response goes on straight, as a natural spline does.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_agri.weather.variables import is_rain
 
-_FARTHEST, _SECOND_BEND = 3.0, 0.3
+_FARTHEST, _SECOND_BEND = 2.5, 0.3
 
 
 class Scores(NamedTuple):
@@ -71,7 +71,10 @@ class Piece(NamedTuple):
         z, *other = (np.clip(scores[x], -_FARTHEST, _FARTHEST) for x in self.columns)
         if other:
             return z * other[0]
-        return (z**2 - 1) / 2**0.5 if self.degree == 2 else _SECOND_BEND * (z**3 - 3 * z) / 6**0.5
+        beyond = scores[self.columns[0]] - z
+        if self.degree == 2:
+            return (z**2 - 1 + 2 * z * beyond) / 2**0.5
+        return _SECOND_BEND * (z**3 - 3 * z + 3 * (z**2 - 1) * beyond) / 6**0.5
 
 
 def pieces_of(columns: Sequence[str], pairs: Sequence[Sequence[str]], bends: bool) -> list[Piece]:

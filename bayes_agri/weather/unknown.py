@@ -112,7 +112,7 @@ def with_scenarios(
             stacked[name] = np.where(np.isnan(stacked[name]), own[turns % years], stacked[name])
         sources.append(f"{years} past years, less any trend")
     known = {
-        name: np.where((own == own[0]).all(0) & ~(lacking.get(name, False) & True), own[0], np.nan)
+        name: np.where((own == own[0]).all(0) & ~lacking.get(name, np.False_), own[0], np.nan)
         for name, own in stacked.items()
     }
     varied = {x: own for x, own in stacked.items() if (np.isnan(known[x]) & needed[x]).any()}
