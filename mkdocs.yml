@@ -45,6 +45,7 @@ nav:
   - Home: index.md
   - Guides:
       - A yield forecast: guides/yield-forecast.md
+      - This season's harvest: guides/weather.md
       - A production plan: guides/rubber-plan.md
       - A harvest from samples: guides/harvest.md
       - A jump: guides/jump.md
@@ -64,6 +65,8 @@ nav:
       - yearly-default.md
       - structural.md
       - counts.md
+      - weather.md
+      - joint.md
       - growth.md
       - jumps.md
       - tree-rings.md

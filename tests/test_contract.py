@@ -36,13 +36,16 @@ ARGUMENTS = {
         "priors": {"phi": dist.Uniform(-1, 1), "sigma": None, "mean": dist.Normal(1000, 300)},
     },
     "jumps": {"base": ba.Trend("level"), "most": 1},
+    "joint": {"model": ba.Structural(ba.Trend("fixed")), "by": "half"},
+    "smooth": {"columns": "rain"},
     "regression": {"columns": "rain"},
     "indicators": {"columns": "survey"},
     **{name: {"at": 1899} for name in ("pulse", "step", "ramp")},
     "cutoffs": {"at": [60]},
     "backtest": {"origins": 2},
 }
-DATA = {"growth": GRAPES, "autoreg": ba.datasets.load("pine_rings")}
+HALVES = NILE.assign(half=["a", "b"] * 20).set_axis(np.repeat(NILE.index[:20], 2))
+DATA = {"joint": HALVES, "growth": GRAPES, "autoreg": ba.datasets.load("pine_rings")}
 WANTED = {"growth": {"at": 120}}
 
 
@@ -89,7 +92,7 @@ def test_a_family_fits_forecasts_diagnoses_backtests_updates_saves_and_loads(
 
     fit.save(tmp_path / "fit.nc")
     loaded = ba.load(
-        tmp_path / "fit.nc", model=None if registry.FAMILIES[family].command else model
+        tmp_path / "fit.nc", model=model if family == "statespace" else None
     )
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     assert_allclose(loaded.forecast(**wanted).draws, fit.forecast(**wanted).draws)
@@ -135,8 +138,13 @@ def test_an_analysis_runs_from_a_model_file_and_declares_its_tables(name, tmp_pa
     model, data = model_of(family), DATA.get(family, NILE)
     if family == "structural":
         model = ba.Structural(ba.Trend("level") + ba.Step(1899))
+    if name in ("stages", "curves"):
+        model = ba.Structural(ba.Smooth("rain_07"), y="flow")
+        data = FARM.rename(columns={"rain": "rain_07"})
     (tmp_path / "model.toml").write_text('[data]\ndataset = "nile"\n[fit]\nmethod = "ml"')
     plain = dataclasses.replace(read_model_file(tmp_path / "model.toml"), model=model)
+    if name == "curves":
+        plain = dataclasses.replace(plain, forecast=dataclasses.replace(plain.forecast, horizon=0))
     job = plain.asking(name, **ARGUMENTS.get(name, {}))
     written = set(csv_tables(outcome_of(job, data, silent).results))
     assert f"{kind.TABLES[0]}.csv" in written

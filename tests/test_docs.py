@@ -14,6 +14,7 @@ from bayes_agri.job.model_file import read_model_file
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]  # test_guides.py runs the guides
 EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("docs/guides/*.md"))]
+IN_GUIDES = {"simulate_districts.py"}
 SIMULATIONS = {
     "simulate_moth_traps.py": "simulated_moths.csv",
     "simulate_maize_samples.py": "simulated_maize.csv",
@@ -99,7 +100,7 @@ def example(name):
 
 def test_every_example_has_a_test_below():
     names = {path.name for path in ROOT.glob("examples/*.py")}
-    assert names == {"pooled_noise.py", "rubber_plan.py", "seatbelts.py", *SIMULATIONS}
+    assert names == {"pooled_noise.py", "rubber_plan.py", "seatbelts.py", *SIMULATIONS} | IN_GUIDES
 
 
 @pytest.mark.parametrize("name", SIMULATIONS)

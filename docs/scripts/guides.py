@@ -107,6 +107,8 @@ def run_commands(block: str) -> None:
                 invoke(arguments)  # in this process, to share compiled programs with the Python
             except SystemExit as stopped:
                 assert stopped.code == 0, f"{line!r} ended with status {stopped.code}."
+        elif program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
         elif program:
             print(subprocess.check_output(line, shell=True, text=True), end="")
 

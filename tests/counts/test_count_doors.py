@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import bayes_agri as ba
+from bayes_agri.inference.protocols import Request
 
 YEARS = pd.RangeIndex(1991, 2021, name="year")
 MODEL = ba.Structural(ba.Trend("level") + ba.Regression("x"), y="y", observation=ba.Poisson("size"))
@@ -179,3 +180,39 @@ def test_weeks_of_a_summer_get_few_waves_and_no_doubt_about_their_gaps():
         problem = ba.Structural(**options).prepare(table)
         assert problem.model.components[1].harmonics <= 2
         assert not problem.warnings
+
+
+def test_selection_takes_counts():
+    counts = pd.Series(np.random.default_rng(0).poisson(4, 24), range(2000, 2024))
+    assert ba.select(ba.Structural(observation=ba.Poisson()), counts).table()["converged"].all()
+
+
+def test_a_sum_of_counts_is_whole_and_within_its_trials():
+    rng = np.random.default_rng(0)
+    sites = {name: pd.Series(rng.binomial(10, 0.9, 24), range(2000, 2024)) for name in "ABC"}
+    fits = ba.fit_many(ba.Structural(observation=ba.Binomial(10)), sites, method="ml", horizon=1)
+    chances = ba.risk(fits, guarantee=[25.5, 26, 30.5]).table("sum")["chance"]
+    assert chances[0] == chances[1] < chances[2] == 1
+
+
+def test_future_trials_are_whole_and_may_have_gaps():
+    data = pd.DataFrame({"sick": np.random.default_rng(0).binomial(10, 0.9, 24), "seen": 10})
+    model = ba.Structural(observation=ba.Binomial("seen"))
+    problem = model.prepare(data.set_axis(range(2000, 2024)))
+    assert problem.target(Request(future={"seen": [10, np.nan, 1000]})).horizon == 3
+    with pytest.raises(ba.InputError, match="whole numbers"):
+        problem.target(Request(future={"seen": [10, 2.5]}))
+
+
+def test_one_outbreak_is_pointed_to_a_pulse():
+    counts = pd.DataFrame({"n": 40.0 * (np.arange(24) == 14)}, range(2000, 2024))
+    for parts, told in (([], True), ([ba.Pulse(2014)], False)):
+        model = ba.Structural([ba.Trend(), *parts], observation=ba.Poisson())
+        assert any("--pulse 2014" in x for x in model.prepare(counts).warnings) == told
+
+
+def test_standard_errors_are_not_gathered_unasked(command):
+    months = pd.period_range("2000-01", periods=120, freq="M", name="month")
+    pd.DataFrame({"y": np.arange(120.0) % 7, "se": 1.0}, months).to_csv("survey.csv")
+    result = command("forecast survey.csv --y y --se se --aggregate year:mean")
+    assert (result.status, "do not gather" in result.err) == (2, True)
