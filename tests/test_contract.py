@@ -91,9 +91,7 @@ def test_a_family_fits_forecasts_diagnoses_backtests_updates_saves_and_loads(
     assert updated._fitted.priors == fit._fitted.priors
 
     fit.save(tmp_path / "fit.nc")
-    loaded = ba.load(
-        tmp_path / "fit.nc", model=model if family == "statespace" else None
-    )
+    loaded = ba.load(tmp_path / "fit.nc", model=model if family == "statespace" else None)
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     assert_allclose(loaded.forecast(**wanted).draws, fit.forecast(**wanted).draws)
     assert "y" in fit.to_arviz(**wanted)["observed_data"]

@@ -21,6 +21,7 @@ is integrated out, Woodbury's identity gives
 So time and memory are linear in the number of regions.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.statespace.stage import Values
 
 REGIONAL = 0.6
+_TOGETHER = 16  # regions
 FLOOR = 1e-4  # of the irregular, in the series' usual changes
 
 
@@ -141,27 +143,33 @@ class JointDensity:
         # Adding a constant's variance changes nothing, as the intercept is flat.
         shared = roots.trend[:-1] @ roots.trend[:-1].T + 1.0
 
-        def region(own: tuple[Array, ...]) -> tuple[Array, ...]:
-            y, seen, columns, noise = own
-            scaled = columns * roots.weights
-            covariance = (shared + scaled @ scaled.T) * jnp.outer(seen, seen)
-            root = jnp.linalg.cholesky(covariance + jnp.diag(seen * noise**2 + 1 - seen))
-            inverse = solve_triangular(root, jnp.diag(seen), lower=True)
-            inverse = inverse.T @ inverse
-            sums = inverse.sum(1)
-            precision = inverse - jnp.outer(sums, sums) / sums.sum()
-            others = jnp.column_stack([columns, y])
-            mixed = precision @ others
-            squares = jnp.block([[precision, mixed], [mixed.T, others.T @ mixed]])
-            log_size = 2 * jnp.log(jnp.diag(root)).sum() + jnp.log(sums.sum())
-            return log_size, squares, sums / sums.sum()
+        def some_regions(totals: Any, own: tuple[Array, ...]) -> tuple[Any, tuple[Array, ...]]:
+            y, seen, loadings, columns, noise = own
+            scaled, is_pair = columns * roots.weights, seen[:, :, None] * seen[:, None]
+            diagonal = (seen * noise**2 + 1 - seen)[:, None] * np.eye(years)
+            # One at a time: on a CPU, two batched LAPACK calls at once can wait on each other.
+            whiteners, logs = lax.map(_whitener, (shared + scaled @ scaled.mT) * is_pair + diagonal)
+            inverses = whiteners.mT @ whiteners * is_pair
+            sums = inverses.sum(2)
+            information = sums.sum(1, keepdims=True) + 1 - seen.max(1, keepdims=True)
+            precisions = inverses - sums[..., None] * (sums / information)[:, None]
+            others = jnp.dstack([columns, y])
+            mixed, pairs = precisions @ others, loadings[:, :, None] * loadings[:, None]
+            added = (
+                jnp.tensordot(pairs, x, (0, 0)) for x in (precisions, mixed, others.mT @ mixed)
+            )
+            kept = (logs + jnp.log(information[:, 0]), precisions, sums / information)
+            return tuple(map(jnp.add, totals, added)), kept
 
-        # One region at a time: on a CPU, two batched LAPACK calls at once can wait on each other.
-        log_sizes, squares, averages = lax.map(
-            region, (grid.y, grid.seen, roots.columns, roots.noise)
+        kinds, width = grid.loadings.shape[1], len(roots.weights) + 1
+        shapes = [(years, years), (years, width), (width, width)]
+        (of_years, mixed, of_columns), kept = lax.scan(
+            some_regions,
+            tuple(jnp.zeros((kinds, kinds, *shape)) for shape in shapes),
+            tuple(map(_in_groups, (grid.y, grid.seen, grid.loadings, roots.columns, roots.noise))),
         )
-        pairs = grid.loadings[:, :, None] * grid.loadings[:, None]
-        summed = jnp.tensordot(pairs, squares, (0, 0))
+        log_sizes, precisions, averages = (x.reshape(-1, *x.shape[2:])[: len(grid.y)] for x in kept)
+        summed = jnp.block([[of_years, mixed], [mixed.mT, of_columns]])
         blocks = [*self.blocks(roots), (0, slice(-1, None), jnp.ones(1))]
         rows = [
             [times(times(summed[a, b, own, other], right).T, left).T for b, other, right in blocks]
@@ -175,7 +183,22 @@ class JointDensity:
         whitened = solve_triangular(root, whole[:-1, -1], lower=True)
         left = whole[-1, -1] - whitened @ whitened
         found = self.log_jacobian - jnp.log(jnp.diag(root)).sum() - (log_sizes.sum() + left) / 2
-        return Factors(found, squares[:, :years, :years], averages, root, whitened)
+        return Factors(found, precisions, averages, root, whitened)
+
+
+def _whitener(covariance: Array) -> tuple[Array, Array]:
+    """The inverse of its Cholesky factor, and its log determinant."""
+    root = jnp.linalg.cholesky(covariance)
+    return solve_triangular(root, jnp.eye(len(root)), lower=True), 2 * jnp.log(jnp.diag(root)).sum()
+
+
+def _in_groups(values: Array) -> Array:
+    """Of regions whose matrices fit in the processor's cache. Empty ones fill the last group."""
+    groups = math.ceil(len(values) / _TOGETHER)
+    widths = [(0, -len(values) % groups), *[(0, 0)] * (values.ndim - 1)]
+    return jnp.pad(values, widths).reshape(
+        groups, math.ceil(len(values) / groups), *values.shape[1:]
+    )
 
 
 def times(matrix: Array, factor: Array) -> Array:

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import bayes_agri as ba
+from bayes_agri.analyses.selection import _Candidate
 from bayes_agri.inference.protocols import Request
 
 YEARS = pd.RangeIndex(1991, 2021, name="year")
@@ -182,9 +183,10 @@ def test_weeks_of_a_summer_get_few_waves_and_no_doubt_about_their_gaps():
         assert not problem.warnings
 
 
-def test_selection_takes_counts():
+def test_selection_can_judge_a_fit_of_counts():
     counts = pd.Series(np.random.default_rng(0).poisson(4, 24), range(2000, 2024))
-    assert ba.select(ba.Structural(observation=ba.Poisson()), counts).table()["converged"].all()
+    fit = ba.fit(ba.Structural(observation=ba.Poisson()), counts, "ml")
+    assert not _Candidate(fit.model, fit._fitted.problem, fit._fitted.estimate).on_edge
 
 
 def test_a_sum_of_counts_is_whole_and_within_its_trials():

@@ -75,7 +75,9 @@ def test_the_choice_is_stated_and_can_be_changed():
 
 
 def test_names_tell_amounts_and_temperatures():
-    assert all(map(is_amount, ["PRECTOTCORR", "prcp", "Rain (mm)", "ET0", "EV24", "sunshine", "RR"]))
+    assert all(
+        map(is_amount, ["PRECTOTCORR", "prcp", "Rain (mm)", "ET0", "EV24", "sunshine", "RR"])
+    )
     assert not any(map(is_amount, ["T2M", "RH2M", "wind", "snow_depth", "pressure", "grain"]))
     kinds = {"mean": "T2M", "highest": "T2M_MAX", "lowest": "T2M_MIN"}
     assert temperatures(["T2MDEW", "soil_temp", *kinds.values()]) == kinds
@@ -88,7 +90,10 @@ def test_a_season_keeps_its_order_across_new_year():
     assert season_in(["rain_01", "rain_03", "rain_11"]) == (11, 1, 3)
     assert not_known_by(["rain_01", "rain_03", "rain_11"], 12) == ["rain_01", "rain_03"]
     assert not_known_by(columns, 0) == columns[:3]
-    assert (not_known_by(["t_06", "t_07"], 4), not_known_by(["t_06", "t_07"], 9)) == (["t_06", "t_07"], [])
+    assert (not_known_by(["t_06", "t_07"], 4), not_known_by(["t_06", "t_07"], 9)) == (
+        ["t_06", "t_07"],
+        [],
+    )
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,9 @@ def files(command):
     weather.assign(zone=weather["zone"].str.lower()).to_csv("weather.csv", index=False)
     table.dropna(subset="crop")[["zone", "year", "crop"]].to_csv("crop.csv", index=False)
     columns = list(months.columns[2:])
-    model = ba.Structural(ba.Trend("fixed") + ba.Smooth(columns, warmth_and_rain(columns)), y="crop")
+    model = ba.Structural(
+        ba.Trend("fixed") + ba.Smooth(columns, warmth_and_rain(columns)), y="crop"
+    )
     return model, table[table["year"] > 2000].set_index("year")
 
 
@@ -43,7 +45,7 @@ def test_one_series_and_each_of_many_get_what_python_gives(command, files):
     wanted = ba.fit(model, table[table["zone"] == "B"], "ml").forecast(unknown="history").table()
     alone = command(f"forecast crop.csv --where zone=B {WEATHER} --stages --json")
     assert_allclose(means(alone), wanted["mean"], rtol=1e-6)
-    assert "Left out the years before 2001" in alone.err
+    assert "Left out the years before 2001" in " ".join(alone.err.split())
     assert [x["known"] for x in json.loads(alone.out)["stages"]] == [True, True, False]
     assert command(f"forecast crop.csv --by zone {WEATHER} --out many").status == 0
     assert_allclose(pd.read_csv("many/forecast.csv")["mean"][1:], wanted["mean"], rtol=1e-6)
@@ -65,7 +67,9 @@ def test_an_ensemble_of_days_becomes_members(command, files):
     model, table = files
     fit = ba.fit(model, table[table["zone"] == "B"], "ml")
     each = [fit.forecast(1, {"tavg_01": 4, "rain_01": 31 * x}).table()["mean"] for x in (2, 6)]
-    found = command(f"forecast crop.csv --where zone=B {WEATHER} --future runs.csv --members run --json")
+    found = command(
+        f"forecast crop.csv --where zone=B {WEATHER} --future runs.csv --members run --json"
+    )
     assert_allclose(means(found), np.mean(each), rtol=1e-6)
 
 

@@ -14,6 +14,7 @@ import bayes_agri as ba
 from bayes_agri.inference.batches import over_draws
 from bayes_agri.inference.density import free_parameters, log_density
 from bayes_agri.inference.estimate import Estimate
+from bayes_agri.inference.protocols import Request
 from bayes_agri.joint.scaling import normals
 from tests.weather.conftest import COLUMNS, made_up
 
@@ -24,9 +25,15 @@ MODEL = ba.Joint(ba.Structural(ba.Trend("drift") + SMOOTH, y="crop"), by="zone")
 def dense(problem, values, columns, years):
     """The covariance and the flat columns of all cells, region after region, from the equations."""
     own, grid = problem.standardiser, problem.density.grid
-    (level, scatter, loading), v = own.sizes[1:], {x.removeprefix("sigma_"): y for x, y in values.items()}
+    (level, scatter, loading), v = (
+        own.sizes[1:],
+        {x.removeprefix("sigma_"): y for x, y in values.items()},
+    )
     regions, t = np.divmod(np.arange(len(level) * years), years)
-    is_own, growth = regions[:, None] == regions, np.exp(v["noise_growth"] * (np.arange(years) - grid.last / 2))
+    is_own, growth = (
+        regions[:, None] == regions,
+        np.exp(v["noise_growth"] * (np.arange(years) - grid.last / 2)),
+    )
     since = t[:, None] - np.arange(1, years)
     steps, bends = (since >= 0) * growth[1:], np.maximum(since, 0) * growth[1:]
     centred = t - grid.last / 2
@@ -41,8 +48,12 @@ def dense(problem, values, columns, years):
         weights = v[kind] ** 2 + v[f"own_{kind}"] ** 2 * (is_own + 0.36 * patterns @ patterns.T)
         passing += weights * np.outer(b, b)
     size, price = scatter[regions] * growth[t], columns["price"].ravel()
-    covariance = np.outer(level[regions], level[regions]) * (trends + np.outer(size, size) * passing)
-    covariance += is_own * (v["own_weight"] / own.plain["price"].spread) ** 2 * np.outer(price, price)
+    covariance = np.outer(level[regions], level[regions]) * (
+        trends + np.outer(size, size) * passing
+    )
+    covariance += (
+        is_own * (v["own_weight"] / own.plain["price"].spread) ** 2 * np.outer(price, price)
+    )
     slope = [level[regions] * t] if "own_drift" in v else []
     return covariance, np.column_stack([np.eye(len(level))[regions], price, *slope])
 
@@ -52,8 +63,9 @@ def _likelihood(density, draw):
 
 
 @pytest.mark.parametrize("trend", ["linear", "level"])
-def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend):
-    rng, data = np.random.default_rng(1), made_up(6, 12)
+def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend, monkeypatch):
+    monkeypatch.setattr("bayes_agri.joint.equations._TOGETHER", 4)  # 7 regions and an empty one
+    rng, data = np.random.default_rng(1), made_up(7, 12)
     data = data.assign(price=rng.normal(100, 20, len(data)))
     data.loc[(data["year"] > 2010) | (rng.random(len(data)) < 0.15), "crop"] = np.nan
     data.loc[(data["zone"] == "R2") & (data["year"] < 2010), "crop"] = np.nan
@@ -61,17 +73,29 @@ def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend):
     parts = ba.Trend(trend) + SMOOTH + ba.Regression("price")
     problem = ba.Joint(ba.Structural(parts, y="crop"), "zone").prepare(data.set_index("year"))
     free, y = free_parameters(problem.density), data["crop"].to_numpy()
-    columns, seen = {x: data[x].to_numpy().reshape(6, 13) for x in [*COLUMNS, "price"]}, ~np.isnan(y)
+    columns, seen = (
+        {x: data[x].to_numpy().reshape(7, 13) for x in [*COLUMNS, "price"]},
+        ~np.isnan(y),
+    )
     for zeros in (0.3, 0.0, 0.0):
-        draw = np.array([x.unit * rng.uniform(0.3, 3) * (i == 0 or rng.random() > zeros) for i, x in enumerate(free)])
-        covariance, flat = dense(problem, {x.name: v for x, v in zip(free, draw, strict=True)}, columns, 13)
+        draw = np.array(
+            [
+                x.unit * rng.uniform(0.3, 3) * (i == 0 or rng.random() > zeros)
+                for i, x in enumerate(free)
+            ]
+        )
+        covariance, flat = dense(
+            problem, {x.name: v for x, v in zip(free, draw, strict=True)}, columns, 13
+        )
         inverse, known = np.linalg.inv(covariance[np.ix_(seen, seen)]), flat[seen]
         information = known.T @ inverse @ known
         gls = np.linalg.solve(information, known.T @ inverse)
         precision = inverse - inverse @ known @ gls
         logs = np.linalg.slogdet(information)[1] - np.linalg.slogdet(inverse)[1]
         wanted = -(seen.sum() * np.log(2 * np.pi) + logs + y[seen] @ precision @ y[seen]) / 2
-        assert over_draws(_likelihood, problem.density, draw[None])[0] == pytest.approx(wanted, abs=1e-4)
+        assert over_draws(_likelihood, problem.density, draw[None])[0] == pytest.approx(
+            wanted, abs=1e-4
+        )
 
     errors, sds = (x[0, ~np.isnan(problem.readings.values)] for x in problem.left_out(draw[None]))
     has_others = data["zone"][seen] != "R2"
@@ -83,7 +107,7 @@ def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend):
     kriging = covariance[np.ix_(ahead, seen)] @ precision + flat[ahead] @ gls
     misses = np.eye(len(y))[ahead] - kriging @ np.eye(len(y))[seen]
     spread, estimate = misses @ covariance @ misses.T, Estimate("ml", 0, draw[None, None], True)
-    reading = problem.predict(estimate, problem.target(ba.api.output.request(None, None)))[0]
+    reading = problem.predict(estimate, problem.target(Request()))[0]
     mean, sd = reading.mixture.moments()
     assert_allclose(mean, kriging @ y[seen], atol=1e-5)
     assert_allclose(sd, np.sqrt(np.diag(spread)), rtol=0.05)
@@ -126,7 +150,7 @@ def test_it_saves_pickles_updates_and_goes_to_arviz(posterior, tmp_path):
     posterior.save(tmp_path / "fit.nc")
     for again in (ba.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(posterior))):
         assert_allclose(again.forecast().draws, posterior.forecast().draws)
-    inference = posterior.to_arviz()
+    inference = posterior.to_arviz(1)
     assert inference["predictions"]["label"][0] == "R0 2021"
     assert az.loo(inference, pointwise=True).pareto_k.max() < 0.7
     rows = pd.DataFrame({"zone": ["r0", "New"], "year": 2021, "crop": [9.0, 7.0]})
@@ -141,10 +165,13 @@ def test_the_parts_add_up_and_the_report_keeps_names_as_text(posterior, tmp_path
     assert_allclose(whole, made_up().set_index(["zone", "year"])["crop"][whole.index])
     assert parts["irregular"].std() < 0.2 < parts["effects"].std()
     stages = ba.stages(posterior, weights=dict.fromkeys(whole.index.levels[0], 1))
-    assert stages.table("sum_stages")["sd"].is_monotonic_decreasing or stages.table()["known"].all()
-    posterior.report(tmp_path / "report.html", include=stages)
+    total = posterior.forecast().sum()
+    assert_allclose(stages.table("sum_stages")[total.columns][-1:], total)
+    posterior.report(tmp_path / "report.html", 1, include=stages)
     page = (tmp_path / "report.html").read_text()
-    assert {"The responses", "The forecast through the season"} <= set(re.findall("<h2>(.*?)<", page))
+    assert {"The responses", "The forecast through the season"} <= set(
+        re.findall("<h2>(.*?)<", page)
+    )
 
 
 def test_the_tables_shape_and_each_regions_unit_do_not_matter(panel):
@@ -202,7 +229,10 @@ def test_other_parts_are_refused_by_name(model, words):
     [
         (lambda x: x[x["zone"] == "R0"], "two or more regions"),
         (lambda x: pd.concat([x, x[30:31]]), "In 'R1': The time 2010 is repeated"),
-        (lambda x: x.assign(crop=x["crop"].astype(object).mask(x.index == 30, "n.a!")), "In 'R1'.*2010"),
+        (
+            lambda x: x.assign(crop=x["crop"].astype(object).mask(x.index == 30, "n.a!")),
+            "In 'R1'.*2010",
+        ),
         (lambda x: x.assign(zone=x["zone"].mask(x.index == 3)), "no 'zone'"),
         (lambda x: x[x["year"] > 2018], "four readings"),
         (lambda x: made_up(1001, 5), "limit of 1,000 regions"),
