@@ -98,7 +98,8 @@ def _told(fit: Fitted, table: pd.DataFrame, target: Any, level: float) -> list[I
         rows, label = whole, problem.by
     else:
         row, rows, label = whole.iloc[0], table[table["regressor"] != _ALL], "regressor"
-        most = rows.loc[rows["estimate"].abs().idxmax()]
+        rows = rows.sort_values("estimate", key=np.abs, ascending=False)
+        most = rows.iloc[0]
         step = (row["upper"] - row["lower"]) / 4
         text = (
             f"For {target.timeline.labels[0]}, against an average year, {known} "
@@ -106,9 +107,10 @@ def _told(fit: Fitted, table: pd.DataFrame, target: Any, level: float) -> list[I
             f"{rounded(abs(row['estimate']), step)} of {series} ({percent(level)} interval of the "
             f"change: {_figure(row)[1]}). The largest part is from {most['regressor']}."
         )
-    shown = [(row[label], *_figure(row)) for row in rows[:_MOST_ROWS].to_dict("records")]
+    limit = _MOST_ROWS if problem.by else _MOST_ROWS // 4
+    shown = [(row[label], *_figure(row)) for row in rows[:limit].to_dict("records")]
     headings = ["Region" if problem.by else "Regressor", "Adds", f"{percent(level)} interval"]
-    more = f" {len(rows) - _MOST_ROWS} more are in the tables." if len(rows) > _MOST_ROWS else ""
+    more = f" {len(rows) - limit} more are in the tables." if len(rows) > limit else ""
     caption = f"What is added to the forecast; a minus is a cost.{more}"
     return [text, Table(caption, pd.DataFrame(shown, columns=headings))]
 
@@ -141,15 +143,21 @@ class Curves(Analysis):
             tables["contributions"], items = added, _told(fit, added, target, level)
         is_one = target.horizon and not fit.problem.by
         now = {name: values[0] for name, values in target.regressors.items()} if is_one else {}
+        curves = dict(list(tables["curves"].groupby("regressor", sort=False)))
+        reach = {name: np.ptp(rows["estimate"]) for name, rows in curves.items()}
+        shown = sorted(reach, key=reach.__getitem__)[-_MOST_PANELS:]
         panels = [
             _panel(str(name), rows, responses, now.get(name, np.nan), fit)
-            for name, rows in list(tables["curves"].groupby("regressor", sort=False))[:_MOST_PANELS]
+            for name, rows in curves.items()
+            if name in shown
         ]
         series = f"{fit.problem.scale.name} {fit.problem.readings.title}".strip()
         caption = (
             f"The change in {series} against an average year, with its {percent(level)} band, over "
             f"the range that the data hold. {responses.remark}"
         )
+        if len(shown) < len(curves):
+            caption += f" These are the {len(shown)} largest of {len(curves)}."
         chart = Chart(caption.strip(), panels, 2 if len(panels) == 4 else min(3, len(panels)), 1.7)
         items = items or ["The report draws each response."]
         return Finding(Section("The responses", [*items, chart]), tables)

@@ -49,6 +49,10 @@ def _shown(
     return chosen, f"{_MOST_PANELS} of the {len(regions)} regions, {which}"
 
 
+def _named(panel: Readings, key: Any) -> str:
+    return key if isinstance(key, str) else f"{panel.by} {key}"
+
+
 def _cells(tables: Mapping[Method, pd.DataFrame], level: float) -> dict[str, list[str]]:
     """Each row is rounded by the leading method's interval, as regions may differ in size."""
     leading, found = list(tables.values())[-1], {}
@@ -128,7 +132,8 @@ class JointForecast:
         for place in (first[centre_column(first)].argmin(), first[centre_column(first)].argmax()):
             row, step = first.iloc[place], precision(first[place : place + 1])
             ends.append(
-                f"{rounded(row[centre_column(first)], step)} in {first.index[place][0]} "
+                f"{rounded(row[centre_column(first)], step)} in "
+                f"{_named(panel, first.index[place][0])} "
                 f"({between(row['lower'], row['upper'], step)})"
             )
         lead = (

@@ -34,6 +34,7 @@ class Future:
     regressors: Mapping[str, np.ndarray]
     sizes: Mapping[str, np.ndarray] = field(default_factory=dict)  # NaN where not given
     scenarios: Scenarios | None = None  # for the regressors that have NaN
+    is_compared: bool = False  # with another future, path by path
 
     @property
     def horizon(self) -> int:

@@ -5,7 +5,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,6 +73,12 @@ class Assembly:
         """How many states and weights have a flat prior."""
         flat = sum(coefficient.prior is None for coefficient in self.coefficients)
         return _diffuse_states(self.density.blocks) + len(self.weights.moving) + flat
+
+    def unreduced(self) -> "Assembly":
+        """With a weight for each smooth term, so that two futures can share their draws."""
+        whole = functools.partial(self.weights.arrays, self.density.unit, reduces=False)
+        sources: Any = [*self.standardiser.sources, whole]
+        return replace(self, standardiser=replace(self.standardiser, sources=sources))
 
     def over(
         self, readings: Readings, least: int = 0, for_one_draw: bool = False
@@ -227,7 +233,8 @@ def _finished(
     if any(features <= form.HANDLES for form in LIKELIHOODS):
         known = summed(tuple(density.blocks))
         if "integrated" in x:
-            known = known.replace(regressors=x["integrated"], weight_prior=prior)
+            columns = np.hstack([x[name] for name in ("smooth", "integrated") if name in x])
+            known = known.replace(regressors=columns, weight_prior=prior)
     log_jacobian = float(log_flat - (~np.isnan(y)).sum(0) @ np.log(units))
     return replace(density, log_jacobian=log_jacobian, form=form_for(features, known, y))
 
@@ -276,7 +283,9 @@ def assemble(recipe: Recipe, measured: Measured, weights: Weights) -> Assembly:
         unit / weights.units[x.name] for x in weights.moving
     ]
     log_flat = np.log([*sizes, *(x.factor for x in coefficients if x.prior is None)]).sum()
-    is_proper = np.array([term not in weights.flat for term in weights.integrated], float)
+    is_proper = np.array(
+        [x.prior is not None for own in regression for x in own.coefficients], float
+    )
     start, prior = standardiser.start, WeightPrior(0 * is_proper, is_proper)
     first_counted = max(start, readings.span.start) + recipe.tune_in
     if recipe.tune_in:

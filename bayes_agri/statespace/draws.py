@@ -113,34 +113,54 @@ def fixed_weights(assembly: Assembly, estimate: Estimate) -> dict[str, Mixture]:
 def derive(assembly: Assembly, estimate: Estimate) -> list[Derived]:
     """What is reported but not sampled: functions of the parameters, and integrated weights."""
     formulas = [formula.derived(assembly.density, estimate) for formula in assembly.formulas]
+    if not any(coefficient.is_reported for coefficient in assembly.coefficients):
+        return formulas
     pairs = zip(assembly.coefficients, _coefficients(assembly, estimate), strict=True)
     return formulas + [
         Derived(x.name, x.meaning, x.prior, own) for x, own in pairs if x.is_reported
     ]
 
 
-def smooth_weights(assembly: Assembly, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
-    """Of the smooth terms: a posterior's joint draws (draws, k), and an empty root; or a mode's
-    means (1, k), and the root of their covariance."""
-    names = [coefficient.name for coefficient in assembly.coefficients]
-    own = [names.index(weight_name(term)) for term in assembly.weights.smooth]
+def smooth_weights(assembly: Assembly, estimate: Estimate, readings: Readings) -> np.ndarray:
+    """Joint draws (draws, smooth terms). A mode's are in opposite pairs, for an exact mean."""
+    weights, unit = assembly.weights, assembly.density.unit
     means, roots = coefficient_distribution(assembly, estimate.draws)
+    normals = weight_normals(estimate, means.shape[1])
+    others = random_stream(estimate.seed, "smooth").standard_normal(
+        (len(normals), len(weights.smooth))
+    )
     if not estimate.is_posterior:
-        return means[:, own], roots[0, own]
-    draws = means + np.einsum("dij,dj->di", roots, weight_normals(estimate, means.shape[1]))
-    return draws[:, own], np.zeros((len(own), 0))
+        normals[1::2], others[1::2] = -normals[::2], -others[::2]
+    is_own = [not coefficient.is_reported for coefficient in assembly.coefficients]
+    reduced = (means + (roots @ normals[..., None])[..., 0])[:, is_own]
+    values = named(assembly.density, estimate.draws)
+    names = dict.fromkeys(term.slot.name for term in weights.smooth)
+    sds = np.column_stack([np.broadcast_to(values[name], len(estimate.draws)) for name in names])
+    return unit * weights.reduction(readings).expanded(reduced / unit, sds / unit, others)
+
+
+def smooth_derived(assembly: Assembly, weights: np.ndarray, series: str) -> list[Derived]:
+    """Each line's weight, and each pair's. A bend's means little by itself."""
+    return [
+        Derived(
+            weight_name(term),
+            f"change in {series} for one standard deviation of {term.name}, without any bend",
+            f"normal about zero, with the sd {term.slot.name}",
+            Mixture(weights[:, [place]]),
+        )
+        for place, term in enumerate(assembly.weights.smooth)
+        if term.name == term.cause
+    ]
 
 
 def smooth_effects(
-    assembly: Assembly, estimate: Estimate, readings: Readings
+    assembly: Assembly, weights: np.ndarray, readings: Readings, is_posterior: bool
 ) -> dict[str, Mixture]:
     """Each response over the readings' times."""
-    if not (terms := assembly.weights.smooth):
-        return {}
-    (means, root), found = smooth_weights(assembly, estimate), {}
+    terms, found = assembly.weights.smooth, {}
     for name in dict.fromkeys(map(effect_name, terms)):
         own = [place for place, term in enumerate(terms) if effect_name(term) == name]
-        pieces = np.array([terms[place].values(readings) for place in own])
-        sds = np.linalg.norm(root[own].T @ pieces, axis=0)[None] if root.size else None
-        found[name] = Mixture(means[:, own] @ pieces, sds)
+        draws = weights[:, own] @ np.array([terms[place].values(readings) for place in own])
+        moments = draws.mean(0, keepdims=True), draws.std(0, keepdims=True)
+        found[name] = Mixture(draws) if is_posterior else Mixture(*moments)
     return found

@@ -30,6 +30,7 @@ def for_scenarios(estimate: Estimate, future: Future) -> Estimate:
 def predictions(
     assembly: Assembly, readings: Readings, estimate: Estimate, future: Future
 ) -> tuple[Prediction, Prediction]:
+    assembly = assembly.unreduced() if future.is_compared else assembly
     standardiser, horizon = assembly.standardiser, future.horizon
     steps, first = (x - standardiser.start for x in (len(readings.timeline), readings.span.stop))
     ahead, scale = slice(first, first + horizon), standardiser.scale

@@ -37,9 +37,9 @@ from bayes_agri.statespace.draws import (
     derive,
     draw_paths,
     fixed_weights,
+    smooth_derived,
     smooth_effects,
     smooth_weights,
-    weight_normals,
 )
 from bayes_agri.statespace.prediction import for_scenarios, predictions
 from bayes_agri.statespace.regression import effect_name, weight_name
@@ -160,7 +160,14 @@ class StateSpaceProblem(Stepwise):
         return self.model.equations(self.readings)  # type: ignore[no-any-return]
 
     def derive(self, estimate: Estimate) -> list[Derived]:
-        return derive(self.assembly, estimate)
+        series = f"{self.scale.name} {self.readings.name}".strip()
+        smooth = smooth_derived(self.assembly, self._smooth_weights(estimate), series)
+        return [*derive(self.assembly, estimate), *smooth]
+
+    def _smooth_weights(self, estimate: Estimate) -> np.ndarray:
+        if not self.assembly.weights.smooth:
+            return np.zeros((0, 0))
+        return smooth_weights(self.assembly, estimate, self.readings)
 
     def components(self, estimate: Estimate, *, joint: bool = False) -> dict[str, Mixture]:
         """On the model's scale. A fixed weight's effect counts from the regressor's average.
@@ -183,7 +190,8 @@ class StateSpaceProblem(Stepwise):
         }
         signal, weights = found.pop("signal"), self.assembly.weights
         known = found | fixed_weights(self.assembly, estimate)
-        curves = smooth_effects(self.assembly, estimate, self.readings)
+        drawn = self._smooth_weights(estimate)
+        curves = smooth_effects(self.assembly, drawn, self.readings, estimate.is_posterior)
         blank = np.zeros(len(self.readings.timeline))
         for term in weights.terms:
             deviations = weights.deviations(term, self.readings)
@@ -215,11 +223,9 @@ class StateSpaceProblem(Stepwise):
     def responses(self, estimate: Estimate) -> Responses | None:
         if not (terms := self.assembly.weights.smooth):
             return None
-        means, root = smooth_weights(self.assembly, estimate)
-        normals = weight_normals(estimate, root.shape[1])
         basis, seen = terms[0].slot.basis, self.readings.observed
         past = {name: self.readings.regressors[name][seen] for name in basis.scores}
-        return Responses(basis, means + (normals - normals.mean(0)) @ root.T, past)
+        return Responses(basis, self._smooth_weights(estimate), past)
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         """The start and most weights have flat priors, from which nothing can be drawn. So each

@@ -19,22 +19,9 @@ from bayes_agri.statespace.checks import is_constant, require_known
 from bayes_agri.statespace.component import Component
 from bayes_agri.statespace.horseshoe import Horseshoe, Shrinkage, shrinkage_for
 from bayes_agri.statespace.scaling import Bound, Coefficient, Measured
+from bayes_agri.statespace.shrunk import NONE_AT_ALL, Reduction, Shrunk
 from bayes_agri.statespace.stage import Data, Stage, Values
 from bayes_agri.statespace.system import System
-from bayes_agri.weather.curves import Basis
-
-_NONE_AT_ALL = 1e-7  # a scale of zero, for which the filter has no form
-
-
-@dataclass(frozen=True)
-class Shrunk:
-    """In a term's slot: its weight is N(0, sd²), with the parameter `name` as that sd."""
-
-    name: str
-    meaning: str
-    slot: Any
-    share: float  # of the series' spread: the scale of the default prior
-    basis: Basis = field(compare=False)  # whose pieces the terms are
 
 
 @dataclass(frozen=True)
@@ -93,18 +80,16 @@ class RegressionStage(Stage):
     moving_units: Tensor  # a state is the standardised weight
     explicit: tuple[str, ...] = field(metadata=STATIC)
     moving: tuple[str, ...] = field(metadata=STATIC)  # the terms' names
-    sizes: (
-        Tensor  # (scales, integrated); a weight's prior sd, for one unit of the scale that it has
-    )
-    scales: tuple[str, ...] = field(metadata=STATIC)
+    scales: tuple[str, ...] = field(metadata=STATIC)  # of the smooth terms, whose weights are first
 
     def apply(self, total: System, values: Values, data: Data) -> System:
+        if self.scales:
+            shares = zip(self.scales, data.x["smooth shares"][0], strict=True)
+            variances: Any = sum((values[name] / data.unit) ** 2 * own for name, own in shares)
+            prior = WeightPrior(np.zeros(len(variances)), (variances + NONE_AT_ALL**2) ** -0.5)
+            total += System(regressors=data.x["smooth"], weight_prior=prior)
         if len(self.prior.mean):
             prior = self.shrinkage.applied(self.prior, values) if self.shrinkage else self.prior
-            if self.scales:
-                sds = sum(values[x] * own for x, own in zip(self.scales, self.sizes, strict=True))
-                inverse_sd = self.sizes.any(0) * (sds**2 + _NONE_AT_ALL**2) ** -0.5
-                prior = prior._replace(inverse_sd=prior.inverse_sd + inverse_sd)
             total += System(regressors=data.x["integrated"], weight_prior=prior)
         if self.explicit:
             weights = as_array([values[name] for name in self.explicit], "weight")
@@ -198,14 +183,13 @@ class Weights:
         return [
             *self.flat,
             *(t for t in self.terms if _is_normal(t) and not t.moving),
-            *self.smooth,
             *self.shrunk,
         ]
 
     @property
     def explicit(self) -> list[Term]:
         """Those whose weight is a parameter: fixed, or with a prior the filter cannot take."""
-        others = {term.name for term in (*self.moving, *self.integrated)}
+        others = {term.name for term in (*self.moving, *self.smooth, *self.integrated)}
         return [term for term in self.terms if term.name not in others]
 
     def deviations(self, term: Term, readings: Readings) -> np.ndarray:
@@ -233,7 +217,21 @@ class Weights:
                 mean[column], inverse_sd[column] = location, 1 / scale
         return WeightPrior(mean, inverse_sd)
 
-    def arrays(self, unit: float, readings: Readings) -> dict[str, np.ndarray]:
+    def reduction(self, readings: Readings, is_wanted: bool = True) -> Reduction:
+        slots = [term.slot for term in self.smooth]
+        return Reduction.of(self.matrix(self.smooth, readings, 1.0), slots, is_wanted)
+
+    def _smooth_arrays(self, readings: Readings, reduces: bool) -> dict[str, np.ndarray]:
+        reduction, columns = (
+            self.reduction(readings, reduces),
+            self.matrix(self.smooth, readings, 1.0),
+        )
+        shares = np.tile(reduction.shares, (len(columns), 1, 1))
+        return {"smooth": columns @ reduction.rotation, "smooth shares": shares}
+
+    def arrays(
+        self, unit: float, readings: Readings, reduces: bool = True
+    ) -> dict[str, np.ndarray]:
         """The stage's entries of `Data.x`. `unit` is the series'."""
         if not self.terms:
             return {}
@@ -241,7 +239,7 @@ class Weights:
             "integrated": self.matrix(self.integrated, readings),
             "explicit": self.matrix(self.explicit, readings, unit),
             "moving": self.matrix(self.moving, readings),
-        }
+        } | (self._smooth_arrays(readings, reduces) if self.smooth else {})
 
     def bound(self, measured: Measured) -> Bound:
         scales, shrinkage = measured.scales, None
@@ -267,14 +265,16 @@ class Weights:
             )._replace(dominant=None)
             for x in groups
         ]  # fmt: skip
-        sizes = [[(x.slot is own) / factors[x.name] for x in self.integrated] for own in groups]
+        reduced = len(self.reduction(measured.readings).rotation.T) if groups else 0
         coefficients = [
+            Coefficient(f"smooth[{place}]", "", "shrunk", scales.spread, is_reported=False)
+            for place in range(reduced)
+        ] + [
             Coefficient(
                 weight_name(term),
                 _meaning(measured.series, term),
-                _prior_in_words(term.slot),
+                "horseshoe" if isinstance(term.slot, Horseshoe) else term.slot,
                 factors[term.name],
-                is_reported=term.name == term.cause or not isinstance(term.slot, Shrunk),
             )
             for term in self.integrated
         ]
@@ -289,22 +289,13 @@ class Weights:
             np.array([self.units[term.name] for term in self.moving]),
             tuple(map(weight_name, self.explicit)),
             tuple(term.name for term in self.moving),
-            np.reshape(sizes, (len(groups), len(self.integrated))),
             tuple(group.name for group in groups),
         )
         # A weight with a prior of its own needs no reading, and moving ones are counted apart.
         return Bound(stage, [x._replace(needs_reading=False) for x in planned], (), coefficients)
 
 
-def _prior_in_words(slot: Any) -> Any:
-    if isinstance(slot, Shrunk):
-        return f"normal about zero, with the sd {slot.name}"
-    return "horseshoe" if isinstance(slot, Horseshoe) else slot
-
-
 def _meaning(series: str, term: Term) -> str:
-    if isinstance(term.slot, Shrunk):
-        return f"change in {series} for one standard deviation of {term.name}, without any bend"
     amount = (
         "one standard deviation of "
         if term.standardised

@@ -94,7 +94,7 @@ class Coefficient(NamedTuple):
     prior: Any  # a Prior, None where it is flat, or words
     factor: float
     centre: float = 0.0
-    is_reported: bool = True  # a bend's weight means little by itself
+    is_reported: bool = True  # a smooth response's are not those of its pieces
 
 
 class Bound(NamedTuple):

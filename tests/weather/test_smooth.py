@@ -58,6 +58,33 @@ def test_the_likelihood_is_the_dense_one(field):
     assert fit.loglik == pytest.approx(dense, abs=1e-6)
 
 
+def test_more_weights_than_years_give_the_dense_forecast_and_responses():
+    rng, names = np.random.default_rng(0), [f"x{place}" for place in range(9)]
+    data = pd.DataFrame(rng.normal(size=(13, 9)), range(2000, 2013), names)
+    data["crop"] = np.append(rng.normal(5, 1, 12), np.nan)
+    smooth = ba.Smooth(names, line=0.3, bend=0.2)
+    model = ba.Structural(ba.Trend("none") + smooth, y="crop", irregular=0.5)
+    fit = ba.fit(model, data[:12], "ml")
+    assert fit._fitted.problem.density.data.x["smooth"].shape[1] == 16
+
+    basis, y = fit._fitted.problem.responses(fit._fitted.estimate).basis, data["crop"][:12]
+    x = np.column_stack([basis({name: data[name].to_numpy() for name in names}), np.ones(13)])
+    prior = np.append([0.2**-2 if piece.bends else 0.3**-2 for piece in basis.pieces], 0.0)
+    covariance = np.linalg.inv(np.diag(prior) + x[:12].T @ x[:12] / 0.25)
+    weights = covariance @ x[:12].T @ y / 0.25
+    wanted = [x[12] @ weights, np.sqrt(x[12] @ covariance @ x[12] + 0.25)]
+    assert_allclose(fit.forecast(1, data[12:]).table().iloc[0, :2], wanted)
+    lines = fit.summary().filter(like="weight", axis=0)
+    assert_allclose(lines["estimate"], weights[:-1:3], atol=1e-8)
+    assert_allclose(lines["sd"], np.sqrt(np.diag(covariance))[:-1:3], rtol=0.05)
+
+    hot = data[12:].assign(x0=data["x0"].iloc[-1] + 1)
+    change = np.append(basis(dict(hot))[0], 1) - x[12]
+    found = ba.plan(fit, 1, data[12:], scenarios={"hot": hot}).table("scenarios").iloc[0]
+    spread = np.sqrt(change @ covariance @ change)
+    assert found["upper"] - found["lower"] == pytest.approx(3.92 * spread, rel=0.06)
+
+
 def test_independent_proposals_agree_with_quadrature(field):
     data, priors = mild(field), {"line": dist.HalfCauchy(0.2), "bend": 0.0}
     model = ba.Structural(

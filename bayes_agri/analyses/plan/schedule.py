@@ -3,7 +3,7 @@
 import math
 from calendar import month_name
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -162,7 +162,8 @@ def schedule_of(
             raise InputError(
                 f"In the scenario '{name}': {error}" if name != BASE else str(error)
             ) from None
-        horizon = len(futures[name].timeline)
+        futures[name] = replace(futures[name], is_compared=len(plans) > 1)
+        horizon = futures[name].horizon
     if not horizon:
         raise InputError("Totals need a forecast. Use a horizon of 1 or more.")
 

@@ -17,7 +17,8 @@ from bayes_agri.sections import Equation
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.table import holds_categories
 from bayes_agri.statespace.component import Inputs
-from bayes_agri.statespace.regression import Regressors, Shrunk, Term
+from bayes_agri.statespace.regression import Regressors, Term
+from bayes_agri.statespace.shrunk import Shrunk
 from bayes_agri.structural.components.regression import Columns
 from bayes_agri.weather.curves import Basis, Piece, Scores, pieces_of
 
