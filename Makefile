@@ -3,9 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # For `newest` and `lowest`: the tests that meet other libraries most directly. Empty runs them all.
-VERSION_TESTS ?= tests/series tests/io tests/released tests/api tests/many/test_cluster.py \
-	tests/structural/test_published.py tests/test_compile_cache.py tests/test_xla_flags.py \
-	tests/faults/test_reading.py tests/faults/test_comparisons.py::test_loo_pit_is_uniform_for_a_right_model
+READING := tests/series tests/io tests/released tests/faults/test_reading.py tests/weather/test_by_month.py
+newest: VERSION_TESTS ?= $(READING) tests/api tests/many/test_cluster.py tests/test_compile_cache.py \
+	tests/structural/test_published.py tests/test_xla_flags.py \
+	tests/faults/test_comparisons.py::test_loo_pit_is_uniform_for_a_right_model
+# The lowest JAX is the one that `unit` has on Python 3.11.
+lowest: VERSION_TESTS ?= $(READING) tests/many/test_cluster.py
 
 # Tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE

@@ -142,16 +142,16 @@ def size(options: Any) -> None:
     table = made_up_panel(options.regions)
     model = ba.Joint(_model(table, "May-Jul"), "region")
 
-    def run() -> bool:
+    def run() -> Any:
         fit = ba.fit(model, table, progress=False)
         fit.forecast(1, unknown="history").sum()
-        return fit.converged
+        return fit._fitted.estimate
 
-    (first, _), (later, converged) = timed(run), timed(run)
+    (first, _), (later, estimate) = timed(run), timed(run)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(
         f"{options.regions} regions: {later:.1f} s, first {first:.1f} s, {memory:,.0f} MB at most, "
-        f"converged: {converged}",
+        f"converged: {estimate.converged}, at attempt {estimate.attempts}",
         flush=True,
     )
 

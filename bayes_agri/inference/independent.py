@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import stats
 from scipy.optimize import minimize
 
 from bayes_agri.inference.batches import Layout, over_draws, packed_tree
@@ -25,7 +26,9 @@ from bayes_agri.inference.transforms import Transform
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import device_named, double_precision, interruptibly, shared_program
 
-_DEGREES = 16  # of the proposal's Student-t law
+_DEGREES = 20  # of the proposal's Student-t law
+_GUARD, _GUARDS_DEGREES = 0.15, 4
+_TEMPER = 0.85  # the proposal is fitted to this power of the posterior, which is a little wider
 _ROUNDS, _A_ROUND = 4, 500  # at least
 _RESAMPLED = 4000
 
@@ -57,7 +60,8 @@ def _slopes(layout: Layout) -> Any:
 
 
 class _Proposal(NamedTuple):
-    """A multivariate Student-t, on the margins' normal scores."""
+    """A multivariate Student-t on the margins' normal scores; or, to guard against a chain's
+    sticking where one noise has gone, heavy tails on each score alone (Hesterberg 1995)."""
 
     margins: Margins
     root: np.ndarray
@@ -75,11 +79,19 @@ class _Proposal(NamedTuple):
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Positions, and their log density up to a constant."""
         size = len(self.root)
-        standard = rng.standard_normal((count, size))
-        standard /= np.sqrt(rng.chisquare(_DEGREES, (count, 1)) / _DEGREES)
-        positions = self.margins.positions(standard @ self.root.T, np)
-        height = -(_DEGREES + size) / 2 * np.log1p((standard**2).sum(1) / _DEGREES)
-        return positions, height + self.margins.scores(positions, np)[1]
+        main = stats.multivariate_t(np.zeros(size), self.root @ self.root.T, df=_DEGREES)
+        guard = stats.t(_GUARDS_DEGREES)
+        scores = np.where(
+            rng.random((count, 1)) < _GUARD,
+            guard.rvs((count, size), rng),
+            main.rvs(count, rng).reshape(count, size),
+        )
+        heights = (
+            main.logpdf(scores) + np.log1p(-_GUARD),
+            guard.logpdf(scores).sum(1) + np.log(_GUARD),
+        )
+        positions = self.margins.positions(scores, np)
+        return positions, np.logaddexp(*heights) + self.margins.scores(positions, np)[1]
 
 
 def _laplace(target: _Target, start: np.ndarray, rng: np.random.Generator) -> _Proposal:
@@ -106,7 +118,7 @@ def _tuned(
     positions, weights = np.zeros((0, len(proposal.root))), np.zeros(0)
     for _ in range(_ROUNDS):
         drawn, height = proposal.draw(rng, each)
-        logs = over_draws(_evaluated, target, drawn)[0] - height
+        logs = _TEMPER * over_draws(_evaluated, target, drawn)[0] - height
         own = np.exp(logs - logs.max()) if np.isfinite(logs.max()) else np.ones(each)
         own = np.minimum(own, own.mean() * np.sqrt(each))
         positions = np.vstack([positions, drawn])
@@ -158,9 +170,9 @@ def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> 
         runs = [_chain(own, rng) for own in weights.reshape(chains, -1)]
         held, chances = (np.array(x)[:, burnt::thinning] for x in zip(*runs, strict=True))
         held += np.arange(chains)[:, None] * (len(logs) // chains)
-        stats = {"lp": logs[held], "acceptance_rate": chances, "n_steps": 0 * held + thinning}
-        stats["diverging"] = np.zeros(held.shape, bool)
-        estimate = Estimate("nuts", seed, values[held], False, sample_stats=stats, attempts=attempt)
+        kept = {"lp": logs[held], "acceptance_rate": chances, "n_steps": 0 * held + thinning}
+        kept["diverging"] = np.zeros(held.shape, bool)
+        estimate = Estimate("nuts", seed, values[held], False, sample_stats=kept, attempts=attempt)
         checked = diagnose_sampler(estimate, density)
         if checked.is_good or chains * draws < 2 * LEAST_ESS:
             break

@@ -21,7 +21,7 @@ from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import Factors, JointDensity, Roots, times
 from bayes_agri.runtime import double_precision, in_parallel, shared_program
 
-_FEW, MANY = 3, 40  # draws from one factorisation
+_FEW, MANY = 2, 40  # draws from one factorisation
 _CALLS_A_TASK = 25
 
 
