@@ -78,11 +78,14 @@ def _panel(name: str, rows: pd.DataFrame, responses: Responses, now: float, fit:
 
 
 def _figure(row: Any) -> tuple[str, str]:
-    step = (row["upper"] - row["lower"]) / 4
+    step = row["step"]
     return rounded(row["estimate"], step), between(row["lower"], row["upper"], step)
 
 
 def _told(fit: Fitted, table: pd.DataFrame, target: Any, level: float) -> list[Item]:
+    unit = np.nanstd(fit.problem.scale.of(fit.problem.readings.values))
+    finest = 0.0 if fit.problem.by or not np.isfinite(unit) else unit / 100
+    table = table.assign(step=np.maximum((table["upper"] - table["lower"]) / 4, finest))
     problem, whole = fit.problem, table[table["regressor"] == _ALL]
     series = f"{problem.scale.name} {problem.readings.title}".strip()
     known = "what is known so far" if target.scenarios else "these values"
@@ -100,7 +103,7 @@ def _told(fit: Fitted, table: pd.DataFrame, target: Any, level: float) -> list[I
         row, rows, label = whole.iloc[0], table[table["regressor"] != _ALL], "regressor"
         rows = rows.sort_values("estimate", key=np.abs, ascending=False)
         most = rows.iloc[0]
-        step = (row["upper"] - row["lower"]) / 4
+        step = row["step"]
         text = (
             f"For {target.timeline.labels[0]}, against an average year, {known} "
             f"{'add' if row['estimate'] >= 0 else 'cost'}{'s' * bool(target.scenarios)} "

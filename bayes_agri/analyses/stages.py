@@ -79,7 +79,7 @@ def stage_tables(fit: Fitted, request: Request, level: float) -> dict[str, pd.Da
     problem: Any = fit.problem
     request = request._replace(horizon=1, unknown="history")
     now = problem.target(request)
-    columns, unknown = list(now.regressors), set(now.scenarios.values if now.scenarios else ())
+    columns, unknown = list(now.regressors), set(now.unknown)
     parts: dict[str, Callable[[Prediction], Prediction]] = {"stages": lambda x: x}
     if request.weights is not None:
         parts["sum_stages"] = lambda x: problem.total(x, request.weights)
@@ -89,9 +89,10 @@ def stage_tables(fit: Fitted, request: Request, level: float) -> dict[str, pd.Da
         return {name: _Spread.of(part(reading), future, level) for name, part in parts.items()}
 
     today, rows = spreads(now), {name: list[pd.DataFrame]() for name in parts}
-    weather = not_known_by(columns, 0)
-    for month in (0, *season_in(columns)):
-        later = not_known_by(columns, month)
+    season = problem.readings.season_months
+    weather = not_known_by(columns, 0, season)
+    for month in (0, *season_in(columns, season)):
+        later = not_known_by(columns, month, season)
         is_known = not unknown & (set(weather) - set(later))
         if is_known:
             is_today = set(later) <= unknown and all(

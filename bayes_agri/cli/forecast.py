@@ -164,8 +164,10 @@ def forecast(
     components += [ba.AR(ar)] if ar else []
     components += [ba.Lags(lags)] if lags else []
     regression = partial(ba.Regression, standardise=standardise)
-    if x or horseshoe:
-        components.append(regression(x or [], weight=ba.Horseshoe() if horseshoe else None))
+    if horseshoe and not x:
+        raise InputError("--horseshoe is for regressors. Name them with --x.")
+    if x:
+        components.append(regression(x, weight=ba.Horseshoe() if horseshoe else None))
     if smooth or pair:
         paired = [name.strip() for given in pair or () for name in given.split(":")]
         components.append(ba.Smooth(smooth or paired, [x.split(":") for x in pair or ()]))

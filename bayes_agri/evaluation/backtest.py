@@ -155,13 +155,15 @@ def _record(folds: Sequence[Fold], results: Sequence[_Tried], level: float) -> R
     return Record(forecasts.reset_index(drop=True), level, notes, warnings)
 
 
-def _known(columns: Sequence[str], known: Request) -> list[str]:
+def _known(whole: Problem, known: Request) -> list[str]:
+    columns = whole.taken_as_known
     if known.as_of is not None:
-        unknown, weather = (not_known_by(columns, month) for month in (known.as_of, 0))
-        later = "for later years, all weather" if weather != unknown else ""
-        what = ", and ".join(filter(None, [listed(unknown), later]))
+        unknown = not_known_by(columns, known.as_of, whole.readings.season_months)
+        what = f"{listed(unknown)}, and for " if unknown else ""
+        month = stage_name(known.as_of) if known.as_of else "before the season"
         notes = [
-            f"Each forecast is as of {stage_name(known.as_of)}. From earlier years come: {what}."
+            f"Each forecast is as of {month}. Earlier years stand in for "
+            f"{what}the weather of later harvests."
         ]
         columns = [name for name in columns if name not in unknown]
     elif known.unknown:
@@ -192,4 +194,4 @@ def backtest(
     with side_by_side(fit.sampler.is_batched):
         earlier = in_parallel(tried, folds[:-1], threads=fit.sampler.threads)
     record = _record(folds, [*earlier, last], fit.level)
-    return replace(record, notes=[*_known(whole.taken_as_known, fit.known), *record.notes])
+    return replace(record, notes=[*_known(whole, fit.known), *record.notes])

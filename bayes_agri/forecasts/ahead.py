@@ -21,11 +21,13 @@ def plans_of(request: Request) -> Sequence[Any]:
     return members_of(request.future, request.members) if request.members else [request.future]
 
 
-def hidden(columns: Columns, month: int | None, ahead: np.ndarray) -> Columns:
+def hidden(
+    columns: Columns, month: int | None, ahead: np.ndarray, season: Sequence[int]
+) -> Columns:
     """As they were known at the end of `month`. `ahead` is each row's year, from 0."""
     if month is None:
         return columns
-    later, weather = (not_known_by(list(columns), x) for x in (month, 0))
+    later, weather = (not_known_by(list(columns), x, season) for x in (month, 0))
     return {
         name: np.where((name in later) | ((name in weather) & (ahead > 0)), np.nan, values)
         for name, values in columns.items()
@@ -57,7 +59,7 @@ def open_future(readings: Readings, horizon: int, request: Request) -> Future:
     steps, end = np.arange(horizon), readings.span.stop
     if request.members:  # they stand in for the months that the data may not yet tell
         years = np.arange(len(readings.values)) - end
-        own = hidden(readings.regressors, request.as_of, years)
+        own = hidden(readings.regressors, request.as_of, years, readings.season_months)
         own = {x: np.where(years < 0, readings.regressors[x], own[x]) for x in own}
         readings = replace(readings, regressors=own)
     futures = [
@@ -67,7 +69,7 @@ def open_future(readings: Readings, horizon: int, request: Request) -> Future:
     month = None if request.members else request.as_of
     needed = {name: steps < horizon - delay for name, delay in readings.delays.items()}
     past = partial(_past, readings, horizon) if request.takes_history else None
-    given = [hidden(future.regressors, month, steps) for future in futures]
+    given = [hidden(future.regressors, month, steps, readings.season_months) for future in futures]
     found = with_scenarios(futures[0], given, needed, past)
     for member in range(len(given)):
         require_known(readings, found.in_scenario(member))
@@ -76,7 +78,7 @@ def open_future(readings: Readings, horizon: int, request: Request) -> Future:
 
 def assumed(future: Future) -> str:
     """What a forecast takes of its regressors, in a sentence or two."""
-    unknown = list(future.scenarios.values) if future.scenarios else []
+    unknown = future.unknown
     known = [name for name in future.regressors if name not in unknown]
     text = f"This takes the future values of {', '.join(known)} as given." if known else ""
     if len(known) > 6:
@@ -84,6 +86,8 @@ def assumed(future: Future) -> str:
     if not future.scenarios:
         return text
     source = future.scenarios.source
+    if not unknown:
+        return f"{text} Where they are lacking, they come from {source}."
     months = months_of(unknown)
     is_weather = len(unknown) > 4 and len(months) == len(unknown) and len(set(months.values())) < 12
     what = (

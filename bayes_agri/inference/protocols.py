@@ -102,6 +102,9 @@ class CheckedData(Protocol):
     def missing_codes(self) -> Mapping[str, int]: ...
 
     @property
+    def season_months(self) -> Sequence[int]: ...
+
+    @property
     def estimated(self) -> int: ...
 
     @property

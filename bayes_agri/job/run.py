@@ -39,12 +39,15 @@ def horizon_of(results: Results) -> int | None:
     return results.target.horizon if isinstance(results.target, Future) else None
 
 
-def _notes(results: Results, time: str | None) -> list[str]:
+def _notes(results: Results, time: str | None, has_weather: bool) -> list[str]:
     readings = results.readings
     timing = f"the times from '{time}'" if time else "the rows as its times"
     notes = [f"Took the series from column '{readings.name}', and {timing}."]
     notes += results.notes
-    if (gaps := np.isnan(readings.values)).any():
+    gaps = np.isnan(readings.values)
+    if has_weather:  # it adds rows before and after the readings
+        gaps &= np.logical_or.accumulate(~gaps) & np.logical_or.accumulate(~gaps[::-1])[::-1]
+    if gaps.any():
         first = readings.timeline.labels[int(gaps.argmax())]
         notes.append(f"Times without a reading stay as gaps: {gaps.sum()}, the first at {first}.")
     return notes
@@ -82,4 +85,4 @@ def outcome_of(
     results = carry_out(task)
     if horizon_of(results) != 0:
         progress("Forecasting", None)
-    return Outcome(task, results, _notes(results, table.index.name))
+    return Outcome(task, results, _notes(results, table.index.name, bool(job.weather)))

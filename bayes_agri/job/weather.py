@@ -26,6 +26,7 @@ from bayes_agri.weather.seasons import column_month, season_of
 from bayes_agri.weather.variables import warmth_and_rain
 
 _JUNE = 6
+_PAST_YEARS = 30  # of weather that are kept beside a short record, to stand for what is unknown
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Seasons:
         return {tuple(map(matched, key)): rows[self.columns] for key, rows in groups}
 
     def joined(self, table: pd.DataFrame, key: dict[str, Any]) -> pd.DataFrame:
-        """One series from the first year that has weather, with a row for each later season."""
+        """One series from the first year that has weather, and the other recent seasons."""
         if (own := self._regions.get(tuple(matched(key[name]) for name in self.by))) is None:
             names = " / ".join(str(key[name]) for name in self.by)
             raise InputError(
@@ -75,13 +76,14 @@ class Seasons:
             )
         if (is_early := years < own.index.min()).any():
             notes.append(f"Left out the years before {own.index.min()}, which have no weather.")
-        later = own.index[own.index > years.max()].to_numpy()
-        ahead = calendar.index(steps.max() + later - years.max())
+        is_wanted = (own.index > years.max() - _PAST_YEARS) & ~own.index.isin(years)
+        others = own.index[is_wanted].to_numpy()
+        ahead = calendar.index(steps.max() + others - years.max())
         rows = table.drop(columns=self.columns, errors="ignore")[~is_early]
-        found = pd.concat([rows, pd.DataFrame(index=ahead)]) if len(later) else rows.copy()
-        found[self.columns] = own.reindex([*years[~is_early], *later]).to_numpy()
+        found = pd.concat([rows, pd.DataFrame(index=ahead)]) if len(others) else rows.copy()
+        found[self.columns] = own.reindex([*years[~is_early], *others]).to_numpy()
         found.attrs = table.attrs
-        return with_remarks(found.rename_axis(table.index.name), notes=notes)
+        return with_remarks(found.rename_axis(table.index.name), notes=notes, season=list(season))
 
     def joined_by(self, table: pd.DataFrame, by: str) -> pd.DataFrame:
         """Every region of a long table."""
@@ -94,7 +96,7 @@ class Seasons:
         notes = list(dict.fromkeys(x for part in parts for x in part.attrs.get("notes", ())))
         found = pd.concat(parts)
         found.attrs = table.attrs
-        return with_remarks(found, notes=notes[:5])
+        return with_remarks(found, notes=notes[:5], season=list(season_of(self.section.months)))
 
     def ahead(self, rows: pd.DataFrame, job: ModelFile) -> pd.DataFrame:
         """A file of the future, in which days or months become columns as the past's did."""
@@ -104,7 +106,11 @@ class Seasons:
         table = with_gaps_counted(with_time(rows, None))
         if not is_dated(table):
             return rows
-        found = monthly_columns(table, self.section, [x for x in labels if find_name(table, x)])
+        try:
+            found = monthly_columns(table, self.section, [x for x in labels if find_name(table, x)])
+        except InputError as error:
+            fix = "The future must hold whole months, so add to it the days that were observed."
+            raise InputError(f"In the future's file: {error} {fix}") from None
         found.attrs = {}
         return found.reset_index()
 
@@ -160,6 +166,7 @@ def with_weather(
     except InputError as error:
         text = str(error).replace("--time (time= in Python)", "--weather-time")
         raise InputError(f"{section.file}: {text}" if section.file else text) from None
+    columns = columns.dropna(axis=1, how="all")  # a month that a variable never has
     seasons, notes = Seasons(columns, tuple(shared), section), columns.attrs.get("notes", [])
     if by and not shared:
         notes = [*notes, f"The weather has no column {listed(by)}, so all regions share it."]

@@ -50,6 +50,19 @@ def future_notes(panel: Panel, future: JointFuture) -> list[str]:
             f"Not forecast, as no future value is given for them: {listed(future.left_out)}. With "
             '--unknown history (unknown="history" in Python) they would be.'
         )
+    if panel.origin < panel.span.stop:
+        notes.append(
+            f"Most regions lack {panel.years.labels[panel.origin]}, so the forecast starts there. "
+            f"Those that have it keep their reading: "
+            f"{listed(panel.keys[panel.seen[:, panel.origin]], 6)}."
+        )
+    known = [x for name, x in future.regressors.items() if name not in future.unknown]
+    values = np.reshape(known, (len(known), len(regions), future.horizon))
+    if len(lacks := np.flatnonzero(np.isnan(values[..., 0]).any(0))):
+        notes.append(
+            f"Some values that most regions have for that year are lacking in "
+            f"{listed(panel.keys[regions[lacks]], 6)}, as when a month misses a day."
+        )
     is_stale = ~panel.seen[regions, : panel.span.stop][:, -_STALE:].any(1)
     if is_stale.any():
         notes.append(

@@ -26,13 +26,17 @@ def _fold(problem: Any, end: int, is_case: np.ndarray) -> Fold:
     early, horizon = whole[years < end], int(places.max()) + 1 - end
 
     def forecast(earlier: Any, estimate: Estimate, known: Request) -> Mixture:
-        keys = earlier.readings.keys
-        plan = whole[(years >= end) & whole[panel.by].isin(keys)][[panel.by, *panel.regressors]]
+        keys, origin = (
+            earlier.readings.keys,
+            end - earlier.readings.span.stop + earlier.readings.origin,
+        )
+        reach = horizon + end - origin
+        plan = whole[(years >= origin) & whole[panel.by].isin(keys)][[panel.by, *panel.regressors]]
         is_blind = not panel.regressors or (known.unknown and known.as_of is None)
         # Past years stand in for any value that the data lack.
-        known = known._replace(horizon=horizon, unknown="history" if panel.regressors else None)
+        known = known._replace(horizon=reach, unknown="history" if panel.regressors else None)
         future = earlier.target(known._replace(future=None if is_blind else plan))
-        rows = earlier.readings.place_of(panel.keys[regions]) * horizon + places - end
+        rows = earlier.readings.place_of(panel.keys[regions]) * reach + places - origin
         return earlier.predict(estimate, future)[0].mixture.at(rows)  # type: ignore[no-any-return]
 
     def history(region: int) -> History:

@@ -17,6 +17,8 @@ from bayes_agri.joint.future import JointFuture
 from bayes_agri.joint.states import States
 from bayes_agri.statespace.stage import Values
 
+_NEXT_TO_NONE = 1e-9  # the sd of what is known
+
 
 @dataclass(frozen=True)
 class JointPrediction(Prediction):
@@ -32,9 +34,14 @@ def on_grid(future: JointFuture) -> dict[str, np.ndarray]:
     return found
 
 
+def years_on(problem: Any, horizon: int) -> np.ndarray:
+    """Of each year to forecast, from the last with a reading. The first is 1, or else 0."""
+    return np.arange(horizon) + 1 + problem.readings.origin - problem.readings.span.stop
+
+
 def _means(problem: Any, states: States, growth: np.ndarray, future: JointFuture) -> np.ndarray:
     """(draws, regions, years ahead), standardised. The draws take the scenarios in turn."""
-    means = states.level[..., None] + states.slope[..., None] * np.arange(1, future.horizon + 1)
+    means = states.level[..., None] + states.slope[..., None] * years_on(problem, future.horizon)
     sizes = problem.standardiser.sizes.scatters[:, None]
     for place in range(future.count):
         columns = problem.standardiser.columns(on_grid(future.in_scenario(place)), future.horizon)
@@ -58,9 +65,9 @@ def predictions(
         future.timeline,
         len(states.level),
     )
-    steps = np.arange(future.horizon)
+    steps = years_on(problem, future.horizon)
     rates = np.broadcast_to(values.get("noise_growth", 0.0), count)
-    growth = np.exp(np.outer(rates, grid.last / 2 + 1 + steps))[:, None]
+    growth = np.exp(np.outer(rates, grid.last / 2 + steps))[:, None]
     since = steps - steps[:, None]
     lasting = {"level": 1.0 * (since >= 0), "slope": np.maximum(since, 0)}
     # Each noise: its reach from year to year, its size in each region, and whether they share it.
@@ -72,14 +79,24 @@ def predictions(
         "irregular": (passing, grid.scatters, False),
     }
     sds = {
-        name: np.reshape(values[f"sigma_{name}"], (-1, 1, 1)) / grid.unit * growth
+        name: np.reshape(values[f"sigma_{name}"], (-1, 1, 1))
+        / grid.unit
+        * growth
+        * ((steps > 0) | (name == "irregular"))
         for name in noises
         if f"sigma_{name}" in values
     }
     means, units = _means(problem, states, growth[:, 0], future), own.units[cells.regions]
     means = means[:, cells.regions, cells.places] * units + own.centres[cells.regions]
 
-    def prediction(names: list[str]) -> Prediction:
+    # In a year that is still coming in, the shock is partly known, and some readings wholly.
+    is_now = steps[cells.places] == 0
+    shocks = states.shock[:, [int(grid.last)]] * grid.loadings[cells.regions, 1] * units * is_now
+    last = problem.readings.grid[cells.regions, problem.readings.span.stop - 1]
+    is_read = is_now & ~np.isnan(last)
+    readings = np.where(is_read, problem.scale.of(np.where(is_read, last, 1.0)), means + shocks)
+
+    def prediction(names: list[str], means: np.ndarray, units: np.ndarray) -> Prediction:
         variance = np.zeros(means.shape)
         for name in names:
             reach, sizes, _ = noises[name]
@@ -99,10 +116,15 @@ def predictions(
                 drawn += moved[:, cells.regions, cells.places] * units
             return problem.scale.back(drawn)  # type: ignore[no-any-return]
 
-        mixture = Mixture(means, np.maximum(np.sqrt(variance), 1e-9) * units, problem.scale)
+        mixture = Mixture(
+            means,
+            np.sqrt(variance) * units + _NEXT_TO_NONE * own.units[cells.regions],
+            problem.scale,
+        )
         return JointPrediction(cells, mixture, paths, future=future)
 
-    return prediction(list(sds)), prediction([x for x in sds if x not in ("shock", "irregular")])
+    of_signal = [name for name in sds if name not in ("shock", "irregular")]
+    return prediction(list(sds), readings, units * ~is_read), prediction(of_signal, means, units)
 
 
 def total(prediction: Prediction, weights: np.ndarray) -> Prediction:

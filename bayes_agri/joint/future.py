@@ -14,7 +14,7 @@ from bayes_agri.forecasts.ahead import hidden, plans_of, require_regressors
 from bayes_agri.inference.protocols import Request
 from bayes_agri.joint.panel import Cells, Panel, checked_rows
 from bayes_agri.joint.scaling import normals
-from bayes_agri.series.future import Future, unknown_ahead
+from bayes_agri.series.future import Future, refuse_strays, unknown_ahead
 from bayes_agri.series.names import find_name
 from bayes_agri.series.regions import flat_rows, region_keys
 from bayes_agri.series.remarks import with_remarks
@@ -52,7 +52,7 @@ def _given(panel: Panel, plan: Any, own: Columns, is_open: bool) -> Columns:
         frame = frame.reset_index(drop=True)  # row numbers, left over from picking a year's rows
     table = as_table(frame, not_time=[*names.values(), *filter(None, [by])])
     keys = region_keys(table, by) if by else np.zeros(len(table), int)
-    years = panel.years.part(panel.span.stop, next(iter(own.values())).shape[1])
+    years = panel.years.part(panel.origin, next(iter(own.values())).shape[1])
     places = pd.Index(years.labels).get_indexer(years.labels_for(table.index))
     if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
         places = pd.Series(keys).groupby(keys).cumcount().to_numpy()
@@ -60,6 +60,9 @@ def _given(panel: Panel, plan: Any, own: Columns, is_open: bool) -> Columns:
     if (regions < 0).any():
         raise unknown(f"'{panel.by}' with readings called", keys[regions.argmin()], panel.keys)
     found, is_ahead = dict(own), (places >= 0) & (places < len(years))
+    if len(years) and is_open:
+        labels = years.labels if is_ahead.any() else years.labels_for(table.index)
+        refuse_strays(table, list(own), labels, years.labels[0])
     for name, values in zip(
         names, checked_rows(table, keys, list(names.values())).values(), strict=True
     ):
@@ -72,7 +75,7 @@ def _past(panel: Panel, cells: Cells) -> Past:
     """Where a region lacks a year, it gets its normal and the others' anomaly."""
     values = {}
     for name in panel.regressors:
-        grid = panel.grids[name][:, : panel.span.stop]
+        grid = panel.grids[name][:, : panel.origin]
         centres, anomalies = normals(grid)
         filled = centres[:, None] + np.where(np.isnan(grid).all(0), np.nan, anomalies)
         filled = filled if (grid < 0).any() else np.maximum(filled, 0.0)
@@ -107,7 +110,7 @@ def joint_future(panel: Panel, request: Request) -> JointFuture:
         raise InputError("'at', 'season' and 'plants' are for growth curves. Give a horizon.")
     if request.is_open:
         require_regressors(panel.regressors)
-    end, horizon = panel.span.stop, request.horizon
+    end, horizon = panel.origin, request.horizon
     limits.JOINT_YEARS.check(horizon or 0, "The forecast")
     reach = limits.JOINT_YEARS.most if horizon is None else horizon
     own: Columns = {name: panel.grids[name][:, end : end + reach] for name in panel.regressors}
@@ -116,7 +119,11 @@ def joint_future(panel: Panel, request: Request) -> JointFuture:
         for x, v in own.items()
     }
     month = None if request.members else request.as_of
-    own = hidden(own, request.as_of, np.arange(reach)) if request.members else own
+    own = (
+        hidden(own, request.as_of, np.arange(reach), panel.season_months)
+        if request.members
+        else own
+    )
     given = [_given(panel, plan, own, request.is_open) for plan in plans_of(request)]
     is_known = np.any([~np.isnan(x) for x in given[0].values()] or [np.zeros((1, reach))], 0)
     if horizon is None:
@@ -130,7 +137,10 @@ def joint_future(panel: Panel, request: Request) -> JointFuture:
     cells = Cells(panel.by, panel.keys, panel.years.part(end, horizon), *rows)
     weights = None if request.weights is None else weights_of(panel, request.weights, rows[0])
     future = JointFuture(cells, {}, weights=weights, left_out=tuple(panel.keys[~is_kept]))
-    given = [hidden({x: grid[rows] for x, grid in one.items()}, month, rows[1]) for one in given]
+    given = [
+        hidden({x: grid[rows] for x, grid in one.items()}, month, rows[1], panel.season_months)
+        for one in given
+    ]
     needed = dict.fromkeys(own, np.ones(len(cells), bool))
     past = partial(_past, panel, cells) if request.takes_history else None
     found = with_scenarios(future, given, needed, past)

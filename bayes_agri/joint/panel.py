@@ -74,6 +74,14 @@ class Panel(Remarked):
         return slice(first, last + 1)
 
     @cached_property
+    def origin(self) -> int:
+        """The first year to forecast. That is the last with a reading, while it is still coming in:
+        while most of the regions that have the year before it lack it."""
+        last = self.span.stop - 1
+        is_awaited = self.seen[:, last - 1] & ~self.seen[:, last]
+        return last if is_awaited.sum() > self.seen[:, last].sum() else last + 1
+
+    @cached_property
     def timeline(self) -> Cells:
         is_within = (self.seen.cumsum(1) > 0) & (self.seen[:, ::-1].cumsum(1)[:, ::-1] > 0)
         return Cells(self.by, self.keys, self.years, *np.nonzero(is_within))

@@ -248,7 +248,10 @@ class JointProblem(Problem):
         (draws, states), cells, own = self.states(estimate), target.timeline, self.standardiser
         pieces = own.columns(forecast.on_grid(target), target.horizon)[1]
         regions = cells.regions[cells.places == 0]
-        sizes = self._growth(draws, self._last_time + 1) * (own.units * own.sizes.scatters)[regions]
+        sizes = (
+            self._growth(draws, self._last_time + forecast.years_on(self, 1))
+            * (own.units * own.sizes.scatters)[regions]
+        )
         return pieces[regions, 0], states.weights[:, regions, -pieces.shape[-1] :] * sizes[
             ..., None
         ]

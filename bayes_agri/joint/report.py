@@ -53,10 +53,15 @@ def _named(panel: Readings, key: Any) -> str:
     return key if isinstance(key, str) else f"{panel.by} {key}"
 
 
+def _step(row: pd.DataFrame) -> float:
+    """To round by. A reading that is already in has no interval to go by."""
+    return max(precision(row), abs(row[centre_column(row)].iloc[0]) / 1e3)
+
+
 def _cells(tables: Mapping[Method, pd.DataFrame], level: float) -> dict[str, list[str]]:
     """Each row is rounded by the leading method's interval, as regions may differ in size."""
     leading, found = list(tables.values())[-1], {}
-    steps = [precision(leading[row : row + 1]) for row in range(len(leading))]
+    steps = [_step(leading[row : row + 1]) for row in range(len(leading))]
     for method, table in reversed(list(tables.items())):
         name, centre = SHORT_NAMES[method], centre_column(table)
         found[f"{name} {centre}"] = list(map(rounded, table[centre], steps))
@@ -130,7 +135,7 @@ class JointForecast:
             return [f"{panel.in_words()} No forecast was asked for."]
         first, ends = self.forecasts[method][cells.places == 0], []
         for place in (first[centre_column(first)].argmin(), first[centre_column(first)].argmax()):
-            row, step = first.iloc[place], precision(first[place : place + 1])
+            row, step = first.iloc[place], _step(first[place : place + 1])
             ends.append(
                 f"{rounded(row[centre_column(first)], step)} in "
                 f"{_named(panel, first.index[place][0])} "
@@ -169,7 +174,7 @@ class JointForecast:
                 )
                 for method, pair in self.predictions.items()
             }
-            fan = fan_panel(panel.region(region), own, self.level, converged, panel.span.stop)
+            fan = fan_panel(panel.region(region), own, self.level, converged, panel.origin)
             panels.append(
                 Panel(f"{panel.keys[region]} {fan.title}".strip(), fan.marks, fan.timeline)
             )

@@ -1,5 +1,6 @@
 """The times to be forecast, and what is known of the regressors at them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -9,7 +10,7 @@ import pandas as pd
 
 from bayes_agri import limits
 from bayes_agri.errors import InputError, listed, unknown
-from bayes_agri.series.names import find_name
+from bayes_agri.series.names import find_name, folded
 from bayes_agri.series.readings import Readings
 from bayes_agri.series.remarks import with_remarks
 from bayes_agri.series.repeats import refuse_repeats
@@ -45,6 +46,12 @@ class Future:
         """Of its scenarios; 1 if all is known."""
         return len(next(iter(self.scenarios.values.values()))) if self.scenarios else 1
 
+    @property
+    def unknown(self) -> list[str]:
+        """The regressors that the first time lacks; of several regions, in most of them."""
+        varied = self.scenarios.values if self.scenarios else ()
+        return [x for x in varied if np.isnan(self.regressors[x][:: self.horizon]).mean() > 0.5]
+
     def in_scenario(self, place: int) -> Self:
         own = {x: v[place] for x, v in self.scenarios.values.items()} if self.scenarios else {}
         return replace(self, regressors={**self.regressors, **own}, scenarios=None)
@@ -56,6 +63,24 @@ def _like(readings: Readings, rows: Any) -> pd.DataFrame:
     names = {find_name(frame.columns, name) or name: name for name in readings.columns}
     order = readings.timeline.date_order or frame.attrs.get("date_order")
     return with_remarks(frame.rename(columns=names), date_order=order)
+
+
+def refuse_strays(plan: pd.DataFrame, names: list[str], labels: list[str], first: str) -> None:
+    """Where past years stand in for what is lacking, a misspelt plan would go unnoticed."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\W_]+0*|(?<=\D)0+", "", folded(name))
+
+    lacking = {bare(name): name for name in names if not find_name(plan.columns, name)}
+    for column in (x for x in plan.columns if bare(x) in lacking):
+        raise InputError(
+            f"The future has '{column}'. Call it '{lacking[bare(column)]}', as in the data."
+        )
+    if all(label[:4] < first[:4] for label in labels) and first[:4].isdecimal():
+        raise InputError(
+            f"The future's rows end at {max(labels)}, and the forecast starts at {first}. Give "
+            "values for that time."
+        )
 
 
 def _planned_values(
@@ -83,6 +108,8 @@ def _planned_values(
                 "Give it a time column, or one row for each step."
             )
         labels = readings.timeline.part(end, len(table)).labels
+    if is_open and horizon != 0:
+        refuse_strays(table, list(known), labels, readings.timeline.part(end, 1).labels[0])
     is_partial = is_open and known.keys() & set(table.columns)
     for name in known.keys() - set(table.columns):
         is_needed = not readings.delays.get(name, bool(readings.regressors))

@@ -19,7 +19,7 @@ from bayes_agri.series.spelling import Spelling
 _COUNTS = ("missing", "estimated", "flags", "zeros")
 # Saved fits hold these keys, in which warnings are called "doubts".
 _BY_COLUMN = ("units", *_COUNTS, "column_notes", "column_doubts")
-_WHOLE_TABLE = ("spelling", "date_order", "notes", "doubts", "recorded_months")
+_WHOLE_TABLE = ("spelling", "date_order", "notes", "doubts", "recorded_months", "season")
 UNIT_NAMES = ("unit", "units", "unit of measure", "uom", "unidad", "unité")
 _VALUE_NAMES = ("Value", "OBS_VALUE", "Valeur", "Valor")
 _NOT_MEASURED = re.compile("estimat|imput|unofficial|provisional|forecast")
@@ -181,6 +181,11 @@ class Remarked:
     @property
     def unit(self) -> str | None:
         return self.remarks.get("units", {}).get(self.name)
+
+    @property
+    def season_months(self) -> Sequence[int]:
+        """The months from which the weather's columns were made, if that is known."""
+        return self.remarks.get("season", ())
 
     @property
     def missing_codes(self) -> Mapping[str, int]:

@@ -1,7 +1,11 @@
 """Parts of a model that the data cannot tell from its trend."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
+from bayes_agri.inference.density import Parameter
 from bayes_agri.series.readings import Readings
 from bayes_agri.statespace.regression import Weights
 
@@ -20,6 +24,19 @@ def flat_weight_warnings(weights: Weights, readings: Readings) -> list[str]:
         f"{count} weights with flat priors rest on {readings.count} readings, so they follow much "
         "of the noise, and may forecast worse than none at all. Shrink them: use --smooth in place "
         "of --x (ba.Smooth in Python)."
+    ]
+
+
+def interpolation_warnings(
+    weights: Weights, parameters: Sequence[Parameter], values: Mapping[str, Any]
+) -> list[str]:
+    """At a mode, where smooth responses have taken the place of every noise."""
+    scales = {term.slot.name for term in weights.smooth}
+    if not scales or any(values[x.name] for x in parameters if x.is_sd and x.name not in scales):
+        return []
+    return [
+        "At this estimate the smooth responses pass through every reading, and leave no noise. So "
+        "their weights and intervals mean nothing. Use the posterior, or fewer columns."
     ]
 
 

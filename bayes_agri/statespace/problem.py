@@ -30,6 +30,7 @@ from bayes_agri.statespace.assembly import Assembly, fixed_effects, for_many_dra
 from bayes_agri.statespace.confounding import (
     flat_weight_warnings,
     indicator_warnings,
+    interpolation_warnings,
     moving_weight_warnings,
 )
 from bayes_agri.statespace.density import StateSpaceDensity
@@ -143,7 +144,11 @@ class StateSpaceProblem(Stepwise):
         return replace(self, assembly=replace(self.assembly, density=density))
 
     def mode(self, method: Method, seed: int) -> Estimate:
-        return find_mode(self.density.for_modes(), self.starts(), method, seed)
+        found = find_mode(self.density.for_modes(), self.starts(), method, seed)
+        told = interpolation_warnings(
+            self.assembly.weights, self.density.parameters, named(self.density, found.draws[0])
+        )
+        return replace(found, warnings=(*found.warnings, *told)) if told else found
 
     def posterior(
         self, sampler: Sampler, seed: int, progress: Progress

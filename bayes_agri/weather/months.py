@@ -17,9 +17,10 @@ from bayes_agri.series.names import require_column
 from bayes_agri.series.regions import region_keys
 from bayes_agri.series.remarks import warnings_in, with_remarks
 from bayes_agri.series.table import numbers, series_columns
-from bayes_agri.weather.seasons import column_month, season_of
+from bayes_agri.weather.seasons import column_month, months_of, season_of
 from bayes_agri.weather.variables import is_amount, is_label, is_rain, temperatures
 
+_THERMAL = ("degree_days", "heat")
 _LEAST_CODE = 99  # in size. A frost of -9 may be real.
 
 
@@ -57,9 +58,12 @@ def region_column(table: pd.DataFrame) -> str | None:
 
 def _checked(table: pd.DataFrame, name: str) -> tuple[np.ndarray, list[str]]:
     """Without codes such as -999 and negative rain, which would make a month look low."""
+    if is_rain(name) and table[name].dtype.kind == "O":  # a trace is next to no rain
+        is_trace = table[name].astype(str).str.fullmatch(r"(?i)\s*(t|tr|trace)\s*")
+        table = table[[name]].astype(object).mask(is_trace.to_numpy()[:, None], 0.0)
     values = numbers(table, name)
     is_void = is_likely_code(values) & (np.abs(values) >= _LEAST_CODE)
-    is_void &= (np.abs(values) >= 999) | (values < 0)
+    is_void &= (np.abs(values) >= 999) | (values < 0) | np.isin(values, (99.9, 99.99))
     is_void |= is_rain(name) & (values < 0) & (np.nanmean(values < 0) < 0.25)  # else: anomalies
     if not is_void.any():
         return values, []
@@ -111,8 +115,8 @@ def _refuse_repeats(keys: Sequence[Any], by: Sequence[str]) -> None:
     if not rows.is_unique:
         row = " ".join(map(str, rows[rows.duplicated()][0]))
         fix = (
-            "If they are of several regions, name the column that tells them apart with --by (by= "
-            "in Python), or keep one with --where. Gather hours into days."
+            "If they are of several regions, call their column as in the readings, and name it "
+            "with --by (by= in Python); or save one region alone. Gather hours into days."
         )
         raise InputError(f"The weather has several rows for {row}. {'Keep one.' if by else fix}")
 
@@ -179,6 +183,8 @@ def is_dated(table: pd.DataFrame) -> bool:
     """Whether its rows are parts of years."""
     if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
         return False
+    if isinstance(table.index, pd.PeriodIndex):
+        return not table.index.freqstr.startswith("Y")
     return table.index.nunique() > len(np.unique(years_of(table.index)))
 
 
@@ -188,7 +194,7 @@ def _variables(table: pd.DataFrame, by: Sequence[str], rule: Monthly) -> Mapping
     if is_dated(table):
         return {name: name for name in names if table[name].nunique() > 1 or len(table) < 400}
     _refuse_thermal(rule)
-    if not (found := {x: own[0] for x in names if (own := column_month(x))}):
+    if not (found := {x: own[0] for x in months_of(names) if (own := column_month(x))}):
         raise InputError(
             "The weather has a row a year, and no column is named for a month, as rain_07 is. "
             "Give daily or monthly weather, with its date, or its year and month."
@@ -212,8 +218,9 @@ def monthly_columns(table: pd.DataFrame, rule: Monthly, by: Sequence[str]) -> pd
     columns. `table` is on its time. The remarks say what was chosen."""
     season, variables = season_of(rule.months), _variables(table, by, rule)
     known = pd.DataFrame(columns=list(dict.fromkeys(variables.values())))
-    wanted = [require_column(known, name) for name in rule.variables or known.columns]
-    if not wanted:
+    named = [x for x in rule.variables or known.columns if x not in _THERMAL or x in known]
+    wanted = [require_column(known, name) for name in named]
+    if not (wanted or (rule.variables and (rule.degree_days, rule.heat_above) != (None, None))):
         raise InputError(f"The weather has no column of numbers. It has {listed(table.columns)}.")
     regions = [region_keys(table, name) for name in by]
     _refuse_repeats([*regions, table.index.astype(str)], by)
@@ -237,4 +244,4 @@ def monthly_columns(table: pd.DataFrame, rule: Monthly, by: Sequence[str]) -> pd
         )
     doubts = [*warnings_in(table.attrs), *(x for _, own in checked.values() for x in own)]
     found.attrs = {}
-    return with_remarks(found, notes=notes, doubts=doubts)
+    return with_remarks(found, notes=notes, doubts=doubts, season=list(season))

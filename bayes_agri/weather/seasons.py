@@ -2,6 +2,7 @@
 
 import re
 from calendar import month_name
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from bayes_agri.errors import InputError, listed
@@ -10,6 +11,7 @@ from bayes_agri.series.time_forms import month_number
 
 _RANGE = re.compile(r"\s*(?:[-\u2010-\u2014:]|\.\.|\bto\b)\s*", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*[^\d_ .-])[_ .-]?(0?[1-9]|1[0-2])")
+_WEATHER = re.compile("^(rain|pre?cp|precip|temp|tavg|tmean|tmax|tmin)$", re.IGNORECASE)
 _NAMED = re.compile(r"(.+?)[_ .-]([^\W\d_]{3,9})")
 
 
@@ -48,13 +50,21 @@ def column_month(column: str) -> tuple[str, int] | None:
 
 
 def months_of(columns: Iterable[str]) -> dict[str, int]:
-    """Of those `columns` that have one."""
-    return {name: found[1] for name in columns if (found := column_month(name))}
+    """Of those `columns` that have one. A number that nothing sets apart, as in co2, is a month
+    only for rain or temperature, or where other columns share the rest of the name."""
+    parts = {name: found for name in columns if (found := column_month(name))}
+    stems = Counter(stem for stem, _ in parts.values())
+    return {
+        name: month
+        for name, (stem, month) in parts.items()
+        if not name.strip()[len(stem)].isdigit() or stems[stem] > 1 or _WEATHER.search(stem)
+    }
 
 
-def season_in(columns: Sequence[str]) -> tuple[int, ...]:
-    """The columns' months. The season starts after the longest run of months without a column, or
-    where there are several such runs, as near to the first column's month as it can."""
+def season_in(columns: Sequence[str], stated: Sequence[int] = ()) -> tuple[int, ...]:
+    """The columns' months, from the start of the season that was `stated`. Without one, three or
+    more that cross New Year in a season's order keep it. Others, which may just have been sorted,
+    start after the longest run of months that have no column."""
     months = list(dict.fromkeys(months_of(columns).values()))
     if not months:
         raise InputError(
@@ -62,16 +72,20 @@ def season_in(columns: Sequence[str]) -> tuple[int, ...]:
             "End each weather column's name with its month, as in rain_06, or use --weather "
             "(ba.by_month in Python)."
         )
+    since_first = [(month - months[0]) % 12 for month in months]
     first = max(months, key=lambda x: min((x - other - 1) % 12 for other in months))
-    return tuple(sorted(months, key=lambda month: (month - first) % 12))
+    if len(months) > 2 and months != sorted(months) and since_first == sorted(since_first):
+        first = months[0]
+    return tuple(sorted(months, key=lambda month: (month - [*stated, first][0]) % 12))
 
 
-def not_known_by(columns: Sequence[str], month: int) -> list[str]:
+def not_known_by(columns: Sequence[str], month: int, stated: Sequence[int] = ()) -> list[str]:
     """The columns of the months after `month`, where 0 stands for a time before the season.
 
     A month outside the season counts as after it if it is nearer its end than its start.
     """
-    season = season_in(columns)
+    found = season_in(columns, stated)
+    season = stated or found
     reached, length = ((x - season[0]) % 12 for x in (month, season[-1]))
     if not month or (reached > length and reached - length >= 12 - reached):
         reached = -1

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_agri.errors import InputError, listed
+from bayes_agri.errors import InputError
 from bayes_agri.series.future import Future, Scenarios
 from bayes_agri.series.names import require_column
 from bayes_agri.series.regions import region_keys
@@ -57,9 +57,10 @@ def _from_history(past: Past, lacking: Columns) -> Columns:
         [~np.isnan(past.values[x][:, past.places[rows]]).any(1) for x, rows in lacking.items()], 0
     )
     if len(donors := np.flatnonzero(is_whole)[-_MOST_SCENARIOS:]) < _FEWEST_YEARS:
+        rarest = min(lacking, key=lambda name: (~np.isnan(past.values[name])).sum())
         raise InputError(
-            f"Only {len(donors)} past years have all of {listed(lacking)}, and it takes "
-            f"{_FEWEST_YEARS} to stand for what is unknown. Add years, or give the future's values."
+            f"Only {len(donors)} past years have all that is unknown, such as '{rarest}'. It takes "
+            f"{_FEWEST_YEARS} to stand in. Add years, or give the future's values."
         )
     found = {name: np.empty((len(donors), len(past.ahead))) for name in lacking}
     for year in np.unique(past.ahead).tolist():

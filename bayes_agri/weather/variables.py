@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from bayes_agri.series.names import folded, is_code
+from bayes_agri.series.time_columns import PARTS, YEAR_NAMES
 from bayes_agri.weather.seasons import column_month
 
 
@@ -20,13 +21,12 @@ _OTHER_AMOUNTS = _named(
     word="snow|sun|gdd|kdd|edd|hdd|cdd|heat|pet|aet|et|eto|etp|ev|sq|sdk|hours",
 )
 _NO_AMOUNT = _named(anywhere="depth|index|pressure|intensity|probab")
-_WARMTH = r"(?:t|temp|temperature|t2m|tas|air.?temp\w*)"
-_KINDS = {
-    "highest": _named(word=rf"{_WARMTH}.?max\w*|max\w*.?{_WARMTH}|txk?|tmmx|high"),
-    "lowest": _named(word=rf"{_WARMTH}.?min\w*|min\w*.?{_WARMTH}|tnk?|tmmn|low"),
-    "mean": _named(anywhere="temp", word="t|t2m|tas|tavg|tave|tmean|tmed|tg|tmk?|tmp"),
-}
-_NOT_AIR = _named(anywhere="soil|dew|wet|ground|water|range|skin")
+_WARMTH = _named(
+    anywhere="temp", word="t|t2m|tas|tmp|t(?:as)?(?:max|min|avg|ave|mean|med)|t[gxnm]k?|tmm[xn]"
+)
+_HIGHEST = _named(anywhere="max", word="txk?|tmmx|high")
+_LOWEST = _named(anywhere="min(?![a-z]{2})|minim", word="tnk?|tmmn|low|mint|mintemp")
+_NOT_AIR = _named(anywhere="apparent|soil|dew|wet|ground|water|range|skin")
 _PLACE = _named(word="lat|latitude|lon|long|longitude|elev|elevation|altitude|doy|fips|station")
 
 
@@ -42,14 +42,21 @@ def is_amount(name: str) -> bool:
 
 def is_label(name: str) -> bool:
     """Whether a column of numbers says where or when, and is no weather."""
-    return is_code(name) or bool(_PLACE.fullmatch(folded(name)))
+    is_time = folded(name) in (*YEAR_NAMES, *PARTS)
+    return is_time or is_code(name) or bool(_PLACE.fullmatch(folded(name)))
 
 
 def temperatures(names: Iterable[str]) -> dict[str, str]:
     """The first of the air's "highest", "lowest" and "mean" temperature, where there is one."""
     found: dict[str, str] = {}
-    for name in (x for x in names if not _NOT_AIR.search(folded(x))):
-        if kind := next((x for x, own in _KINDS.items() if own.search(folded(name))), None):
+    for name, text in ((name, folded(name)) for name in names):
+        is_warmth = _WARMTH.search(text) or re.fullmatch(
+            r"(max|min|mean|avg)[_ .]?t|high|low", text
+        )
+        if is_warmth and not _NOT_AIR.search(text):
+            kind = (
+                "highest" if _HIGHEST.search(text) else "lowest" if _LOWEST.search(text) else "mean"
+            )
             found.setdefault(kind, name)
     return found
 

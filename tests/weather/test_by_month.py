@@ -74,6 +74,13 @@ def test_the_choice_is_stated_and_can_be_changed():
     assert "the max of 'tmax', and the sum of 'rain'" in found.attrs["notes"][0]
 
 
+def test_a_trace_is_no_rain_and_the_dates_parts_are_no_weather():
+    weather = daily().assign(rain=lambda x: x["rain"].where(x["rain"] > 1, 0.0))
+    typed = weather.assign(rain=weather["rain"].astype(object).replace(0.0, "T"))
+    typed = typed.assign(Year=weather["date"].dt.year, month=weather["date"].dt.month)
+    assert_frame_equal(ba.by_month(typed.set_index("date")), ba.by_month(weather))
+
+
 def test_names_tell_amounts_and_temperatures():
     assert all(
         map(is_amount, ["PRECTOTCORR", "prcp", "Rain (mm)", "ET0", "EV24", "sunshine", "RR"])
@@ -81,6 +88,12 @@ def test_names_tell_amounts_and_temperatures():
     assert not any(map(is_amount, ["T2M", "RH2M", "wind", "snow_depth", "pressure", "grain"]))
     kinds = {"mean": "T2M", "highest": "T2M_MAX", "lowest": "T2M_MIN"}
     assert temperatures(["T2MDEW", "soil_temp", *kinds.values()]) == kinds
+    for names in (
+        ["temperature_2m_min", "temperature_2m_max"],
+        ["Min Temp (C)", "MaxTemp"],
+        ["TN", "TX"],
+    ):
+        assert temperatures(names) == dict(zip(("lowest", "highest"), names, strict=True))
     assert warmth_and_rain(["tmin_05", "tmax_05", "prcp_05", "tmax_06"]) == [("tmax_05", "prcp_05")]
 
 
@@ -89,6 +102,8 @@ def test_a_season_keeps_its_order_across_new_year():
     columns = ["rain_01", "rain_06", "rain_11", "price"]
     assert season_in(["rain_01", "rain_03", "rain_11"]) == (11, 1, 3)
     assert not_known_by(["rain_01", "rain_03", "rain_11"], 12) == ["rain_01", "rain_03"]
+    assert not_known_by(["rain_10", "rain_07", "co2"], 11, season_of("Oct-Jul")) == ["rain_07"]
+    assert season_in(["rain10", "rain4", "rain5", "pm10"]) == (10, 4, 5)
     assert not_known_by(columns, 0) == columns[:3]
     assert (not_known_by(["t_06", "t_07"], 4), not_known_by(["t_06", "t_07"], 9)) == (
         ["t_06", "t_07"],

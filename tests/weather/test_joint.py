@@ -62,14 +62,16 @@ def _likelihood(density, draw):
     return log_density(density, draw, with_prior=False)[1]
 
 
-@pytest.mark.parametrize("trend", ["linear", "level"])
-def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend, monkeypatch):
+@pytest.mark.parametrize(("trend", "is_coming_in"), [("linear", False), ("level", True)])
+def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend, is_coming_in, monkeypatch):
     monkeypatch.setattr("bayes_agri.joint.equations._TOGETHER", 4)  # 7 regions and an empty one
     rng, data = np.random.default_rng(1), made_up(7, 12)
     data = data.assign(price=rng.normal(100, 20, len(data)))
     data.loc[(data["year"] > 2010) | (rng.random(len(data)) < 0.15), "crop"] = np.nan
     data.loc[(data["zone"] == "R2") & (data["year"] < 2010), "crop"] = np.nan
     data.loc[(data["zone"] == "R2") & (data["year"] == 2010), "crop"] = 9.0
+    data.loc[is_coming_in & (data["zone"] > "R2") & (data["year"] == 2010), "crop"] = np.nan
+    data.loc[is_coming_in & (data["zone"] == "R0") & (data["year"] == 2010), "crop"] = np.nan
     parts = ba.Trend(trend) + SMOOTH + ba.Regression("price")
     problem = ba.Joint(ba.Structural(parts, y="crop"), "zone").prepare(data.set_index("year"))
     free, y = free_parameters(problem.density), data["crop"].to_numpy()
@@ -103,15 +105,15 @@ def test_likelihood_forecasts_and_deletions_equal_the_dense_ones(trend, monkeypa
     assert_allclose(sds[has_others], np.diag(precision)[has_others] ** -0.5, rtol=1e-5)
     assert_allclose((errors / sds**2)[has_others], (precision @ y[seen])[has_others], atol=1e-4)
 
-    ahead = (data["year"] > 2010).to_numpy()
+    ahead = (data["year"] > 2010 - is_coming_in).to_numpy()
     kriging = covariance[np.ix_(ahead, seen)] @ precision + flat[ahead] @ gls
     misses = np.eye(len(y))[ahead] - kriging @ np.eye(len(y))[seen]
     spread, estimate = misses @ covariance @ misses.T, Estimate("ml", 0, draw[None, None], True)
     reading = problem.predict(estimate, problem.target(Request()))[0]
     mean, sd = reading.mixture.moments()
     assert_allclose(mean, kriging @ y[seen], atol=1e-5)
-    assert_allclose(sd, np.sqrt(np.diag(spread)), rtol=0.05)
-    scale = np.outer(sd, sd)
+    assert_allclose(sd, np.sqrt(np.abs(np.diag(spread))), rtol=0.05, atol=1e-6)
+    scale = np.outer(sd, sd) + 1e-6
     assert_allclose(np.cov(reading.paths().T) / scale, spread / scale, atol=0.1)
 
 
@@ -152,7 +154,10 @@ def test_it_saves_pickles_updates_and_goes_to_arviz(posterior, tmp_path):
         assert_allclose(again.forecast().draws, posterior.forecast().draws)
     inference = posterior.to_arviz(1)
     assert inference["predictions"]["label"][0] == "R0 2021"
-    assert az.loo(inference, pointwise=True).pareto_k.max() < 0.7
+    # Each reading is given the others, so only the variances are left to leave out.
+    variances = len(free_parameters(posterior._fitted.problem.density))
+    assert 1 < inference["log_likelihood"]["y"].var(["chain", "draw"]).sum() < variances
+    assert az.loo(inference, pointwise=True).pareto_k.median() < 0.5
     rows = pd.DataFrame({"zone": ["r0", "New"], "year": 2021, "crop": [9.0, 7.0]})
     longer = MODEL.prepare(posterior._fitted.problem.joined(rows)).readings
     assert longer.seen[:, -1].tolist() == [True, True, *[False] * 5]

@@ -162,6 +162,18 @@ def test_history_and_members_are_mixtures_of_whole_years(mode):
         mode.forecast(future=members.assign(tavg_07=np.nan), members="run")
 
 
+@pytest.mark.parametrize(
+    ("future", "words"),
+    [
+        ({"year": [2031], "tavg_06": [22], "Tavg_7": [25]}, "Call it 'tavg_07'"),
+        (FIELD[COLUMNS][-2:-1], "end at 2030"),
+    ],
+)
+def test_history_does_not_hide_a_mistaken_future(mode, future, words):
+    with pytest.raises(ba.InputError, match=words):
+        mode.forecast(1, future, unknown="history")
+
+
 def test_a_clear_trend_in_the_weather_is_carried_on_and_chance_is_not():
     noise = np.tile([1.0, -1.0, -1.0, 1.0], 8)[:, None]
     assert_allclose(moved_to(20 + noise + np.arange(32)[:, None], 32), 52 + noise, atol=0.02)

@@ -145,6 +145,8 @@ def schedule_of(
     actual: float | Mapping[str, float] | None,
 ) -> Schedule:
     """`plans` holds each scenario's regressors. `scale` is a number, or a Series over time."""
+    if problem.by:
+        raise InputError("A plan is for one series. For the regions' total, use forecast.sum().")
     if not isinstance(problem, Stepwise):
         raise InputError(
             "Yearly totals need an evenly spaced series. For a growth curve, use ba.harvest."
