@@ -54,7 +54,7 @@ def carry_out(job: "ModelFile", source: Path | None = None, scheduler: str | Non
         return
     if scheduler is not None:
         raise InputError(
-            "--scheduler shares out series that are fitted apart. Use --by without --joint, or "
+            "--scheduler shares out series that are fitted apart. Add --by without --joint, or "
             "leave it out."
         )
     from bayes_agri.job.run_files import run

@@ -181,9 +181,8 @@ def _of_method(
         apart += [np.interp(normals, normal_grid, row) for row in quantiles]
         spreads[place] = np.diff(np.interp([-1.0, 1.0], normal_grid, quantiles[0]))[0] / 2
         tops = np.array(term.get("ceiling", [np.inf] * len(term["times"])), float)[rows]
-        ceiling[:, 0] += (
-            np.nan_to_num(tops, nan=np.inf, posinf=np.inf) * weights[place] if weights[place] else 0
-        )
+        if weights[place] > 0:
+            ceiling[:, 0] += np.nan_to_num(tops, nan=np.inf, posinf=np.inf) * weights[place]
         mean += weights[place] * np.array(fit["mean"])[rows]
         sd += 0 * np.array(fit["sd"])[rows]  # where a series has none, nor has the sum
     is_skewed, widening = any(term["skewed"] for term in terms), dependence.widening(spreads)

@@ -78,7 +78,7 @@ def test_likelihood_leave_one_out_and_replicates(name):
 )
 def test_the_samplers_coordinates_have_the_determinant_that_they_claim(options, x64):
     density = ba.Growth(y="y", **options).prepare(DATA.set_index("day")).density
-    links, centres = nuts._transforms(density, 0)
+    links, centres = nuts.transforms_for(density, 0)
     both = jax.jit(jax.jacfwd(Target(density, links, 0.9).parameters, has_aux=True))
     gaps = []
     for position in centres + np.random.default_rng(0).normal(size=(4, len(centres))):

@@ -137,7 +137,7 @@ def test_the_sampler_never_calls_back_to_the_host(nile, x64):
 
     density = LEVEL.prepare(nile).density
     layout, shared = packed_tree(
-        (kernel.Target(density, nuts._transforms(density, 0)[0], 0.9), kernel.Metric(np.eye(2)))
+        (kernel.Target(density, nuts.transforms_for(density, 0)[0], 0.9), kernel.Metric(np.eye(2)))
     )
     text = str(jax.make_jaxpr(lambda *x: kernel._advance(layout, *x))(shared, np.ones(11)))
     assert "while" in text
