@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import bayes_agri as ba
+from bayes_agri import registry
 
 
 def call(name: str, value: Callable[..., Any]) -> str:
@@ -31,6 +32,9 @@ def entry(name: str, value: Any) -> str:
     is_called = inspect.isfunction(value) or hasattr(value, "__dataclass_fields__")
     signature = f"```python\n{call(name, value)}\n```\n\n" if is_called else ""
     options = "" if inspect.isclass(value) else "    options: { show_signature: false }\n"
+    if not hasattr(inspect.getmodule(value), value.__name__):  # made from an analysis's class
+        value = registry.load(registry.ANALYSES[value.__name__])
+        options = "    options: { show_signature: false, members: false }\n"
     return f"## {name}\n\n{signature}::: {value.__module__}.{value.__qualname__}\n{options}"
 
 
