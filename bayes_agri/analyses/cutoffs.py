@@ -13,6 +13,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis, Task
 from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.growth.checks import require_growth
 from bayes_agri.growth.clock import as_numbers, parsed
 from bayes_agri.growth.model import Growth
 from bayes_agri.growth.samples import Samples
@@ -285,13 +286,14 @@ def cutoff_finding(
         early = samples.table()
         early.iloc[hidden, 0] = np.nan
         try:
+            known = model.samples(early, samples.name)
+            require_growth(known)
+            curve = model.curve_for(known)
             if sample:
-                problem = model.bound(model.samples(early, samples.name), early, width)
+                problem = replace(model, curve=curve).bound(known, early, width)
                 cut.posterior = problem.seasons(sample(problem)).get(current)
                 cut.notes += problem.warnings
-            cut.stages = stages_of(
-                model.samples(early, samples.name), current, model.curve, classical
-            )
+            cut.stages = stages_of(known, current, curve, classical)
         except InputError as error:
             cut.notes.append(str(error))
     found = _table(cuts, samples, options, level)

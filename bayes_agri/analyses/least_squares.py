@@ -39,7 +39,8 @@ class LeastSquares(Analysis):
     def adapt(self, task: Task) -> Task:
         model = cast(Growth, task.model)
         samples = model.samples(task.table)
-        stages = stages_of(samples, samples.season(task.request.season), model.curve, self)
+        season = samples.season(task.request.season)
+        stages = stages_of(samples, season, model.curve_for(samples), self)
         return task.adding(least_squares_finding(stages, task.level))
 
     def first_curve(self, form: str) -> Curve | None:
@@ -96,7 +97,7 @@ class Stages:
 def stages_of(samples: Samples, season: int, form: str, options: LeastSquares) -> Stages:
     """Ordinary, weighted and then generalised least squares, each from the residuals before."""
     if reason := obstacle(samples, season):
-        where = f" in season '{samples.labels[season]}'" if samples.has_seasons else ""
+        where = f" in {samples.kind} '{samples.labels[season]}'" if samples.has_seasons else ""
         raise InputError(
             f"Least squares fits one season alone, but '{samples.name}'{where} {reason}."
         )

@@ -134,7 +134,7 @@ def least_squares(
         start=None if start is None else list(start), prais_winsten=prais_winsten
     )
     samples = _growth(model).samples(table_for(model, data))
-    stages = stages_of(samples, samples.season(season), model.curve, options)
+    stages = stages_of(samples, samples.season(season), model.curve_for(samples), options)
     return _findings(least_squares_finding(stages, checked_level(level)))
 
 

@@ -14,6 +14,7 @@ from bayes_agri.growth.equations import (
     PARTIALS,
     SPREADS,
     VARYING,
+    Curve,
     GrowthDensity,
 )
 from bayes_agri.growth.initial_fit import (
@@ -52,6 +53,7 @@ class Assembly:
     fitter: Fitter
     plain: InitialFit  # by unweighted least squares, where there is one season
     initial_fit: InitialFit  # with the model's spread
+    units: tuple[np.ndarray, ...] = ()  # of the mixed model: each one's rows of the samples
 
 
 def _default_prior(sizes: Sizes) -> NormalPrior:
@@ -109,6 +111,13 @@ def _held_fit(fitter: Fitter, kind: str, normal_prior: NormalPrior) -> InitialFi
     return replace(fitter, fixed={**fitter.fixed, "spread": power}).fit(
         kind, held.theta, normal_prior
     )
+
+
+def typical_curve(grid: Grid) -> Curve:
+    """One logistic curve through all the seasons, by least squares under the default priors."""
+    fitter = Fitter("logistic", Grid(*(x.reshape(1, -1) for x in grid)), sizes_of(grid))
+    theta = fitter.fit("constant", fitter.start(), _default_prior(fitter.sizes)).theta
+    return Curve("logistic", *(x.item() for x in curve_of("logistic", theta)[1:4]))
 
 
 def choose_spread(model: Stated, grid: Grid) -> tuple[str, str]:
@@ -197,7 +206,7 @@ def _noise_parameters(
             )
         )
     # A tighter prior would pull a correlation towards zero, and so narrow every interval.
-    if model.plot:
+    if model.lingers:
         meaning = f"correlation of a plot's errors {fitter.sizes.gap:g} apart in time"
         found.append(
             _bounded("plot_correlation", meaning, model.correlation, 0.4, (0.0, 1.0, 1e-4, 0.99))

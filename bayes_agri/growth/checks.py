@@ -55,8 +55,8 @@ def require_growth(samples: Samples) -> None:
             else "Check the columns, and cut off any decline with --to."
         )
         fix = " ".join(typo_warnings(samples)) or fix
-        where = f" in season '{samples.labels[0]}'" if samples.has_seasons else ""
-        rest = " No other season can be fitted either." if len(obstacles) > 1 else ""
+        where = f" in {samples.kind} '{samples.labels[0]}'" if samples.has_seasons else ""
+        rest = f" No other {samples.kind} can be fitted either." if len(obstacles) > 1 else ""
         raise InputError(f"'{samples.name}'{where} {obstacles[0]}.{rest} {fix}")
     for season, reason in enumerate(obstacles):
         rows = samples.rows(season)
@@ -65,8 +65,8 @@ def require_growth(samples: Samples) -> None:
             and _slope(samples.clock.times[rows], samples.values[rows]) < _CLEAR_FALL
         ):
             raise InputError(
-                f"'{samples.name}' in season '{samples.labels[season]}' {reason}. Leave that "
-                "season out."
+                f"'{samples.name}' in {samples.kind} '{samples.labels[season]}' {reason}. Leave "
+                f"that {samples.kind} out."
             )
 
 
@@ -176,12 +176,18 @@ def unused_column_warnings(samples: Samples, table: pd.DataFrame) -> list[str]:
     if not telling:
         return []
     names = [name for _, name in sorted(telling)]
+    if samples.design:
+        return [
+            f"Readings of one treatment differ in {listed(names)}, which the model does not use. "
+            "If that marks plots or blocks, name it with --plot or --block, or the contrasts will "
+            "be too sure. If it is a treatment too, add it with --treatment."
+        ]
     return [
         f"Readings at one time differ in {listed(names)}, which the model does not use, so they "
         "are taken "
         f"as repeats of one curve. Give each its own with --season {names[0]}, or keep one with "
         "--where. "
-        "For plots of one crop, use --plot."
+        "For plots of one crop, use --plot, and to compare them, --treatment."
     ]
 
 

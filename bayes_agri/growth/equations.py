@@ -33,6 +33,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array, lax
+from scipy.special import expit
 
 from bayes_agri.growth.samples import Grid, Sizes
 from bayes_agri.inference.density import STATIC, Coordinates, Latent, Parameter, named
@@ -46,7 +47,13 @@ class Form(NamedTuple):
     latex: str  # the mean weight, with {j} where a season's subscript goes
     share: Callable[[Any, Any, Any], Any]  # of z, the shape and xp
     inverse: Callable[[float, Any], Any]  # z, of a share and the shape
+    slopes: Callable[[Any, Any], Any]  # of the log share in z and in the log shape, at those two
     has_shape: bool = False
+
+
+def _richards_slopes(z: Any, shape: Any) -> tuple[Any, Any]:
+    behind = np.log(shape) - z
+    return expit(behind) / shape, (np.logaddexp(0.0, behind) - expit(behind)) / shape
 
 
 # Each z is held above the point at which its exponential would overflow.
@@ -56,18 +63,21 @@ FORMS = {
         r"\frac{A{j}}{1 + e^{-k{j} (t - m{j})}}",
         lambda z, _, xp: 1 / (1 + xp.exp(-xp.maximum(z, -300.0))),
         lambda share, _: np.log(share / (1 - share)),
+        lambda z, _: (expit(-z), 0.0),
     ),
     "gompertz": Form(
         "a Gompertz curve",
         r"A{j} \exp\left(-e^{-k{j} (t - m{j})}\right)",
         lambda z, _, xp: xp.exp(-xp.exp(-xp.maximum(z, -5.7))),
         lambda share, _: -np.log(-np.log(share)),
+        lambda z, _: (np.exp(-np.maximum(z, -5.7)), 0.0),
     ),
     "richards": Form(
         "a Richards curve",
         r"A{j} \left(1 + \nu e^{-k{j} (t - m{j})}\right)^{-1/\nu}",
         lambda z, shape, xp: xp.exp(-xp.logaddexp(0.0, xp.log(shape) - z) / shape),
         lambda share, shape: -np.log(np.expm1(-shape * np.log(share)) / shape),
+        _richards_slopes,
         has_shape=True,
     ),
 }
@@ -239,7 +249,7 @@ class GrowthDensity:
     def __call__(self) -> None:
         values = {parameter.name: parameter.sample() for parameter in self.parameters}
         for latent in self.latents:
-            values[EFFECTS] = numpyro.sample(EFFECTS, dist.Normal().expand([latent.size]))
+            values[latent.name] = numpyro.sample(latent.name, dist.Normal().expand([latent.size]))
         errors, log_sd = self.errors(values)
         innovations, variances = self.one_step(values, errors)
         terms = innovations**2 / variances + jnp.log(2 * math.pi * variances) + 2 * log_sd
@@ -283,22 +293,27 @@ class GrowthDensity:
         sigma = xp.hypot(sigma, LEAST_SIGMA * self.sizes.top)
         return xp.log(sigma) + spread.log_factor(own, means, times, self.sizes, xp)
 
+    def means(self, values: Values) -> Any:
+        """At each reading of the grid."""
+        form, *rest = self.curves(values)
+        return Curve(form, *(x[:, None] for x in rest)).at(self.grid.times, jnp)  # type: ignore[index]
+
     def errors(self, values: Values) -> tuple[Array, Array]:
         """Each reading's gap to its curve over its standard deviation, and the log of that."""
-        form, *rest = self.curves(values)
-        means = Curve(form, *(x[:, None] for x in rest)).at(self.grid.times, jnp)  # type: ignore[index]
+        means = self.means(values)
         log_sd = self.log_sd(values, means, self.grid.times)
         return (self.grid.values - means) * jnp.exp(-log_sd), log_sd
 
     def is_correlated(self, values: Values) -> bool:
         return "plot_correlation" in values or "ar[1]" in values
 
-    def carried(self, values: Values) -> Array:
+    def carried(self, values: Values, xp: Any = jnp, grid: Grid | None = None) -> Any:
         """The share of the error before that each error keeps."""
+        grid = grid or self.grid
         if "plot_correlation" in values:
-            steps = self.grid.gaps / self.sizes.gap
-            return self.grid.linked * jnp.exp(jnp.log(values["plot_correlation"]) * steps)
-        return self.grid.linked * values.get("ar[1]", 0.0)
+            steps = grid.gaps / self.sizes.gap
+            return grid.linked * xp.exp(xp.log(values["plot_correlation"]) * steps)
+        return grid.linked * values.get("ar[1]", 0.0)
 
     def one_step(self, values: Values, errors: Array) -> tuple[Array, Array]:
         """The innovations of the standardised `errors`, and their variances."""

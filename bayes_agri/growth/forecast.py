@@ -161,10 +161,12 @@ class HarvestForecast:
 
     def _rows(self, method: Method, season: int) -> dict[tuple[str, str], Any]:
         """By quantity and time. Empty for a season that this method could not fit."""
-        rows, label = self.tables["harvest"][method].to_dict("records"), self.samples.labels[season]
-        return {
-            (row["quantity"], row["time"]): row for row in rows if row.get("season", "") == label
-        }
+        keys = self.samples.keys(season).items()
+        return {(x["quantity"], x["time"]): x for x in self._records[method] if keys <= x.items()}
+
+    @cached_property
+    def _records(self) -> dict[Method, list[Any]]:
+        return {method: x.to_dict("records") for method, x in self.tables["harvest"].items()}
 
     def _when(self, time: str) -> str:
         return f"at {time}" if time == MATURITY else f"at {self.samples.clock.name} {time}"

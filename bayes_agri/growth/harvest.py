@@ -63,9 +63,7 @@ def harvest_table(
             columns = {
                 name: x[0] for name, x in ({"median": median} | found.columns(level)).items()
             }
-            when = Moments(np.array([time]), None).labels[0]
-            rows.append(
-                {"season": samples.labels[place], "quantity": quantity, "time": when, **columns}
-            )
+            when = Moments(np.array([time])).labels[0]
+            rows.append({**samples.keys(place), "quantity": quantity, "time": when, **columns})
     names = ["quantity", "time", "mean", "median", "sd", "lower", "upper"]
-    return pd.DataFrame(rows, columns=["season", *names] if samples.has_seasons else names)
+    return pd.DataFrame(rows, columns=[*samples.keys(0), *names])

@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from bayes_agri.errors import InputError, listed, unknown
-from bayes_agri.growth import checks
-from bayes_agri.growth.assembly import assemble, choose_spread
+from bayes_agri.errors import InputError, unknown
+from bayes_agri.growth.binding import bind
+from bayes_agri.growth.choice import BEST, choose_curve
 from bayes_agri.growth.clock import CALENDAR_NAMES, find_clock
 from bayes_agri.growth.equations import FORMS, SPREADS
-from bayes_agri.growth.problem import GrowthProblem, by_season
+from bayes_agri.growth.latex import equations_of
+from bayes_agri.growth.problem import GrowthProblem
 from bayes_agri.growth.samples import Samples, samples_of
-from bayes_agri.growth.typos import typo_warnings
 from bayes_agri.inference.priors import (
     NoiseSlot,
     Slot,
@@ -27,21 +27,16 @@ from bayes_agri.inference.priors import (
 )
 from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
-from bayes_agri.sections import Equation, Equations
+from bayes_agri.sections import Equations
 from bayes_agri.series.labels import TimeLabel
+from bayes_agri.series.names import folded
 from bayes_agri.series.table import value_column
 
+_BETWEEN = {"between": "sigma", "between_blocks": "sigma_block", "between_plots": "sigma_plot"}
 _SLOTS = (
     "asymptote", "rate", "midpoint", "shape", "sigma", "spread_slope", "spread_power",
-    "correlation", "nugget", "between",
+    "correlation", "nugget", "departure", "common_departure", *_BETWEEN,
 )  # fmt: skip
-_FEW_SEASONS = 3
-
-
-def _width(count: int) -> int:
-    """Rounded up, so that seasons of about one length share a compiled program."""
-    step = 2 ** max(2, count.bit_length() - 4)
-    return step * math.ceil(count / step)
 
 
 @spec
@@ -54,14 +49,15 @@ class Growth(Model):
         gompertz    f = asymptote exp(-exp(-z))
         richards    f = asymptote (1 + shape exp(-z))^(-1 / shape)
 
-    Pooled seasons draw their log asymptote, log rate and midpoint from one normal distribution.
-    The model extends the US Department of Agriculture's within-year growth model, and the last
+    Pooled seasons draw their log asymptote, log rate and midpoint from one normal distribution,
+    and each departs smoothly from its curve. In a trial, a plot's three are its treatment's, plus
+    its season's, its block's and its own. The model extends the US Department of Agriculture's within-year growth model, and the last
     curve is Richards's (1959). The data have a row for each weighing, and times may repeat.
 
     Parameters
     ----------
-    curve : {"logistic", "gompertz", "richards"}
-        The form of f.
+    curve : {"logistic", "gompertz", "richards", "best"}
+        The form of f. "best" is the one that forecasts the data's own later readings best.
     y, time : str, optional
         The columns of the weights and the times, where they cannot be found.
     origin : float or str, optional
@@ -71,7 +67,8 @@ class Growth(Model):
     ar : {0, 1}, optional
         With 1, each error follows the one before.
     plot : str, optional
-        A column of plots. The errors of one plot follow each other over time.
+        A column of plots. The errors of one plot follow each other over time. In a trial, each
+        plot has its own curve instead, and with ar=1 those errors too.
     season : str or list of str, optional
         The columns that tell seasons or fields apart.
     separate : bool
@@ -85,6 +82,15 @@ class Growth(Model):
         does not share with its plot.
     between : float, distribution or a list of three, optional
         The standard deviations between seasons of the log asymptote, the log rate and the midpoint.
+    treatment : str or list of str, optional
+        The columns of a trial's treatments. Several give their combinations. See `contrasts`.
+    block : str, optional
+        The column of a trial's blocks.
+    between_blocks, between_plots : float, distribution or a list of three, optional
+        As `between`, for a trial's blocks and plots.
+    departure, common_departure : float or distribution, optional
+        The size of each season's departure from its curve, and of the one that all share. With
+        departure=0 there is neither.
 
     Examples
     --------
@@ -115,22 +121,42 @@ class Growth(Model):
     correlation: Slot = None
     nugget: Slot = None
     between: Slots = None
+    treatment: Annotated[Sequence[str], BeforeValidator(one_or_many)] | None = None
+    block: str | None = None
+    between_blocks: Slots = None
+    between_plots: Slots = None
+    departure: NoiseSlot = None
+    common_departure: NoiseSlot = None
 
     def __post_init__(self) -> None:
-        if self.curve not in FORMS:
-            raise unknown("curve", self.curve, FORMS)
+        if self.curve not in (*FORMS, BEST):
+            raise unknown("curve", self.curve, [*FORMS, BEST])
         if self.spread not in (None, *SPREADS):
             raise unknown("kind of spread", self.spread, SPREADS)
         needs = {
-            "shape": (FORMS[self.curve].has_shape, "a Richards curve"),
+            "shape": (self.curve == "richards", "a Richards curve"),
             "spread_slope": (self.spread == "linear", 'spread="linear"'),
             "spread_power": (self.spread == "power", 'spread="power"'),
             "correlation": (self.ar or self.plot, "ar=1 or a plot column"),
             "nugget": (self.plot, "a plot column"),
             "between": (self.season, "a season column"),
+            "block": (self.treatment, "a treatment column"),
+            "between_blocks": (self.block, "a block column"),
+            "between_plots": (self.treatment and (self.plot or self.block), "a trial with plots"),
+            "departure": (self.season or self.treatment, "a season or treatment column"),
+            "common_departure": (self.season and self.departure != 0, "seasons that depart"),
         }
+        if self.treatment:
+            needs["ar"] = (self.plot, "a plot column in a trial")
+            named = [*self.treatment, *(self.season or ()), *filter(None, [self.block, self.plot])]
+            for name in (
+                x for x in self.treatment if list(map(folded, named)).count(folded(x)) > 1
+            ):
+                raise InputError(
+                    f"'{name}' is a treatment, so it cannot be named again. Name it once."
+                )
         for name, (is_met, what) in needs.items():
-            if getattr(self, name) is not None and not is_met:
+            if getattr(self, name) is not None and not is_met and (name, self.ar) != ("ar", 0):
                 raise InputError(f"'{name}' needs {what}. Add that, or leave '{name}' out.")
         for name in ("asymptote", "rate"):
             slot = getattr(self, name)  # a prior that reaches below zero is cut off there
@@ -138,91 +164,73 @@ class Growth(Model):
         ranges = {"shape": (0, math.inf), "spread_slope": (-1, 1), "nugget": (0, 1)}
         for name, ends in (ranges | {"correlation": (0 if self.plot else -1, 1)}).items():
             require_within(getattr(self, name), name, *ends)
-        for slot in each(self.between, 3, "between"):
-            noise_slot(slot)
+        for name in _BETWEEN:
+            for slot in each(getattr(self, name), 3, name):
+                noise_slot(slot)
+
+    @property
+    def lingers(self) -> bool:
+        """Whether one plot's errors follow each other. In a trial, its own curve stands for that."""
+        is_asked = self.ar or self.correlation is not None or self.nugget is not None
+        return bool(self.plot and (is_asked or self.separate or not self.treatment))
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it is the model of `growth.mixed`."""
+        return not self.separate and bool(self.treatment or (self.season and self.departure != 0))
+
+    def from_format(self, version: int) -> "Growth":
+        is_released = version == 1 and self.is_mixed and not self.treatment
+        return replace(self, departure=0.0) if is_released and self.departure is None else self
 
     def classical(self) -> "Growth":
         """The model that ML fits: this one without its priors, and each season alone."""
         slots = {name: without_prior(getattr(self, name)) for name in _SLOTS}
-        return replace(self, separate=bool(self.season), **slots)
+        slots |= {"departure": None, "common_departure": None}
+        return replace(self, separate=bool(self.season or self.treatment), **slots)
 
     def counterpart(self) -> str:
-        is_pooled = self.season and not self.separate
-        return "ML fits the classical counterpart: each season alone." if is_pooled else ""
+        what = " in each ".join(
+            filter(None, [self.treatment and "treatment", self.season and "season"])
+        )
+        return f"ML fits the classical counterpart: each {what} alone." * (
+            bool(what) and not self.separate
+        )
 
     def in_words(self) -> str:
-        words = FORMS[self.curve].words
-        if self.season:
-            words += (
-                f" for each {' and '.join(self.season)}, {'alone' if self.separate else 'pooled'}"
-            )
-        words += f", with {SPREADS[self.spread].words}" if self.spread else ""
-        if self.plot:
+        words = FORMS[self.curve].words if self.curve in FORMS else "the curve that forecasts best"
+        if columns := " and ".join([*(self.treatment or ()), *(self.season or ())]):
+            words += f" for each {columns}"
+            words += ", alone" if self.separate else "" if self.treatment else ", pooled"
+        parts = []
+        if (
+            self.is_mixed
+            and self.treatment
+            and (own := list(filter(None, [self.block, self.plot])))
+        ):
+            parts.append(f"each {' and '.join(own)}'s own effects")
+        if self.is_mixed and self.departure != 0:
+            parts.append("smooth departures from the curve")
+        parts += [SPREADS[self.spread].words] if self.spread else []
+        words += f", with {', and '.join(parts)}" if parts else ""
+        if self.lingers:
             return f"{words}, and errors that linger within each {self.plot}"
         return words + (", and AR(1) errors" if self.ar else "")
 
     def equations(self) -> Equations:
         """The model in LaTeX, for a paper's methods section."""
-        j, i = ("_j", "_{i,j}") if self.season else ("", "_i")
-        form, spread = FORMS[self.curve], SPREADS.get(self.spread or "")
-        rows = [
-            Equation("reading", f"y{i} = f{j}(t{i}) + s{j}(t{i}) \\, \\varepsilon{i}"),
-            Equation("curve", f"f{j}(t) = {form.latex}".replace("{j}", j)),
-        ]
-        words = [
-            f"y is {self.y or 'a weight'}, read at time t"
-            + (f" in {' and '.join(self.season)} j" if self.season else ""),
-            "A is asymptote, k is rate, and m is midpoint",
-        ]
-        if form.has_shape:
-            words.append("\N{GREEK SMALL LETTER NU} is shape")
-        if spread:
-            rows.append(Equation("spread", f"s{j}(t) = {spread.latex}".replace("{j}", j)))
-        words.append(spread.symbols if spread else "the data choose the form of the spread s")
-        rows.append(Equation("error", rf"\varepsilon{i} \sim N(0, 1)"))
-        for row, symbols in filter(None, [self._correlation_equation(), self._pooling_equation()]):
-            rows.append(row)
-            words.append(symbols)
-        if self.season and self.separate:
-            words.append("each season has all its parameters to itself")
-        return Equations(f"Here {'; '.join(words)}.", rows)
-
-    def _correlation_equation(self) -> tuple[Equation, str] | None:
-        """With what its symbols are. None where the errors are independent."""
-        if self.plot:
-            latex = r"(1 - \eta) \, \lambda^{|t - t'| / d}"
-            return (
-                Equation("correlation", rf"\mathrm{{Corr}}(\varepsilon, \varepsilon') = {latex}"),
-                f"ε and ε' are two errors of one {self.plot}, and any others are independent; "
-                "λ is plot_correlation, d is the median time between its readings, and η is "
-                "nugget, or 0 where there is none",
-            )
-        if self.ar:
-            j = ",j" if self.season else ""
-            now, before = (rf"\varepsilon_{{{i}{j}}}" for i in ("i", "i-1"))
-            latex = rf"{now} = \lambda {before} + v, \quad v \sim N(0, 1 - \lambda^2)"
-            return Equation("correlation", latex), "λ is ar[1], with the readings in order of time"
-        return None
-
-    def _pooling_equation(self) -> tuple[Equation, str] | None:
-        if not self.season or self.separate:
-            return None
-        latex = r"(\log A_j, \log k_j, m_j) \sim N\left((\log A, \log k, m), \Sigma\right)"
-        return (
-            Equation("seasons", latex),
-            "A, k and m without j are typical_asymptote, typical_rate and typical_midpoint; Σ has "
-            "the standard deviations sigma_asymptote, sigma_rate and sigma_midpoint, and from six "
-            "seasons on, correlations",
-        )
+        return equations_of(self)
 
     def stated(self) -> dict[str, Any]:
-        slots = {name: getattr(self, name) for name in _SLOTS if name != "between"}
-        names = ("sigma_asymptote", "sigma_rate", "sigma_midpoint")
-        slots |= dict(zip(names, each(self.between, len(names), "between"), strict=True))
+        slots = {name: getattr(self, name) for name in _SLOTS if name not in _BETWEEN}
+        for slot, stem in _BETWEEN.items():
+            names = (f"{stem}_{name}" for name in ("asymptote", "rate", "midpoint"))
+            slots |= dict(zip(names, each(getattr(self, slot), 3, slot), strict=True))
         return {name: slot for name, slot in slots.items() if slot is not None}
 
     def _labelling(self) -> list[str]:
-        return [*(self.season or ()), *filter(None, [self.plot, self.origin])]
+        named = filter(None, [self.block, self.plot, self.origin])
+        return [*(self.season or ()), *(self.treatment or ()), *named]
 
     def time_column(self, frame: pd.DataFrame) -> str | None:
         return self.time or find_clock(frame, [*self._labelling(), *filter(None, [self.y])])
@@ -230,7 +238,12 @@ class Growth(Model):
     def samples(self, table: pd.DataFrame, name: str | None = None) -> Samples:
         years = [column for column in table if column.lower() in CALENDAR_NAMES]
         name = name or self.y or value_column(table, [*self._labelling(), *years])
-        return samples_of(table, name, self.season or (), self.plot, self.origin)
+        seasons, treatment = self.season or (), self.treatment or ()
+        return samples_of(table, name, seasons, self.plot, self.origin, treatment, self.block)
+
+    def curve_for(self, samples: Samples) -> str:
+        """The one that was named, or else the best for these samples."""
+        return choose_curve(self, samples).best if self.curve == BEST else self.curve
 
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> GrowthProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
@@ -240,50 +253,4 @@ class Growth(Model):
 
     def bound(self, samples: Samples, table: pd.DataFrame, longest: int) -> GrowthProblem:
         """`longest` is the most readings in a season that the compiled program must take."""
-        checks.require_growth(samples)
-        seasons, width, notes = tuple(range(len(samples.labels))), _width(longest), []
-        whole = samples.grid(seasons, width)
-        model = replace(self, y=samples.name, time=table.index.name)
-        if self.spread is None:
-            kind, reason = choose_spread(self, whole)
-            model = replace(model, spread=kind)
-            notes.append(f"Chose {SPREADS[kind].words}, as {reason}.")
-        if samples.clock.zeros is not None and self.origin is None:
-            whose = " of each season" if samples.has_seasons else ""
-            notes.append(f"Days count from the first date{whose}.")
-        ties = bool(self.plot and (whole.linked * (whole.gaps == 0)).any())
-        obstacles = {
-            season: checks.obstacle(samples, season) for season in seasons if self.separate
-        }
-        groups = (
-            [(j,) for j, reason in obstacles.items() if not reason] if self.separate else [seasons]
-        )
-        assemblies = [
-            assemble(model, x, samples.grid(x, width), ties or self.nugget is not None)
-            for x in groups
-        ]
-
-        warnings = (
-            samples.warnings
-            + typo_warnings(samples)
-            + checks.unused_column_warnings(samples, table)
-        )
-        warnings += checks.clock_warnings(samples, bool(self.ar) and not self.plot)
-        warnings += by_season(
-            [
-                (samples.labels[x.seasons[0]] if self.separate else "", text)
-                for x in assemblies
-                for text in checks.curve_warnings(x)
-            ]
-        )
-        if skipped := [samples.labels[j] for j, reason in obstacles.items() if reason]:
-            warnings.append(
-                f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at "
-                "three times."
-            )
-        finished = int((checks.shares_reached(assemblies[0]) > checks.FINISHED).sum())
-        if len(groups[0]) > finished and 0 < finished < _FEW_SEASONS:
-            notes.append(
-                "Few seasons are finished, so how much seasons differ rests largely on its prior."
-            )
-        return GrowthProblem(model, samples, assemblies, tuple(notes), tuple(warnings))
+        return bind(self, samples, table, longest)

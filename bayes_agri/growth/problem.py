@@ -1,7 +1,7 @@
 """A growth model bound to its data: turns estimates into results in the user's units."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
@@ -138,6 +138,7 @@ class GrowthProblem(Problem):
     assemblies: Sequence[Assembly]  # one, or one for each season that can be fitted alone
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    choice: Any = None  # how the curves compared, where the model left that to the data
 
     scale = PLAIN
     basis = 0
@@ -215,12 +216,16 @@ class GrowthProblem(Problem):
                 means[:, own], sds[:, own] = found.means, 0.0 if found.sds is None else found.sds
         return Mixture(means, None if found.sds is None else sds, found.scale)
 
+    def rows_of(self, assembly: Assembly) -> Iterable[np.ndarray]:
+        """The readings in each row of its grid."""
+        return map(self.readings.rows, assembly.seasons)
+
     def by_reading(self, estimate: Estimate, kernel: Callable[..., Any]) -> np.ndarray:
         """(draws, rows), from a kernel that fills a grid."""
         found = np.full((len(estimate.draws), len(self.readings.values)), np.nan)
         for assembly, own in zip(self.assemblies, self.split(estimate), strict=True):
             grids = over_draws(kernel, replace(assembly.density, coordinates=None), own.draws)
-            for place, rows in enumerate(map(self.readings.rows, assembly.seasons)):
+            for place, rows in enumerate(self.rows_of(assembly)):
                 found[:, rows] = grids[:, place, : len(rows)]
         return found
 
@@ -264,8 +269,12 @@ class GrowthProblem(Problem):
             require_regressors(())
         return harvest_of(self.readings, request)
 
+    def readings_given(self, estimate: Estimate) -> Mixture:
+        """Each reading's distribution, given the parameters."""
+        return self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.plant)
+
     def simulate(self, estimate: Estimate) -> np.ndarray:
-        plants = self.over(estimate, self.readings.clock.times, self.readings.seasons, Season.plant)
+        plants = self.readings_given(estimate)
         carried, nugget = (self.by_reading(estimate, x) for x in (carried_shares, own_shares))
         shared, own = random_stream(estimate.seed, "replicated").standard_normal(
             (2, *carried.shape)

@@ -1,7 +1,7 @@
 """The checked readings of one or more seasons, at times that may repeat and be uneven."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_agri import limits
 from bayes_agri.errors import InputError, unknown
 from bayes_agri.growth.clock import Clock, clock_of
+from bayes_agri.growth.trials.design import Design, combinations
 from bayes_agri.kalman.algebra import Tensor
 from bayes_agri.series.labels import labels_of
 from bayes_agri.series.missing_codes import likely_code_warnings
@@ -23,10 +24,10 @@ MATURITY = "maturity"
 
 @dataclass(frozen=True)
 class Moments:
-    """Times on the clock, each in a season. An infinite one stands for maturity."""
+    """Times on the clock, each with its season or treatment. An infinite one is maturity."""
 
     times: np.ndarray
-    seasons: Sequence[str] | None
+    keys: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -41,14 +42,15 @@ class Moments:
             MATURITY if np.isinf(t) else int(t) if t % 1 == 0 else t for t in self.times.tolist()
         ]
         times = pd.Index(plain, name="time")
-        if self.seasons is None:
+        if not self.keys:
             return times
-        return pd.MultiIndex.from_arrays([self.seasons, times], names=["season", "time"])
+        return pd.MultiIndex.from_arrays([*self.keys.values(), times], names=[*self.keys, "time"])
 
     @property
     def labels(self) -> list[str]:
         times = labels_of(self.index.get_level_values("time"))
-        return times if self.seasons is None else list(map("{}: {}".format, self.seasons, times))
+        owners = map(" ".join, zip(*self.keys.values(), strict=True))
+        return list(map("{}: {}".format, owners, times)) if self.keys else times
 
 
 class Grid(NamedTuple):
@@ -97,7 +99,10 @@ def sizes_of(grid: Grid) -> Sizes:
 
 @dataclass(frozen=True)
 class Samples(Remarked):
-    """The `CheckedData` of a growth curve: a row for each weighing."""
+    """The `CheckedData` of a growth curve: a row for each weighing.
+
+    Whatever has a curve of its own is a "season". In a trial, that is a treatment in one season.
+    """
 
     name: str
     frame: pd.DataFrame  # the columns that the model uses, on the data's own times
@@ -106,6 +111,7 @@ class Samples(Remarked):
     labels: tuple[str, ...]  # ("",) without a season column
     plots: np.ndarray
     remarks: Mapping[str, Any]
+    design: Design | None = None  # of a trial
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -127,14 +133,37 @@ class Samples(Remarked):
         return self.moments(self.clock.times, self.seasons)
 
     def moments(self, times: np.ndarray, seasons: np.ndarray) -> Moments:
-        return Moments(times, [self.labels[j] for j in seasons] if self.has_seasons else None)
+        return Moments(times, {x: [own[j] for j in seasons] for x, own in self._keys.items()})
+
+    @cached_property
+    def _keys(self) -> dict[str, Sequence[str]]:
+        if (design := self.design) is None:
+            return {"season": self.labels} if self.has_seasons else {}
+        rows = np.unique(self.seasons, return_index=True)[1]
+        found = {
+            "season": [design.season_labels[x] for x in design.seasons[rows]],
+            "treatment": [design.treatment_labels[x] for x in design.treatments[rows]],
+        }
+        return {name: labels for name, labels in found.items() if any(labels)}
+
+    def keys(self, season: int) -> dict[str, str]:
+        """The columns that stand for it in a table."""
+        return {name: labels[season] for name, labels in self._keys.items()}
+
+    @property
+    def kind(self) -> str:
+        """What the labels are of."""
+        return "treatment" if self.design else "season"
 
     def table(self) -> pd.DataFrame:
         return self.frame.copy()
 
     def rows(self, season: int) -> np.ndarray:
+        return self.in_order(np.flatnonzero(self.seasons == season))
+
+    def in_order(self, rows: np.ndarray) -> np.ndarray:
         """Those with a reading, by plot and then by time. Ties keep the data's order."""
-        own = np.flatnonzero((self.seasons == season) & ~np.isnan(self.values))
+        own = rows[~np.isnan(self.values[rows])]
         return own[np.lexsort((self.clock.times[own], self.plots[own]))]
 
     def season(self, label: object = None) -> int:
@@ -148,13 +177,17 @@ class Samples(Remarked):
             raise InputError(f"There is no season '{label}', as the model has no season column.")
         text = " ".join(map(str, label)) if isinstance(label, tuple | list) else str(label)
         if text not in self.labels:
-            raise unknown("season", text, self.labels)
+            raise unknown(self.kind, text, self.labels)
         return self.labels.index(text)
 
     def grid(self, seasons: Sequence[int], width: int) -> Grid:
+        return self.grid_of(list(map(self.rows, seasons)), width)
+
+    def grid_of(self, units: Sequence[np.ndarray], width: int) -> Grid:
+        """With a row for each set of rows."""
         first = self.clock.times[~np.isnan(self.values)].min()
-        grid = Grid(np.full((len(seasons), width), first), *np.zeros((4, len(seasons), width)))
-        for place, rows in enumerate(map(self.rows, seasons)):
+        grid = Grid(np.full((len(units), width), first), *np.zeros((4, len(units), width)))
+        for place, rows in enumerate(units):
             own, later = (place, slice(len(rows))), (place, slice(1, max(len(rows), 1)))
             grid.times[own] = self.clock.times[rows]
             grid.values[own] = self.values[rows]
@@ -169,7 +202,7 @@ class Samples(Remarked):
             f"There are {len(times)} readings of {self.title} at {len(np.unique(times))} "
             "times, from "
             f"{self.clock.in_words(times.min())} to {times.max():.10g}"
-            + (f", in {len(self.labels)} seasons" if self.has_seasons else "")
+            + "".join(f", in {len(set(x))} {name}s" for name, x in self._keys.items())
             + "."
         )
 
@@ -186,17 +219,23 @@ def _categories(table: pd.DataFrame, name: str) -> pd.Categorical:
 
 
 def samples_of(
-    table: pd.DataFrame, name: str, seasons: Sequence[str], plot: str | None, origin: str | None
+    table: pd.DataFrame,
+    name: str,
+    seasons: Sequence[str],
+    plot: str | None,
+    origin: str | None,
+    treatment: Sequence[str] = (),
+    block: str | None = None,
 ) -> Samples:
     limits.STEPS.check(len(table), "The table of samples")
     is_column = origin is not None and find_name(table.columns, origin)
-    labelling = [*seasons, *filter(None, [plot, origin if is_column else None])]
+    labelling = [*seasons, *treatment, *filter(None, [block, plot, origin if is_column else None])]
     year, *parts = str(table.index.name).split(",")
     if parts and folded(year) in map(folded, seasons) and year not in table:
         table = table.assign(**{year: table.index.year})  # it went into the date
     if name in labelling:
         raise InputError(
-            f"'{name}' holds the weights, so it cannot be a season, plot or origin too."
+            f"'{name}' holds the weights, so it cannot be a season, treatment, plot or the like too."
         )
     frame = pd.DataFrame(
         {name: numbers(table, name), **{x: _categories(table, x) for x in labelling}}, table.index
@@ -204,8 +243,9 @@ def samples_of(
     frame.attrs = remarks_on(table, [name])
     if frame[name].isna().all():
         raise InputError(f"Column '{name}' holds no readings.")
-    names = [" ".join(row) for row in frame[list(dict.fromkeys(seasons))].to_numpy()]
-    places, labels = pd.factorize(np.array(names, object))
+    clock = clock_of(frame, combinations(frame, seasons)[0], origin)
+    places, labels = combinations(frame, [*seasons, *treatment])
+    design = Design.of(frame, treatment, seasons, block, plot) if treatment else None
     plots = frame[plot].cat.codes.to_numpy() if plot else np.zeros(len(frame), int)
-    clock = clock_of(frame, places, origin)
-    return Samples(name, frame, clock, places, tuple(labels), plots, frame.attrs)
+    plots = design.plots if design and design.plots is not None else plots
+    return Samples(name, frame, clock, places, labels, plots, frame.attrs, design)

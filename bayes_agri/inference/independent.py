@@ -5,9 +5,9 @@ Metropolis-Hastings chain (Tierney 1994), and so exact. Warm-up starts from Lapl
 and fits the proposal to rounds of importance samples.
 """
 
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,23 @@ _GUARD, _GUARDS_DEGREES = 0.15, 4
 _TEMPER = 0.85  # the proposal is fitted to this power of the posterior, which is a little wider
 _ROUNDS, _A_ROUND = 4, 500  # at least
 _RESAMPLED = 4000
+
+
+class Surface(Protocol):
+    """A posterior in coordinates in which it is roughly normal, with spreads of 2 at most."""
+
+    @property
+    def start(self) -> np.ndarray: ...
+
+    @property
+    def is_positive(self) -> np.ndarray:
+        """For each coordinate."""
+
+    def __call__(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row: the log density up to a constant, and the parameters there."""
+
+    def loss(self, position: np.ndarray) -> tuple[Any, Any]:
+        """Minus the log density, and its gradient."""
 
 
 class _Target(NamedTuple):
@@ -57,6 +74,36 @@ def _is_squared(target: _Target) -> np.ndarray:
 @shared_program
 def _slopes(layout: Layout) -> Any:
     return jax.value_and_grad(lambda u, shared: -_evaluated(layout.unpacked(shared), u)[0])
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    """The `Surface` of a NumPyro density."""
+
+    target: _Target
+    start: np.ndarray
+
+    @classmethod
+    def of(cls, density: Density, seed: int) -> "_Compiled":
+        transforms, start = transforms_for(density, seed)
+        is_sd = np.array([own.kind in ("fold", "stretch", "softplus") for own in transforms])
+        pairs = zip(transforms, is_sd, strict=True)
+        transforms = tuple(replace(x, kind="square") if own else x for x, own in pairs)
+        return cls(_Target(density, transforms), np.where(is_sd, 1.0, start))
+
+    @property
+    def is_positive(self) -> np.ndarray:
+        return _is_squared(self.target)
+
+    def __call__(self, positions: np.ndarray) -> Any:
+        return over_draws(_evaluated, self.target, positions)
+
+    @cached_property
+    def _packed(self) -> tuple[Layout, np.ndarray]:
+        return packed_tree(self.target)
+
+    def loss(self, position: np.ndarray) -> Any:
+        return _slopes(self._packed[0])(position, self._packed[1])
 
 
 class _Proposal(NamedTuple):
@@ -94,15 +141,20 @@ class _Proposal(NamedTuple):
         return positions, np.logaddexp(*heights) + self.margins.scores(positions, np)[1]
 
 
-def _laplace(target: _Target, start: np.ndarray, rng: np.random.Generator) -> _Proposal:
-    layout, shared = packed_tree(target)
+def _finite_loss(surface: Surface, position: np.ndarray) -> tuple[float, np.ndarray]:
+    value, slope = map(np.array, surface.loss(position))
+    return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e12, 0 * position)
 
-    def loss(position: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = map(np.array, _slopes(layout)(position, shared))
-        return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e12, 0 * position)
 
-    bounds = [(1e-3 if is_squared else None, None) for is_squared in _is_squared(target)]
-    mode = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-8).x
+def mode_of(surface: Surface, tolerance: float = 1e-8) -> np.ndarray:
+    loss = partial(_finite_loss, surface)
+    bounds = [(1e-3 if is_positive else None, None) for is_positive in surface.is_positive]
+    found = minimize(loss, surface.start, jac=True, method="L-BFGS-B", bounds=bounds, tol=tolerance)
+    return np.asarray(found.x)
+
+
+def _laplace(surface: Surface, rng: np.random.Generator) -> _Proposal:
+    loss, mode = partial(_finite_loss, surface), mode_of(surface)
     steps = 1e-4 * np.eye(len(mode))
     curvature = np.array([loss(mode + x)[1] - loss(mode - x)[1] for x in steps]) / 2e-4
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -111,14 +163,14 @@ def _laplace(target: _Target, start: np.ndarray, rng: np.random.Generator) -> _P
 
 
 def _tuned(
-    target: _Target, proposal: _Proposal, each: int, rng: np.random.Generator, advanced: Any
+    surface: Surface, proposal: _Proposal, each: int, rng: np.random.Generator, advanced: Any
 ) -> _Proposal:
     """A round counts as much as its effective size, and
     its weights are capped as in Ionides (2008)."""
     positions, weights = np.zeros((0, len(proposal.root))), np.zeros(0)
     for _ in range(_ROUNDS):
         drawn, height = proposal.draw(rng, each)
-        logs = _TEMPER * over_draws(_evaluated, target, drawn)[0] - height
+        logs = _TEMPER * surface(drawn)[0] - height
         own = np.exp(logs - logs.max()) if np.isfinite(logs.max()) else np.ones(each)
         own = np.minimum(own, own.mean() * np.sqrt(each))
         positions = np.vstack([positions, drawn])
@@ -141,13 +193,14 @@ def _chain(log_weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarra
     return held, chances
 
 
-def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> Any:
-    transforms, start = transforms_for(density, seed)
-    is_sd = np.array([own.kind in ("fold", "stretch", "softplus") for own in transforms])
-    transforms = tuple(
-        replace(x, kind="square") if own else x for x, own in zip(transforms, is_sd, strict=True)
-    )
-    target, rng = _Target(density, transforms), random_stream(seed, "chains")
+def independent_chains(
+    surface: Surface, density: Density, settings: Sampler, seed: int, progress: Progress
+) -> tuple[Estimate, SamplerDiagnostics]:
+    """Up to three tries, of which the later keep every second and every sixth draw.
+
+    `density` names the surface's parameters.
+    """
+    rng = random_stream(seed, "chains")
     chains, draws, done = settings.chains, settings.draws, [0]
     each = max(chains * settings.warmup // _ROUNDS, min(_A_ROUND, 5 * settings.warmup))
 
@@ -155,15 +208,14 @@ def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> 
         done[0] += count
         progress("Sampling", min(done[0] / (_ROUNDS * each + chains * draws), 1.0))
 
-    progress("Compiling the sampler", None)
-    proposal = interruptibly(partial(_laplace, target, np.where(is_sd, 1.0, start), rng))
-    proposal = _tuned(target, proposal, each, rng, advanced)
+    proposal = interruptibly(partial(_laplace, surface, rng))
+    proposal = _tuned(surface, proposal, each, rng, advanced)
     # The same proposals serve again if the checks fail, with more between the draws that are kept.
     burnt, found = min(settings.warmup, 50), list[Any]()
     for attempt, thinning in enumerate((1, 2, 6), 1):
         while (wanted := chains * (draws * thinning + burnt) - sum(len(x[0]) for x in found)) > 0:
             positions, height = proposal.draw(rng, count := min(wanted, 2 * _A_ROUND))
-            logs, values = over_draws(_evaluated, target, positions)
+            logs, values = surface(positions)
             found.append((logs, logs - height, values))
             advanced(count)
         logs, weights, values = (np.concatenate(own) for own in zip(*found, strict=True))
@@ -182,8 +234,8 @@ def _run(density: Density, settings: Sampler, seed: int, progress: Progress) -> 
 def sample_independently(
     density: Density, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, SamplerDiagnostics]:
-    """Up to three tries, of which the later keep every second and every sixth draw."""
     if all(parameter.fixed is not None for parameter in density.parameters):
         return sample(density, settings, seed, progress)
     with double_precision(), jax.default_device(device_named(settings.device)):
-        return _run(density, settings, seed, progress)  # type: ignore[no-any-return]
+        progress("Compiling the sampler", None)
+        return independent_chains(_Compiled.of(density, seed), density, settings, seed, progress)

@@ -1,0 +1,1 @@
+"""Field trials: their layout, the contrasts between treatments, and the classical analysis."""
