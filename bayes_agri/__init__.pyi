@@ -9,6 +9,7 @@ from .api.evidence import Backtest as Backtest
 from .api.evidence import backtest as backtest
 from .api.evidence import prior_check as prior_check
 from .api.families import adjustment as adjustment
+from .api.families import contrasts as contrasts
 from .api.families import cutoffs as cutoffs
 from .api.families import harvest as harvest
 from .api.families import jump_analysis as jump_analysis

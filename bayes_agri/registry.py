@@ -29,7 +29,12 @@ FAMILIES = {
     "jumps": Family(
         "jumps.model:Jumps", "jumps.report:JumpsReport", "cli.jumps:STEPS", always=("effects",)
     ),
-    "growth": Family("growth.model:Growth", "growth.report:GrowthReport", "cli.growth:STEPS"),
+    "growth": Family(
+        "growth.model:Growth",
+        "growth.report:GrowthReport",
+        "cli.growth:STEPS",
+        always=("contrasts",),
+    ),
     "autoreg": Family("autoreg.model:Autoreg", "autoreg.report:AutoregReport", "cli.autoreg:STEPS"),
     "joint": Family("joint.model:Joint", "joint.report:JointReport", always=("curves",)),
     "statespace": Family("statespace.custom:StateSpace", "statespace.report:StateSpaceReport"),
@@ -55,6 +60,7 @@ ANALYSES = {
     "select": "analyses.selection:Selecting",
     "plan": "analyses.plan.analysis:Planning",
     "backtest": "analyses.backtest:Backtesting",
+    "contrasts": "analyses.contrasts:Contrasts",
     "trend_table": "analyses.trend.analysis:TrendTable",
     "risk": "analyses.risk.analysis:Risk",
     "stages": "analyses.stages:Stages",

@@ -21,6 +21,7 @@ class Line:
     role: Role
     label: str = ""
     dashed: bool = False
+    colour: int | None = None  # its place among several series, in place of its role's look
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Points:
     y: np.ndarray
     role: Role
     label: str = ""
+    colour: int | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Band:
     role: Role
     label: str = ""
     strength: float = 0.2
+    colour: int | None = None
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,16 @@ from bayes_agri.api.output import checked_level, request, warn
 from bayes_agri.api.verbs import checked_settings
 from bayes_agri.errors import InputError
 from bayes_agri.errors import unknown as no_such
-from bayes_agri.evaluation.backtest import Record, for_backtest
+from bayes_agri.evaluation.backtest import for_backtest
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Task
-from bayes_agri.evaluation.verdict import backtest_finding
 from bayes_agri.inference.estimate import METHOD_NAMES, Method
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.protocols import Model, table_for
 from bayes_agri.io.files import write_file
 from bayes_agri.progress import showing
 from bayes_agri.schema import one_or_many
+from bayes_agri.sections import Finding
 
 
 class Backtest(Findings):
@@ -41,10 +41,9 @@ class Backtest(Findings):
     ['drift', 'ml', 'naive']
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, finding: Finding) -> None:
         # It says itself at which origins a fit did not converge.
-        super().__init__(backtest_finding(record), converged=True)
-        self._record = record
+        super().__init__(finding, converged=True)
 
     @property
     def verdict(self) -> str:
@@ -54,7 +53,7 @@ class Backtest(Findings):
     @property
     def warnings(self) -> list[str]:
         """Such as the origins that were left out, or at which a fit did not converge."""
-        return list(self._record.warnings)
+        return list(self._finding.warnings)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """The scores by method and horizon, or the table `name` of those in `names`."""
@@ -95,6 +94,8 @@ def backtest(
     *,
     as_of: str | int | None = None,
     unknown: str | None = None,
+    leave_out: str | None = None,
+    cutoffs: Any = None,
     methods: Method | Iterable[Method] = ("ml", "map", "nuts"),
     level: float = 0.95,
     seed: int = 0,
@@ -120,6 +121,11 @@ def backtest(
         A month. Columns named for later ones, such as rain_07, then come from earlier years.
     unknown : "history", optional
         Without `as_of`, all the regressors' later values come from earlier years.
+    leave_out : str, optional
+        For pooled growth curves: "season", or one of the season columns. Each is cut short in turn,
+        and its last weighing is forecast, beside least squares and the mean of past harvests.
+    cutoffs : number or list of numbers, optional
+        The times at which `leave_out` cuts. By default a third, a half and two thirds of the way.
     methods : str or list of str
         Of "ml", "map" and "nuts". Simple rules, such as the last reading, are scored beside them.
     level : float
@@ -143,15 +149,15 @@ def backtest(
     for method in [x for x in wanted or [""] if x not in METHOD_NAMES]:
         raise no_such("method", method, METHOD_NAMES)
     known = request(None, None, as_of=as_of, unknown=unknown)
-    options = Backtesting(origins=origins, horizon=horizon)
+    options = Backtesting(origins=origins, horizon=horizon, leave_out=leave_out, cutoffs=cutoffs)
     with showing(progress) as reporter:
         task = Task(
             model, table_for(model, data), list(dict.fromkeys(wanted)), known,
             checked_level(level), seed, sampler, reporter,
         )  # fmt: skip
-        record = options.record(task)
-    warn(record.warnings)
-    return Backtest(record)
+        finding = options.tried(task)
+    warn(finding.warnings)
+    return Backtest(finding)
 
 
 def prior_check(

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from bayes_agri.analyses.baselines import analysis
 from bayes_agri.analyses.baselines.analysis import Baselines
+from bayes_agri.analyses.contrasts import Contrasts, design_of
 from bayes_agri.analyses.cutoffs import Cutoffs, cutoff_finding, sampling
 from bayes_agri.analyses.least_squares import LeastSquares, least_squares_finding, stages_of
 from bayes_agri.api.analyses import fitted_of
@@ -18,6 +19,7 @@ from bayes_agri.autoreg.problem import AutoregProblem
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.growth.model import Growth
+from bayes_agri.growth.samples import Samples
 from bayes_agri.inference import nuts
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.protocols import table_for
@@ -87,6 +89,56 @@ def harvest(
         Finding(section, {"harvest": forecast_report.tables["harvest"][fitted.estimate.method]}),
         fit.converged,
     )
+
+
+def contrasts(
+    fit: Fit, at: Any = None, against: Any = None, *, weight: Any = None, level: float = 0.95
+) -> Findings:
+    """The differences between a trial's treatments, each as a mean over plots.
+
+    A posterior gives medians. ML gives the classical analysis: a curve for each plot, and then
+    analysis of variance. Its `chance_higher` is one less a one-sided p-value.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a `Growth` model with a `treatment`.
+    at : number, date or a list of them, optional
+        Times at which to compare the mean weight.
+    against : optional
+        The control's label, which matches as text; for two treatment columns, a pair. Left out,
+        every treatment is set against each earlier one.
+    weight : number or list of numbers, optional
+        Weights, to compare the time that it takes to reach each.
+    level : float
+        What the intervals cover.
+
+    Returns
+    -------
+    Findings
+        Its table has `treatment` less `against`, for each `quantity`: "asymptote", "rate",
+        "midpoint", and any "mean_weight" and "time_to_weight", whose time or weight is in `at`.
+        "treatments" has each one's own mean, and "anova" the classical F tests.
+
+    Examples
+    --------
+    >>> days, sizes = np.arange(10.0, 100, 10), {"none": [9, 10, 11], "urea": [13, 14, 15]}
+    >>> shares = 1 / (1 + np.exp(5 - days / 10))
+    >>> trial = pd.concat(
+    ...     pd.DataFrame({"day": days, "weight": (size * shares).round(1), "feed": feed})
+    ...     .assign(plot=size)
+    ...     for feed in sizes for size in sizes[feed]
+    ... )
+    >>> fit = ba.fit(ba.Growth(treatment="feed", plot="plot"), trial)
+    >>> print(round(ba.contrasts(fit, against="none").table()["estimate"][0]))
+    4
+    """
+    fitted = fitted_of(fit)
+    _growth(fitted.problem.model)
+    design_of(cast(Samples, fitted.problem.readings))
+    results = Results.of(fitted, request(0, None), checked_level(level))
+    finding = Contrasts(against=against, at=at, weight=weight).finding(fitted, results)
+    return Findings(cast(Finding, finding), fit.converged)
 
 
 def least_squares(

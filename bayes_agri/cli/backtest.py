@@ -1,6 +1,7 @@
 """The command for backtests, which takes the flags of whichever family it is for."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,6 +42,14 @@ def with_backtest(
             "Steps ahead to score. Default: 5 years, 8 quarters, 12 months, or 3 sampling times.",
         ),
     ] = None,
+    leave_out: Annotated[
+        str | None,
+        option(
+            "Backtest",
+            "season",
+            "For growth: cut each season short at --cutoffs in turn, and forecast its harvest.",
+        ),
+    ] = None,
 ) -> "ModelFile":
     """The job with a [backtest] table."""
     if family and family != (own := job.model.family):
@@ -48,7 +57,15 @@ def with_backtest(
             f"The model file is of the family '{own}', not '{family}'. Leave out --family, or "
             "give a data file."
         )
-    return job.asking("backtest", origins=origins, horizon=horizon)
+    cutoffs = None
+    if leave_out and (asked := job.analyses.get("cutoffs")):
+        if asked.by or asked.harvested:
+            raise InputError("--leave-out cuts by time. Do without --cutoff-by and --harvested.")
+        others = {name: x for name, x in job.analyses.items() if name != "cutoffs"}
+        job, cutoffs = replace(job, analyses=others), asked.at
+    return job.asking(
+        "backtest", origins=origins, horizon=horizon, leave_out=leave_out, cutoffs=cutoffs
+    )
 
 
 def _family(arguments: Sequence[str]) -> str:
@@ -63,6 +80,8 @@ def _family(arguments: Sequence[str]) -> str:
         return "file"
     if "--family" in words[:-1]:
         return words[words.index("--family") + 1]
+    if any(word.partition("=")[0] == "--leave-out" for word in words):
+        return "growth"
     if ".rwl" in suffixes:
         return "autoreg"
     if not (texts := [Path(x) for x in words[:1] if Path(x).suffix.lower() not in _TABLES]):

@@ -27,7 +27,12 @@ def growth(
         ),
     ] = None,
     curve: Annotated[
-        str, option("Model", "KIND", "logistic (the default), gompertz or richards.")
+        str,
+        option(
+            "Model",
+            "KIND",
+            "logistic (the default), gompertz, richards, or the best at forecasting.",
+        ),
     ] = "logistic",
     spread: Annotated[
         str | None,
@@ -36,11 +41,23 @@ def growth(
     ar: Annotated[int, option("Model", "1", "Let each error follow the one before.")] = 0,
     plot: Annotated[
         str | None,
-        option("Model", "COLUMN", "Let the errors of one plot follow each other.", "--plot"),
+        option("Model", "COLUMN", "Tells apart plots that are weighed again and again.", "--plot"),
     ] = None,
     season: Annotated[
         list[str] | None,
         option("Model", "COLUMN", "Tells seasons or fields apart, to pool them. May be repeated."),
+    ] = None,
+    treatment: Annotated[
+        list[str] | None,
+        option("Trial", "COLUMN", "The treatments to compare. Repeat it for their combinations."),
+    ] = None,
+    block: Annotated[str | None, option("Trial", "COLUMN", "The blocks, or replicates.")] = None,
+    against: Annotated[
+        str | None, option("Trial", "LABEL", "The control. Default: compare all pairs.")
+    ] = None,
+    weight: Annotated[
+        list[float] | None,
+        option("Trial", "W", "Compare the times at which this weight is reached.", "--time-to"),
     ] = None,
     harvest: Annotated[
         list[str] | None,
@@ -78,7 +95,7 @@ def growth(
         bool, switch("Least squares", "--prais-winsten", "Keep the first reading under AR(1).")
     ] = False,
 ) -> "ModelFile":
-    """Forecast the harvest weight from plants weighed through the season."""
+    """Forecast the harvest weight from plants weighed through the season, or analyse a trial."""
     from bayes_agri.growth.model import Growth
     from bayes_agri.job.model_file import Forecasting, ModelFile
 
@@ -94,9 +111,13 @@ def growth(
             ar=ar or None,
             plot=plot,
             season=season or None,
+            treatment=treatment or None,
+            block=block,
         ),
         forecast=Forecasting(at=_listed(harvest), season=current, plants=plants),
     )
+    if against is not None or weight:
+        job = job.asking("contrasts", against=against, weight=weight or None)
     if least_squares or start or prais_winsten:
         job = job.asking("least_squares", start=_listed(start), prais_winsten=prais_winsten)
     if cutoffs:

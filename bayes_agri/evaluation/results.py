@@ -47,7 +47,8 @@ class Results:
     @property
     def lead(self) -> Finding | None:
         """What was asked for above all, if that is not the forecast."""
-        own = self.requested.get(self.leading.estimate.method, ())
+        method = self.leading.estimate.method
+        own = [*self.requested.get(method, ()), *self._always[method]]
         return next((finding for finding in own if finding.leads), None)
 
     @property
@@ -58,15 +59,22 @@ class Results:
         return list(dict.fromkeys([*self.readings.notes, *own, *ahead, *counterpart]))
 
     @cached_property
-    def findings(self) -> dict[Method, list[Finding]]:
-        """Of each fit: the analyses that were asked for, and those that its family always has."""
+    def _always(self) -> dict[Method, list[Finding]]:
         names = registry.FAMILIES[self.leading.problem.model.family].always
         always = [registry.load(registry.ANALYSES[x])() for x in names if x not in self.analysed]
+        return {
+            method: list(filter(None, (analysis.finding(fit, self) for analysis in always)))
+            for method, fit in self.fits.items()
+        }
+
+    @cached_property
+    def findings(self) -> dict[Method, list[Finding]]:
+        """Of each fit: the analyses that were asked for, and those that its family always has."""
         found = {
             method: [
                 *self.requested.get(method, ()),
                 *self.report.findings(fit, self.level),
-                *filter(None, (analysis.finding(fit, self) for analysis in always)),
+                *self._always[method],
             ]
             for method, fit in self.fits.items()
         }

@@ -57,7 +57,8 @@ def _warnings(model: Stated, samples: Samples, assemblies: list[Assembly]) -> li
     fitted = {season for x in assemblies for season in x.seasons}
     if skipped := [label for j, label in enumerate(samples.labels) if j not in fitted]:
         warnings.append(
-            f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at three times."
+            f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at three "
+            "times."
         )
     return warnings
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import chdtri
 
 from bayes_agri.errors import InputError, listed, plural
-from bayes_agri.growth.assembly import Assembly
+from bayes_agri.growth.assembly import Assembly, typical_curve
 from bayes_agri.growth.initial_fit import curve_of
-from bayes_agri.growth.samples import Samples, time_means
+from bayes_agri.growth.samples import Samples, sizes_of, time_means
 from bayes_agri.growth.season import MATURE
 from bayes_agri.growth.typos import typo_warnings
 from bayes_agri.series.names import find_name
@@ -17,6 +17,7 @@ from bayes_agri.series.names import find_name
 FEWEST_TIMES = 3
 FINISHED = 0.8  # the share of its final weight at which a season has shown its plateau
 _STILL_STEEP = 0.7  # of its steepest slope, which a logistic curve has at 77% of its height
+_NEARLY = 0.15  # of the times' span
 _CLEAR_FALL = -3.0  # standard errors
 
 
@@ -68,6 +69,18 @@ def require_growth(samples: Samples) -> None:
                 f"'{samples.name}' in {samples.kind} '{samples.labels[season]}' {reason}. Leave "
                 f"that {samples.kind} out."
             )
+
+
+def finished(samples: Samples) -> np.ndarray:
+    """Whether each season's readings run about as late as the latest, or to the usual plateau.
+
+    Its own curve is not asked, as a slow start may look like a small plant that is full grown.
+    """
+    rows = list(map(samples.rows, range(len(samples.labels))))
+    ends = np.array([samples.clock.times[own].max(initial=-np.inf) for own in rows])
+    grid = samples.grid_of(rows, max(map(len, rows)))
+    late = ends.max() - _NEARLY * sizes_of(grid).span
+    return np.asarray(ends >= min(late, typical_curve(grid).reaches(0.9)))
 
 
 def shares_reached(assembly: Assembly) -> np.ndarray:

@@ -21,7 +21,7 @@ _DRAWS, _MOST_SEASONS = 100, 8
 
 @dataclass(frozen=True)
 class Choice:
-    """By curve: its score, and at its mode each season's final weight and its weights at `times`."""
+    """By curve: its score, and at its mode each season's final weight and weights at `times`."""
 
     crps: dict[str, float]  # NaN where the readings are too few to hold any out
     asymptotes: dict[str, np.ndarray]
@@ -62,7 +62,7 @@ def _held_out(model: Linearised, seasons: np.ndarray) -> list[np.ndarray]:
 
 
 def _crps(model: Linearised, hidden: np.ndarray) -> float:
-    """Of the hidden cells' means: E|X - y| - E|X - X'| / 2 over draws X, with the variances held."""
+    """Of the hidden cells' means: E|X - y| - E|X - X'| / 2 over draws X, at fixed variances."""
     cells, values = model.effects.cells, model.variances.values(np.tile(model.start, (_DRAWS, 1)))
     early = replace(cells, grid=cells.grid._replace(seen=cells.grid.seen * ~hidden))
     coefficients = replace(model, effects=replace(model.effects, cells=early)).draws(values, 0)[1]
@@ -74,7 +74,7 @@ def _crps(model: Linearised, hidden: np.ndarray) -> float:
 
 
 def choose_curve(stated: Stated, samples: Samples) -> Choice:
-    """Under the default priors and with independent errors, so that every method gets one choice."""
+    """With default priors and independent errors, so that every method gets one choice."""
     plain = replace(
         stated.classical(), separate=False, ar=None, correlation=None, nugget=None,
         plot=stated.plot if samples.design else None,

@@ -98,9 +98,13 @@ class Curve(NamedTuple):
     def at(self, times: Any, xp: Any = np) -> Any:
         return self.asymptote * self.share(times, xp)
 
-    def reaches(self, share: float) -> Any:
+    def reaches(self, share: Any) -> Any:
         """The time at which it has that share of its final weight."""
         return self.midpoint + FORMS[self.form].inverse(share, self.shape) / self.rate
+
+    def weighs(self, weight: float) -> Any:
+        """The time at which it has that weight. NaN if it never does."""
+        return self.reaches(np.where(weight < self.asymptote, weight / self.asymptote, np.nan))
 
     def classical(self) -> dict[str, Any]:
         """Of (alpha + beta rho^t)^(-1/shape), or for Gompertz's asymptote * exp(-beta rho^t)."""

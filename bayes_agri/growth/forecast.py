@@ -29,7 +29,7 @@ _WORDS = {
     "yield_per_area": "Yield for each unit of area",
     "time_95": "Time of 95% of the final weight",
 }
-_MOST_SEASONS = 60
+MOST_SEASONS = 60
 
 
 def _step(row: Any) -> float:
@@ -37,7 +37,7 @@ def _step(row: Any) -> float:
     return (row["median"] - row["lower"]) / 2
 
 
-def _told(row: Any) -> str:
+def figure_of(row: Any) -> str:
     interval = (
         "no interval" if np.isnan(row["lower"]) else between(row["lower"], row["upper"], _step(row))
     )
@@ -171,10 +171,16 @@ class HarvestForecast:
     def _when(self, time: str) -> str:
         return f"at {time}" if time == MATURITY else f"at {self.samples.clock.name} {time}"
 
+    def _name(self, quantity: str, time: str) -> str:
+        is_timeless = quantity in ("asymptote", "time_95")
+        return _WORDS[quantity] + ("" if is_timeless else f" {self._when(time)}")
+
     @property
     def title(self) -> str:
         label = self.samples.labels[self.harvest.current]
-        return f"Harvest forecast of {self.samples.title}" + (f", season {label}" if label else "")
+        return f"Harvest forecast of {self.samples.title}" + (
+            f", {self.samples.kind} {label}" if label else ""
+        )
 
     @property
     def answer(self) -> list[str]:
@@ -191,17 +197,17 @@ class HarvestForecast:
             f"{rounded(first['median'], _step(first))} "
             f"({percent(self.level)} interval: "
             f"{between(first['lower'], first['upper'], _step(first))}). "
-            f"A single plant will weigh {_told(rows['single_plant', time])}."
+            f"A single plant will weigh {figure_of(rows['single_plant', time])}."
         )
         if self.harvest.plants:
             lead += (
                 f" With {self.harvest.plants:,g} plants to a unit of area, the yield is "
-                f"{_told(rows['yield_per_area', time])}."
+                f"{figure_of(rows['yield_per_area', time])}."
             )
         ripe = rows["time_95", MATURITY]
-        rest = f"95% of the final weight is reached at {samples.clock.name} {_told(ripe)}"
+        rest = f"95% of the final weight is reached at {samples.clock.name} {figure_of(ripe)}"
         if time != MATURITY:
-            final = _told(rows["asymptote", MATURITY])
+            final = figure_of(rows["asymptote", MATURITY])
             rest = f"The final mean weight, the asymptote, is {final}. {rest}"
         zeros = (
             None if samples.clock.zeros is None else samples.clock.zeros[samples.seasons == current]
@@ -215,7 +221,9 @@ class HarvestForecast:
             if len(samples.labels) > 1:
                 who += " on this season alone"
             paragraphs.append(
-                f"{who} puts the mean at {_told(ml)}." if ml else f"{who} has too little to go on."
+                f"{who} puts the mean at {figure_of(ml)}."
+                if ml
+                else f"{who} has too little to go on."
             )
         return paragraphs
 
@@ -241,7 +249,7 @@ class HarvestForecast:
     def _columns(self, rows: Mapping[Method, list[Any]]) -> dict[str, list[str]]:
         return {
             f"{SHORT_NAMES[method]} ({percent(self.level)} interval)": [
-                _told(row) if row else "n/a" for row in rows[method]
+                figure_of(row) if row else "n/a" for row in rows[method]
             ]
             for method in reversed(list(self.fits))
         }
@@ -249,18 +257,13 @@ class HarvestForecast:
     def section(self, in_full: bool) -> Section:
         rows = {method: self._rows(method, self.harvest.current) for method in self.fits}
         keys = list(rows[self.method])
-        names = [
-            _WORDS[what]
-            if what in ("asymptote", "time_95")
-            else f"{_WORDS[what]} {self._when(time)}"
-            for what, time in keys
-        ]
+        names = [self._name(*key) for key in keys]
         shown = self._columns(
             {method: [own.get(key) for key in keys] for method, own in rows.items()}
         )
         caption = "A posterior's figure is its median. A mean is surer than any single plant."
         items: list[Item] = [Table(caption, pd.DataFrame({"Forecast": names, **shown}))]
-        if in_full and len(seasons := self.harvest.seasons[:_MOST_SEASONS]) > 1:
+        if in_full and len(seasons := self.harvest.seasons[:MOST_SEASONS]) > 1:
             finals = {
                 m: [self._rows(m, j).get(("asymptote", MATURITY)) for j in seasons]
                 for m in self.fits

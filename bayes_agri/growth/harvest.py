@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError
+from bayes_agri.growth.checks import finished
 from bayes_agri.growth.samples import MATURITY, Moments, Samples
 from bayes_agri.growth.season import MATURE, Season
 from bayes_agri.inference.mixture import Mixture
@@ -22,6 +23,7 @@ class Harvest:
     seasons: tuple[int, ...]
     current: int  # the season that the words are about
     plants: float | None  # for each unit of area
+    is_overview: bool = False  # then they are about all alike
 
 
 def harvest_of(samples: Samples, request: Request) -> Harvest:
@@ -38,7 +40,9 @@ def harvest_of(samples: Samples, request: Request) -> Harvest:
     rows = np.flatnonzero(samples.seasons == current)
     times = [np.inf if str(x) in (MATURITY, "inf") else samples.clock.read(x, rows) for x in asked]
     seasons = range(len(samples.labels)) if request.season is None else [current]
-    return Harvest(np.array(list(dict.fromkeys(times))), tuple(seasons), current, request.plants)
+    is_overview = len(seasons) > 1 and bool(samples.design or finished(samples).all())
+    distinct = np.array(list(dict.fromkeys(times)))
+    return Harvest(distinct, tuple(seasons), current, request.plants, is_overview)
 
 
 def _quantities(season: Season, harvest: Harvest) -> Iterator[tuple[str, float, Mixture]]:

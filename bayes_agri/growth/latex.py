@@ -52,7 +52,8 @@ def _departure(model: Stated) -> Stating:
     own = r"_{\mathrm{season}(j)}" if model.treatment else "_j"
     return (
         Equation("departure", rf"g_j(t) = \sigma_d W{own}(r(t)){common}"),
-        "each W is a Brownian motion from 0, made straight between eight knots; r is the growth "
+        "each W is a Brownian motion from 0, made straight between eight knots, less what a "
+        "change of k or m would mimic; r is the growth "
         "still to come, -log of the share of its final weight that one logistic curve through all "
         "the readings has; its sigmas are sigma_departure and any sigma_common_departure",
     )

@@ -51,8 +51,10 @@ class Growth(Model):
 
     Pooled seasons draw their log asymptote, log rate and midpoint from one normal distribution,
     and each departs smoothly from its curve. In a trial, a plot's three are its treatment's, plus
-    its season's, its block's and its own. The model extends the US Department of Agriculture's within-year growth model, and the last
-    curve is Richards's (1959). The data have a row for each weighing, and times may repeat.
+    its season's, its block's and its own. The model extends the US Department of Agriculture's
+    within-year growth model, and the last curve is Richards's (1959).
+
+    The data have a row for each weighing, and times may repeat.
 
     Parameters
     ----------
@@ -170,7 +172,7 @@ class Growth(Model):
 
     @property
     def lingers(self) -> bool:
-        """Whether one plot's errors follow each other. In a trial, its own curve stands for that."""
+        """Whether one plot's errors follow each other. In a trial, its own curve does that."""
         is_asked = self.ar or self.correlation is not None or self.nugget is not None
         return bool(self.plot and (is_asked or self.separate or not self.treatment))
 
@@ -190,9 +192,7 @@ class Growth(Model):
         return replace(self, separate=bool(self.season or self.treatment), **slots)
 
     def counterpart(self) -> str:
-        what = " in each ".join(
-            filter(None, [self.treatment and "treatment", self.season and "season"])
-        )
+        what = " in each ".join(x for x in ("treatment", "season") if getattr(self, x))
         return f"ML fits the classical counterpart: each {what} alone." * (
             bool(what) and not self.separate
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from bayes_agri.errors import InputError, listed
 from bayes_agri.forecasts.ahead import require_regressors
 from bayes_agri.growth.assembly import MEANINGS, Assembly
 from bayes_agri.growth.equations import (
+    Curve,
     GrowthDensity,
     carried_shares,
     left_out,
@@ -26,8 +27,9 @@ from bayes_agri.growth.harvest import Harvest, harvest_of
 from bayes_agri.growth.origins import cutoff_folds
 from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
+from bayes_agri.growth.trials.design import Design
 from bayes_agri.inference.batches import over_draws
-from bayes_agri.inference.density import STATIC, Parameter, free_parameters
+from bayes_agri.inference.density import STATIC, Parameter, free_parameters, named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.formulas import Formula
 from bayes_agri.inference.mixture import Mixture
@@ -200,6 +202,15 @@ class GrowthProblem(Problem):
             for place, season in enumerate(assembly.seasons)
         }
 
+    def treatment_curves(self, estimate: Estimate) -> list[list[Any]]:
+        """For each treatment of a trial, the curves whose mean stands for it."""
+        samples, found = self.readings, dict[str, list[Any]]()
+        for place, season in self.seasons(estimate).items():
+            curve = season.curve(named(season.density, season.estimate.draws))
+            found.setdefault(samples.keys(place)["treatment"], []).append(curve)
+        nothing = [Curve(self.model.curve, *np.full((3, len(estimate.draws), 1), np.nan))]
+        return [found.get(x, nothing) for x in cast(Design, samples.design).treatment_labels]
+
     def over(
         self,
         estimate: Estimate,
@@ -231,21 +242,21 @@ class GrowthProblem(Problem):
 
     def derive(self, estimate: Estimate) -> list[Derived]:
         found = []
-        for assembly, own, label in zip(
+        for assembly, part, label in zip(
             self.assemblies, self.split(estimate), self.labels, strict=True
         ):
             for formula in _noise_formulas(assembly.density):
                 found.append(
                     formula._replace(name=in_season(formula.name, label)).derived(
-                        assembly.density, own
+                        assembly.density, part
                     )
                 )
         seasons, is_pooled = self.seasons(estimate), bool(self.density.latents)
         for name in ("asymptote", "rate", "midpoint") if is_pooled else ():
             for place, season in seasons.items():
-                named = in_season(name, self.readings.labels[place])
+                own = in_season(name, self.readings.labels[place])
                 found.append(
-                    Derived(named, MEANINGS[name], IMPLIED, season.quantity(attrgetter(name)))
+                    Derived(own, MEANINGS[name], IMPLIED, season.quantity(attrgetter(name)))
                 )
         names = ("beta", "rho") if self.model.curve == "gompertz" else tuple(_CLASSICAL)
         for place, season in seasons.items():
@@ -253,8 +264,8 @@ class GrowthProblem(Problem):
                 lambda curve: np.hstack(np.broadcast_arrays(*curve.classical().values()))
             )
             for column, name in enumerate(names):
-                named = in_season(name, self.readings.labels[place])
-                found.append(Derived(named, _CLASSICAL[name], IMPLIED, both.at(np.array([column]))))
+                own = in_season(name, self.readings.labels[place])
+                found.append(Derived(own, _CLASSICAL[name], IMPLIED, both.at(np.array([column]))))
         return found
 
     def components(self, estimate: Estimate) -> dict[str, Mixture]:

@@ -12,10 +12,11 @@ from bayes_agri.diagnostics import checks as generic
 from bayes_agri.diagnostics import statistics as stats
 from bayes_agri.diagnostics.checks import Check, judged
 from bayes_agri.diagnostics.exploration import after_modelling
-from bayes_agri.formatting import percent
+from bayes_agri.formatting import percent, rounded
 from bayes_agri.growth.classical import straight_line, von_neumann
 from bayes_agri.growth.equations import standardised_errors
 from bayes_agri.growth.forecast import POINTS, HarvestForecast, readings_of
+from bayes_agri.growth.overview import Overview
 from bayes_agri.growth.problem import GrowthProblem
 from bayes_agri.growth.samples import time_means
 from bayes_agri.inference.estimate import METHOD_NAMES, Estimate, Method
@@ -31,6 +32,7 @@ from bayes_agri.sections import (
     Panel,
     Points,
     Section,
+    Table,
 )
 
 
@@ -124,25 +126,57 @@ def season_sections(problem: GrowthProblem, estimate: Estimate, level: float) ->
         ]
         panels.append(Panel(samples.labels[place], marks, ceiling=2 * np.nanmax(samples.values)))
     which = (
-        f"The last {len(panels)} of the {len(seasons)} seasons"
+        f"The last {len(panels)} of the {len(seasons)} curves"
         if len(panels) < len(seasons)
-        else "Each season"
+        else f"Each {' and '.join(samples.keys(0))}"
     )
     caption = (
         f"{which}: {samples.name} by {samples.clock.name}, from {METHOD_NAMES[estimate.method]}, "
         f"with the mean's {percent(level)} band."
     )
-    return [Section("The seasons", [Chart(caption, panels, min(3, len(panels)), 1.9)])]
+    return [Section(f"The {samples.kind}s", [Chart(caption, panels, min(3, len(panels)), 1.9)])]
+
+
+def choice_finding(problem: GrowthProblem) -> Finding:
+    """How the curves compared, drawn for the youngest season."""
+    choice, samples = problem.choice, problem.readings
+    season = samples.season()
+    names = {form: form.capitalize() + " (chosen)" * (form == choice.best) for form in choice.crps}
+    step, whose = np.nan_to_num(choice.crps[choice.best]) / 100, samples.labels[season]
+    shown = {
+        "Curve": list(names.values()),
+        "CRPS": [rounded(x, step) for x in choice.crps.values()],
+        "Final weight": [rounded(x[season], x[season] / 50) for x in choice.asymptotes.values()],
+    }
+    caption = (
+        "Each season's later readings were forecast from the first half, two thirds and four "
+        "fifths of its times. CRPS is like an average miss, and lower is better; a small gap "
+        f"means little. The final weight is at each curve's mode{f', for {whose}' * bool(whose)}."
+    )
+    marks: list[Mark] = [readings_of(samples, season, "Readings")]
+    marks += [
+        Line(choice.times, choice.weights[form][season], "posterior", name, colour=place)
+        for place, (form, name) in enumerate(names.items())
+    ]
+    top = 2.2 * np.nanmax(samples.values)
+    panel = Panel(whose, marks, y_label=samples.title, x_label=samples.clock.name, ceiling=top)
+    chart = Chart("The three curves. Intervals elsewhere are the chosen one's.", [panel], 1, 3.0)
+    section = Section("Which curve?", [choice.note, Table(caption, pd.DataFrame(shown)), chart])
+    return Finding(section, {"curve_choice": choice.table(samples)})
 
 
 class GrowthReport(Report):
     likelihood_in_words = "The readings are taken as normal about the curve."
 
     def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> HarvestForecast:
-        return HarvestForecast(fits, target, level)
+        return (Overview if target.is_overview else HarvestForecast)(fits, target, level)
 
     def diagnose(self, fit: Fitted, level: float) -> Finding:
         return diagnose(cast(GrowthProblem, fit.problem), fit.estimate)
 
     def sections(self, fit: Fitted, components: pd.DataFrame, level: float) -> list[Section]:
         return season_sections(cast(GrowthProblem, fit.problem), fit.estimate, level)
+
+    def findings(self, fit: Fitted, level: float) -> list[Finding]:
+        problem = cast(GrowthProblem, fit.problem)
+        return [choice_finding(problem)] if problem.choice else []

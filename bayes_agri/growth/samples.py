@@ -235,7 +235,7 @@ def samples_of(
         table = table.assign(**{year: table.index.year})  # it went into the date
     if name in labelling:
         raise InputError(
-            f"'{name}' holds the weights, so it cannot be a season, treatment, plot or the like too."
+            f"'{name}' holds the weights, so it cannot be a season, treatment, plot or origin too."
         )
     frame = pd.DataFrame(
         {name: numbers(table, name), **{x: _categories(table, x) for x in labelling}}, table.index

@@ -17,6 +17,7 @@ from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, Method
 from bayes_agri.inference.mixture import Mixture
 from bayes_agri.inference.nuts import Sampler, draw_priors
+from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import (
     Derived,
     Model,
@@ -76,8 +77,7 @@ class Fitted:
             f"The data put {name} far out in the tail of its prior, {self.priors[name]}, which "
             "therefore holds it back. Give it a wider prior, and see whether the answer changes."
             for name, draws in self.posterior_draws.items()
-            if name in self.prior_draws
-            and _conflicts(self.priors[name], self.prior_draws[name], draws)
+            if isinstance(self.priors[name], Prior) and _conflicts(self.priors[name], draws)
         ]
         return (*found, *conflicts)
 
@@ -120,11 +120,12 @@ class Fitted:
         return pd.concat(tables, ignore_index=True)
 
 
-def _conflicts(prior: Any, prior_draws: np.ndarray, draws: np.ndarray) -> bool:
-    if 0.005 <= (prior_draws < np.median(draws)).mean() <= 0.995:
+def _conflicts(prior: Prior, draws: np.ndarray) -> bool:
+    least, middle, most = prior.quantiles(np.array([0.005, 0.5, 0.995]))
+    if least <= np.median(draws) <= most:
         return False
     # A prior that is still high out there, as a flat one is, holds nothing back.
-    there, usual = prior.pdf(np.array([np.median(draws), np.median(prior_draws)]))
+    there, usual = prior.pdf(np.array([np.median(draws), middle]))
     return bool(there < 0.2 * usual)
 
 

@@ -32,6 +32,7 @@ _OF_SOME_RUNS = (
     "box_plot.csv",
     "seasons.csv",
     "jumps.csv",
+    "curve_choice.csv",
     "jump_chances.csv",
     "jump_counts.csv",
     "jump_by_wandering.csv",

@@ -27,6 +27,11 @@ _COLOURS = {
     "alarm": "#b3160c",
     "faint": "#b4bac0",
 }
+# Okabe and Ito's, without the yellow, and then three of Tol's.
+_SERIES = (
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
+    "#56b4e9", "#000000", "#882255", "#999933", "#332288",
+)  # fmt: skip
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.parse_math": False,  # a column named $x_$ is text
@@ -52,6 +57,8 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     label = f"\u200b{mark.label}" if mark.label.startswith("_") else mark.label
     style: dict[str, Any] = {"color": _COLOURS.get(mark.role), "label": label or None}
     style["rasterized"] = len(getattr(mark, "x", ())) > _MOST_AS_VECTORS
+    if (colour := getattr(mark, "colour", None)) is not None:
+        style["color"] = _SERIES[colour % len(_SERIES)]
     if isinstance(mark, Line):
         width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 1.5)
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)
@@ -67,6 +74,8 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
             solid_capstyle="butt",
             **style,
         )
+    elif isinstance(mark, Band) and colour is not None:
+        axes.fill_between(mark.x, mark.lower, mark.upper, alpha=mark.strength, linewidth=0, **style)
     elif isinstance(mark, Band):
         # Opaque tints, so that nested bands look as they do in the legend.
         tint = 1 - mark.strength * (1 - np.array(mpl.colors.to_rgb(style.pop("color"))))
@@ -107,6 +116,7 @@ def _draw_panel(axes: Axes, panel: Panel, columns: int) -> None:
     axes.set_xlabel(panel.x_label, parse_math=False)
     if panel.x_names:
         axes.set_xticks(range(len(panel.x_names)), panel.x_names)
+        axes.set_xlim(-0.6, len(panel.x_names) - 0.4)
     elif panel.timeline is None:
         axes.xaxis.set(
             major_locator=MaxNLocator(

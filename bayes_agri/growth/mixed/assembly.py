@@ -89,7 +89,7 @@ def _terms(
         only = _ORDER if design.is_repeated(samples.clock.times, seen) else ("asymptote",)
         add(PLOT_EFFECT, _between(model, "plot", span, only), np.arange(len(firsts)))
     if model.departure != 0 and samples.seasons.any():
-        meaning = "how far a season departs from its curve, in logs, at a third of its final weight"
+        meaning = "how far a season departs from its curve, in logs, while its weight triples"
         add("departure", departure("departure", meaning, model.departure), seasons)
         if seasons.any():
             meaning = "the same for the departure that all seasons share"

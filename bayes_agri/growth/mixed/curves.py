@@ -58,13 +58,13 @@ class MeanCurve:
         return self.weighs(share * self.asymptote)
 
     def weighs(self, weight: Any) -> np.ndarray:
-        """A time at which it comes to that weight, by bisection. Infinite if it never does."""
+        """A time at which it comes to that weight, by bisection. NaN if it never does."""
         low, high = (self._plain.reaches(x) for x in (1e-9, 1 - 1e-9))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             is_below = self.at(middle) < weight
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return np.where(weight < self.asymptote, (low + high) / 2, np.inf)
+        return np.where(weight < self.asymptote, (low + high) / 2, np.nan)
 
 
 def mean_curve(

@@ -9,7 +9,10 @@ A unit is a season, or in a trial a plot. Its mean weight is a curve f that depa
 The treatments' values are free, and each other term is normal about zero. A departure is a random
 walk, back in time from maturity, whose variance is sigma² times the growth that is still to come:
 -log of a typical logistic curve's share of its final weight. So it leaves the asymptote as the
-final weight, and lets a young plant say little about that. The errors are those of `equations`.
+final weight, and lets a young plant say little about that. Whatever part of it a change of rate or
+midpoint would mimic is taken out, so that those keep their meaning.
+
+The errors are those of `growth.equations`.
 """
 
 from dataclasses import dataclass, field
@@ -24,10 +27,10 @@ from bayes_agri.inference.density import STATIC, Latent
 from bayes_agri.inference.transforms import correlation_root
 from bayes_agri.kalman.algebra import Tensor
 
-# A unit's coefficients are its log rate, midpoint, log asymptote and log shape, and then the steps
-# of its departure.
-STEPS = 8
-SIZE = 4 + STEPS
+# A unit's coefficients are its log rate, midpoint, log asymptote and log shape, and then those of
+# its departure.
+_KNOTS = 8
+SIZE = 4 + _KNOTS - 2
 OF_CURVE, OF_DEPARTURE = np.arange(3), np.arange(4, SIZE)
 _LARGEST = 50.0  # of a log, so that a wild draw does not overflow
 
@@ -37,20 +40,28 @@ class Walk(NamedTuple):
 
     rate: Tensor
     midpoint: Tensor
-    knots: Tensor  # (steps + 1,); the growth still to come, which falls to 0
+    knots: Tensor  # the growth still to come, which falls to 0
+    basis: Tensor  # (pieces, pieces - 2): orthonormal, and orthogonal to what the curve mimics
 
     @classmethod
     def along(cls, typical: Curve, first: float) -> "Walk":
         """With knots evenly spaced in time, from the `first` reading until growth nearly ends."""
         start = np.clip(first, typical.reaches(0.001), typical.reaches(0.2))
-        times = np.linspace(start, typical.reaches(0.95), STEPS)
-        return cls(typical.rate, typical.midpoint, np.append(-np.log(typical.share(times)), 0.0))
+        times = np.linspace(start, typical.reaches(0.95), _KNOTS)
+        shares = np.append(typical.share(times), 1.0)
+        z = np.append(typical.rate * (times - typical.midpoint), 0.0)
+        mimicked = np.diff([1 - shares, (1 - shares) * z]) / np.sqrt(np.diff(np.log(shares)))
+        # With a positive diagonal this is Gram and Schmidt's one basis, as saved draws need.
+        axes, sizes = np.linalg.qr(np.hstack([mimicked.T, np.eye(_KNOTS)[:, :-2]]))
+        basis = (axes * np.sign(np.diag(sizes)))[:, 2:]
+        return cls(typical.rate, typical.midpoint, -np.log(shares), basis)
 
     def steps(self, times: Any, xp: Any = np) -> Any:
-        """What each standard normal step adds at `times`, on a new last axis."""
+        """What each of a departure's coefficients adds at `times`, on a new last axis."""
         to_come = xp.logaddexp(0.0, self.rate * (self.midpoint - times))[..., None]
         lengths = self.knots[:-1] - self.knots[1:]
-        return xp.clip((to_come - self.knots[1:]) / lengths, 0.0, 1.0) * xp.sqrt(lengths)
+        pieces = xp.clip((to_come - self.knots[1:]) / lengths, 0.0, 1.0) * xp.sqrt(lengths)
+        return pieces @ self.basis
 
 
 def curve_from(form: str, coefficients: Any, xp: Any = np) -> Curve:

@@ -28,7 +28,7 @@ from bayes_agri.inference.scores import Scores
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import in_parallel
 
-_MOST_ROUNDS, _SETTLED = 8, 0.03
+_MOST_ROUNDS, _SETTLED = 8, 0.06
 _NUDGE = 1e-4
 _CELLS_AT_ONCE, _MOST_AT_ONCE = 400_000, 250
 _MOST_UNREACHED = 0.02
@@ -139,7 +139,7 @@ def at_the_mode(density: MixedDensity) -> Linearised:
             near, coefficients, _ = found.mode_for(variances.values(found.start[None]))
             fitted, before = np.sqrt(found.fitted * effects.means(coefficients)[0]), found
             found = Linearised(effects, found.start, near, coefficients, fitted)
-            found = replace(found, start=mode_of(found, 1e-6)) if len(start) else found
+            found = replace(found, start=mode_of(found, 1e-5)) if len(start) else found
             moves = np.append(found.start - before.start, np.log(fitted / before.fitted))
             if np.abs(np.nan_to_num(moves)).max() < _SETTLED:
                 break

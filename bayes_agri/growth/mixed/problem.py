@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from bayes_agri.growth.assembly import Assembly
-from bayes_agri.growth.mixed.curves import MeanCurve, MixedSeason, mean_curve
+from bayes_agri.growth.mixed.curves import MixedSeason, mean_curve
 from bayes_agri.growth.mixed.equations import MixedDensity
 from bayes_agri.growth.mixed.posterior import sample_mixed
 from bayes_agri.growth.problem import GrowthProblem
@@ -61,11 +61,11 @@ class MixedProblem(GrowthProblem):
             for label, unit in enumerate(np.unique(labels, return_index=True)[1])
         }
 
-    def over_seasons(self, estimate: Estimate, treatment: int) -> MeanCurve:
-        """Its mean over all the trial's seasons, even any in which it was not grown."""
-        seasons = self._places[1]
+    def treatment_curves(self, estimate: Estimate) -> list[list[Any]]:
+        """Each is a mean over all the trial's seasons, even any in which it was not grown."""
+        seasons, values = self._places[1], named(self.mixed, estimate.draws)
         units = [seasons == season for season in np.unique(seasons)]
-        return mean_curve(self.mixed, named(self.mixed, estimate.draws), treatment, units)
+        return [[mean_curve(self.mixed, values, x, units)] for x in range(len(self.mixed.typical))]
 
     def rows_of(self, assembly: Assembly) -> Iterable[np.ndarray]:
         return map(self.readings.in_order, assembly.units)

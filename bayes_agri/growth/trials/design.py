@@ -110,6 +110,6 @@ class Design:
                     f"{plural('Treatment', len(apart))} {listed(apart)} "
                     f"{'is' if len(apart) == 1 else 'are'} confounded with the {kind}s, sharing "
                     f"none with the rest. So a contrast with the rest holds the difference between "
-                    f"{kind}s too, and rests on how much those are taken to differ. Check --{kind}.",
+                    f"{kind}s too, and rests on how much those may differ. Check --{kind}.",
                 ]
         return found
