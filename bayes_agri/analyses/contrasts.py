@@ -149,7 +149,7 @@ class _Told:
             title = "Posterior" if role == "posterior" else "Classical"
             shown[f"{title} ({percent(self.level)} interval)"] = list(map(_told, own))
             if role == "posterior":
-                shown["Chance above 0"] = [_chance(row["chance_higher"]) for row in own]
+                shown["Chance higher"] = [_chance(row["chance_higher"]) for row in own]
         caption = (
             "Each is a difference between means over plots. Every interval stands alone, so where "
             f"nothing differs, about {percent(1 - self.level)} of them still leave out zero."
@@ -163,9 +163,9 @@ class _Told:
         shown = {"Treatment": [row["treatment"] for row in rows[:: self.each]]}
         for place, row in enumerate(rows[: self.each]):
             name = self.name(row)
-            shown[name[0].upper() + name[1:]] = [
-                rounded(x["estimate"], _step(x)) for x in rows[place :: self.each]
-            ]
+            own = rows[place :: self.each]
+            step = np.fmin.reduce(list(map(_step, own)))
+            shown[name[0].upper() + name[1:]] = [rounded(x["estimate"], step) for x in own]
         caption = "Each treatment's mean over plots, and over any blocks and seasons."
         return Table(caption, pd.DataFrame(shown))
 

@@ -51,7 +51,7 @@ def _warnings(model: Stated, samples: Samples, assemblies: list[Assembly]) -> li
         [
             (samples.labels[x.seasons[0]] if model.separate else "", text)
             for x in assemblies
-            for text in checks.curve_warnings(x)
+            for text in checks.curve_warnings(x, samples)
         ]
     )
     fitted = {season for x in assemblies for season in x.seasons}

@@ -144,16 +144,28 @@ def _lacks_plateau(assembly: Assembly) -> bool:
     return bool(2 * (initial_fit.log_likelihood - rival.log_likelihood) < chdtri(1, 0.05))
 
 
-def curve_warnings(assembly: Assembly) -> list[str]:
+def _no_plateau(assembly: Assembly, samples: Samples) -> str:
+    is_pooled = len(assembly.seasons) > 1
+    text = f"No {samples.kind} shows a" if is_pooled else "The readings show no"
+    text += " plateau yet, so the data cannot fix the asymptote (1/alpha)."
+    if not is_pooled and len(samples.labels) > 1:
+        return f"{text} The default posterior, which fits all the {samples.kind}s together, may."
+    fix = (
+        "Compare the weights at a time that was sampled, with --harvest"
+        if samples.design
+        else "Add finished seasons with --season"
+    )
+    return (
+        f"{text} Least squares and ML may run off, and the posterior's answer rests on the curve's "
+        f"shape and the prior. {fix}, or give 'asymptote' a prior of your own."
+    )
+
+
+def curve_warnings(assembly: Assembly, samples: Samples) -> list[str]:
     """A warning if the readings cannot fix the asymptote, or the rate."""
-    fitter, pooled = assembly.fitter, len(assembly.seasons) > 1
+    fitter = assembly.fitter
     if _lacks_plateau(assembly):
-        return [
-            f"{'No season shows a' if pooled else 'The readings show no'} plateau yet, so the data "
-            "cannot fix the asymptote (1/alpha). Least squares and ML may run off, and the "
-            "posterior's answer rests on the curve's shape and the prior. Add finished seasons "
-            "with --season, or give 'asymptote' a prior of your own.",
-        ]
+        return [_no_plateau(assembly, samples)]
     times = np.unique(fitter.grid.times[fitter.grid.seen > 0])
     shares = curve_of(fitter.form, assembly.plain.theta).share(times)
     if "rate" in fitter.fixed or (np.abs(shares - 0.5) < 0.45).sum(1).max() >= 2:

@@ -29,10 +29,13 @@ from bayes_agri.growth.samples import Samples
 from bayes_agri.growth.season import Season
 from bayes_agri.growth.trials.design import Design
 from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.convergence import SamplerDiagnostics
 from bayes_agri.inference.density import STATIC, Parameter, free_parameters, named
 from bayes_agri.inference.estimate import Estimate, Method, random_stream
 from bayes_agri.inference.formulas import Formula
+from bayes_agri.inference.independent import sample_independently
 from bayes_agri.inference.mixture import Mixture
+from bayes_agri.inference.nuts import Sampler, sample
 from bayes_agri.inference.optimise import find_mode
 from bayes_agri.inference.prior_predictive import PriorPredictive
 from bayes_agri.inference.priors import Prior
@@ -47,6 +50,7 @@ from bayes_agri.inference.protocols import (
     VarianceParts,
     table_for,
 )
+from bayes_agri.progress import Progress
 from bayes_agri.series.scales import PLAIN
 
 _CLASSICAL = {
@@ -180,6 +184,16 @@ class GrowthProblem(Problem):
             warnings=tuple(by_season(warnings)),
             log_likelihood=sum(mode.log_likelihood for mode in modes),
             covariance=block_diag(*(mode.covariance for mode in modes)),
+        )
+
+    def posterior(
+        self, sampler: Sampler, seed: int, progress: Progress
+    ) -> tuple[Estimate, SamplerDiagnostics]:
+        """NUTS diverges where a young season's spread nearly vanishes, at any size of step.
+        Independent proposals take no steps, and suit one season's few parameters."""
+        is_one = len(self.assemblies) == 1 and not self.density.latents
+        return sample(
+            self.density, sampler, seed, progress, sample_independently if is_one else None
         )
 
     def split(self, estimate: Estimate) -> list[Estimate]:

@@ -20,6 +20,7 @@ from bayes_agri.inference.batches import Layout, over_draws, packed_tree
 from bayes_agri.inference.convergence import LEAST_ESS, SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import Density, log_density
 from bayes_agri.inference.estimate import Estimate, random_stream
+from bayes_agri.inference.kernel import Target
 from bayes_agri.inference.nuts import Sampler, sample, transforms_for
 from bayes_agri.inference.proposals import Margins
 from bayes_agri.inference.transforms import Transform
@@ -60,9 +61,8 @@ class _Target(NamedTuple):
 
 def _evaluated(target: _Target, position: Array) -> tuple[Array, Array]:
     """The log density of the position, and the parameters there."""
-    pairs = zip(target.transforms, position, strict=True)
-    values, slopes = map(jnp.stack, zip(*(own(u) for own, u in pairs), strict=True))
-    found = log_density(target.density, values, with_prior=True)[0] + slopes.sum()
+    values, log_jacobian = Target(*target, 0.0).parameters(position)
+    found = log_density(target.density, values, with_prior=True)[0] + log_jacobian
     is_inside = ((position > 0) | ~_is_squared(target)).all() & jnp.isfinite(found)
     return jnp.where(is_inside, found, -jnp.inf), values
 

@@ -1,6 +1,6 @@
 """The posterior by NUTS: sample, check the chains, and try again with care if they fail."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, Literal
 
@@ -75,6 +75,9 @@ class Sampler:
         return _ON_A_CPU if device_named(self.device).platform == "cpu" else _SIDE_BY_SIDE
 
 
+Sample = Callable[[Density, Sampler, int, Progress], tuple[Estimate, SamplerDiagnostics]]
+
+
 def draw_priors(priors: Mapping[str, object], seed: int) -> dict[str, np.ndarray]:
     """Draws by name. What is fixed or has a flat prior has none."""
     return {
@@ -145,15 +148,20 @@ def one_run(
 
 
 def sample(
-    density: Density, settings: Sampler, seed: int, progress: Progress
+    density: Density, settings: Sampler, seed: int, progress: Progress, second: Sample | None = None
 ) -> tuple[Estimate, SamplerDiagnostics]:
-    """Up to three runs of NUTS (Hoffman and Gelman 2014), each with smaller steps than the last."""
+    """Up to three runs of NUTS (Hoffman and Gelman 2014), each with smaller steps than the last.
+
+    If the first fails its checks, a `second` sampler is tried before the others.
+    """
     if not column_names(density):
         estimate = Estimate("nuts", seed, np.zeros((settings.chains, settings.draws, 0)), True)
         return estimate, diagnose_sampler(estimate, density)
     estimate = one_run(density, settings, seed, 1, progress)
     sampler_diagnostics = diagnose_sampler(estimate, density)
     if not sampler_diagnostics.is_good:
+        if second and (found := second(density, settings, seed, progress))[0].converged:
+            return replace(found[0], attempts=found[0].attempts + 1), found[1]
         careful = replace(settings, target_accept=max(0.99, (1 + settings.target_accept) / 2))
         estimate = one_run(density, careful, seed, 2, progress)
         sampler_diagnostics = diagnose_sampler(estimate, density)

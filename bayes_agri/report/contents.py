@@ -123,8 +123,9 @@ def sections(results: Results, notes: Sequence[str]) -> list[Section]:
     components = results.components[fit.estimate.method]
     findings = results.findings[fit.estimate.method]
     return [
+        *(finding.section for finding in findings if finding.leads),
         *([results.forecast_report.section(True)] if results.forecasts else []),
-        *(finding.section for finding in findings if not finding.is_detail),
+        *(finding.section for finding in findings if not (finding.is_detail or finding.leads)),
         *results.report.sections(fit, components, results.level),
         _parameters(results),
         *(finding.section for finding in findings if finding.is_detail),

@@ -72,7 +72,7 @@ def test_likelihood_leave_one_out_and_replicates(name):
     [
         {"curve": "gompertz", "spread": "linear"},
         {"curve": "richards", "spread": "power", "ar": 1},
-        {"spread": "power", "season": "plot"},
+        {"spread": "power", "season": "plot", "departure": 0},
     ],
     ids=str,
 )

@@ -143,7 +143,7 @@ def at_the_mode(density: MixedDensity) -> Linearised:
             moves = np.append(found.start - before.start, np.log(fitted / before.fitted))
             if np.abs(np.nan_to_num(moves)).max() < _SETTLED:
                 break
-    return found
+    return replace(found, fitted=effects.means(found.coefficients)[0])
 
 
 def _packed(model: Linearised, variances: np.ndarray, normals: Normals) -> np.ndarray:
