@@ -2,6 +2,7 @@
 
     python -m benchmarks.growth_seasons simulated --sets 200
     python -m benchmarks.growth_seasons real soybean.csv --season Year Variety --cuts 35 45 60
+    python -m benchmarks.growth_seasons exact soybean.csv --season Year Variety --cuts 45
 
 Simulated seasons are Gompertz or Richards curves with weather of their own, and the model is the
 default logistic one. A real table needs `Time` and `weight`, and each value of its first season
@@ -11,6 +12,8 @@ harvests' logs.
 
 import argparse
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -20,10 +23,21 @@ from scipy.signal import lfilter
 
 import bayes_agri as ba
 from bayes_agri.growth.equations import Curve
-from bayes_agri.runtime import in_parallel, on_one_core
+from bayes_agri.inference.convergence import diagnose_sampler
+from bayes_agri.inference.nuts import one_run
+from bayes_agri.progress import silent
+from bayes_agri.runtime import on_one_core
 
 SHARES = (1 / 3, 1 / 2, 2 / 3, 5 / 6)  # of the season, at each cut-off
 _DAYS = np.arange(101.0)
+
+
+def in_processes(work: Any, seeds: range) -> list[Any]:
+    """These fits are in NumPy, whose threads would wait for each other."""
+    with ProcessPoolExecutor(
+        None, get_context("spawn"), warnings.simplefilter, ("ignore",)
+    ) as pool:
+        return list(pool.map(work, seeds))
 
 
 def _weather(rng: np.random.Generator, sd: float) -> np.ndarray:
@@ -109,6 +123,27 @@ def real(table: pd.DataFrame, season: list[str], cuts: list[float]) -> list[Any]
     return rows
 
 
+def against_nuts(table: pd.DataFrame, season: list[str], cut: float) -> pd.DataFrame:
+    """With the last of the first season column cut: the posterior's quantiles of those seasons'
+    log weights, less those of NUTS on the exact density, in its standard deviations."""
+    is_young = table[season[0]] == table[season[0]].max()
+    known = table[~is_young | (table["Time"] <= cut)]
+    fit = ba.fit(ba.Growth(y="weight", time="Time", season=season), known)._fitted
+    problem: Any = fit.problem
+    exact = one_run(problem.density, ba.Sampler(target_accept=0.99), 0, 1, silent)
+    times, shares = np.array([cut, table["Time"].max(), np.inf]), [0.025, 0.5, 0.975]
+    ours, theirs = (
+        np.log(problem.seasons(x)[problem.readings.season()].mean(times).means)
+        for x in (fit.estimate, exact)
+    )
+    checked = diagnose_sampler(exact, problem.density)
+    print(
+        f"NUTS: R-hat {checked.max_rhat:.3f}, ESS {checked.min_ess:.0f}, {checked.divergences} divergences"
+    )
+    gaps = np.quantile(ours, shares, 0) - np.quantile(theirs, shares, 0)
+    return pd.DataFrame(gaps / theirs.std(0), shares, times)
+
+
 def summary(rows: list[Any]) -> str:
     table = pd.DataFrame(rows).drop(columns="season", errors="ignore")
     how = {x: "median" if "width" in x else "mean" for x in table.columns.drop("cut")}
@@ -118,7 +153,7 @@ def summary(rows: list[Any]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["simulated", "real"])
+    parser.add_argument("study", choices=["simulated", "real", "exact"])
     parser.add_argument("file", nargs="?")
     parser.add_argument("--season", nargs="+")
     parser.add_argument("--cuts", type=float, nargs="+")
@@ -126,12 +161,16 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1000)
     given = parser.parse_args()
     warnings.simplefilter("ignore", ba.FitWarning)
+    if given.study == "exact":
+        for cut in given.cuts:
+            print(against_nuts(pd.read_csv(given.file), given.season, cut).round(2), flush=True)
+        return
     if given.study == "real":
         rows = real(pd.read_csv(given.file), given.season, given.cuts)
         print(pd.DataFrame(rows).round(2).to_string())
     else:
         seeds = range(given.first_seed, given.first_seed + given.sets)
-        rows = [row for own in in_parallel(_simulated, seeds) for row in own]
+        rows = [row for own in in_processes(_simulated, seeds) for row in own]
     print(summary(rows))
 
 

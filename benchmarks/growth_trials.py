@@ -7,7 +7,7 @@ and some plots that drop out. Plots and visits differ, and the true curve is one
 """
 
 import argparse
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,12 @@ import pandas as pd
 
 import bayes_agri as ba
 from bayes_agri.growth.equations import Curve
-from bayes_agri.runtime import in_parallel, on_one_core
+from bayes_agri.growth.trials.classical import classical_analysis
+from bayes_agri.growth.trials.contrasts import contrast_table, quantities_for
+from bayes_agri.runtime import on_one_core
+from benchmarks.growth_seasons import in_processes
 
+_TIMES = [50, 90]
 _FORMS = (("logistic", 0.12, 1.0), ("gompertz", 0.07, 1.0), ("richards", 0.16, 2.0))
 
 
@@ -44,18 +48,25 @@ def simulate(rng: np.random.Generator, is_once: bool) -> pd.DataFrame:
 def _tried(seed: int, is_once: bool, sampler: Any = None) -> pd.DataFrame:
     table = simulate(np.random.default_rng(seed), is_once)
     block = "block" if "block" in table else None
-    whole = ba.Growth(y="weight", treatment="treatment", plot="plot", block=block)
-    ways = {"posterior": (whole, "nuts"), "classical": (whole, "ml")}
+    models = {"posterior": ba.Growth(y="weight", treatment="treatment", plot="plot", block=block)}
     if not is_once:
-        ways["plots ignored"] = ba.Growth(y="weight", treatment="treatment"), "nuts"
-    found = []
-    for name, (model, method) in ways.items():
-        with on_one_core():
-            fit = ba.fit(model, table, method, sampler=sampler, progress=False)
-            rows = ba.contrasts(fit, at=[50, 90], against="A").table().dropna(subset="lower")
-        excludes = 100.0 * ((rows["lower"] > 0) | (rows["upper"] < 0))
-        found.append(rows.assign(analysis=name, excludes=excludes, converged=100.0 * fit.converged))
-    return pd.concat(found)
+        models["plots ignored"] = ba.Growth(y="weight", treatment="treatment")
+    with on_one_core():
+        fits = {
+            x: ba.fit(model, table, sampler=sampler, progress=False) for x, model in models.items()
+        }
+    found = [
+        ba.contrasts(fit, at=_TIMES, against="A")
+        .table()
+        .assign(analysis=name, converged=fit.converged)
+        for name, fit in fits.items()
+    ]
+    problem: Any = fits["posterior"]._fitted.problem
+    means = classical_analysis(problem, quantities_for(_TIMES, [])).means
+    classical = contrast_table(problem.readings.design, means, "A", 0.95)
+    rows = pd.concat([*found, classical.assign(analysis="classical", converged=True)])
+    rows = rows.dropna(subset="lower").assign(converged=lambda x: 100.0 * x["converged"])
+    return rows.assign(excludes=100.0 * ((rows["lower"] > 0) | (rows["upper"] < 0)))
 
 
 def summary(tables: list[pd.DataFrame]) -> str:
@@ -73,9 +84,8 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--once", action="store_true", help="each plot is harvested once")
     given = parser.parse_args()
-    warnings.simplefilter("ignore", ba.FitWarning)
     seeds = range(given.first_seed, given.first_seed + given.trials)
-    print(summary(in_parallel(lambda seed: _tried(seed, given.once), seeds)))
+    print(summary(in_processes(partial(_tried, is_once=given.once), seeds)))
 
 
 if __name__ == "__main__":

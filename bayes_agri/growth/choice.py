@@ -13,6 +13,7 @@ from bayes_agri.growth.mixed.assembly import assemble_mixed
 from bayes_agri.growth.mixed.equations import MixedDensity, curve_from, mean_weights
 from bayes_agri.growth.mixed.posterior import Linearised, at_the_mode
 from bayes_agri.growth.samples import Samples
+from bayes_agri.inference.blas import one_thread
 
 BEST = "best"
 _CUTS = (0.5, 0.65, 0.8)  # shares of a season's times that are kept
@@ -73,6 +74,7 @@ def _crps(model: Linearised, hidden: np.ndarray) -> float:
     return float((np.abs(draws - cells.grid.values[hidden]).mean(0) - spread).mean())
 
 
+@one_thread()
 def choose_curve(stated: Stated, samples: Samples) -> Choice:
     """With default priors and independent errors, so that every method gets one choice."""
     plain = replace(

@@ -41,6 +41,10 @@ class Surface(Protocol):
     def start(self) -> np.ndarray: ...
 
     @property
+    def tolerance(self) -> float:
+        """The relative gain in `loss` at which a search for the mode may stop."""
+
+    @property
     def is_positive(self) -> np.ndarray:
         """For each coordinate."""
 
@@ -82,6 +86,7 @@ class _Compiled:
 
     target: _Target
     start: np.ndarray
+    tolerance = 1e-8
 
     @classmethod
     def of(cls, density: Density, seed: int) -> "_Compiled":
@@ -146,8 +151,8 @@ def _finite_loss(surface: Surface, position: np.ndarray) -> tuple[float, np.ndar
     return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e12, 0 * position)
 
 
-def mode_of(surface: Surface, tolerance: float = 1e-8) -> np.ndarray:
-    loss = partial(_finite_loss, surface)
+def mode_of(surface: Surface) -> np.ndarray:
+    loss, tolerance = partial(_finite_loss, surface), surface.tolerance
     bounds = [(1e-3 if is_positive else None, None) for is_positive in surface.is_positive]
     found = minimize(loss, surface.start, jac=True, method="L-BFGS-B", bounds=bounds, tol=tolerance)
     return np.asarray(found.x)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_agri import limits
 from bayes_agri.inference.batches import over_draws
+from bayes_agri.inference.blas import one_thread
 from bayes_agri.inference.convergence import SamplerDiagnostics
 from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import MODE_PATHS, Estimate, Method, random_stream
@@ -30,7 +31,6 @@ from bayes_agri.inference.protocols import (
 )
 from bayes_agri.joint import checks, forecast
 from bayes_agri.joint.binding import Standardiser
-from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import JointDensity
 from bayes_agri.joint.folds import panel_folds, with_new_rows
 from bayes_agri.joint.future import JointFuture, joint_future, weights_of

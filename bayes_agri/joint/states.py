@@ -15,9 +15,9 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 
 from bayes_agri.inference.batches import Layout, packed_tree
+from bayes_agri.inference.blas import one_thread
 from bayes_agri.inference.density import named
 from bayes_agri.inference.estimate import random_stream
-from bayes_agri.joint.blas import one_thread
 from bayes_agri.joint.equations import Factors, JointDensity, Roots, times
 from bayes_agri.runtime import double_precision, in_parallel, shared_program
 

@@ -193,7 +193,7 @@ def test_refusals(posterior, nile_posterior):
 def test_the_command_answers_first_and_its_files_repeat_the_run(command):
     DATA.replace({"dose": {0: "none", 50: "<b>half", 100: "=full"}}).to_csv("urea.csv", index=False)
     flags = "--treatment dose --block block --plot plot --against None --harvest 60 --time-to 10"
-    done = command(f"growth urea.csv {flags}")
+    done = command(f"growth urea.csv {flags} --spread power")
     assert "The weight at day 60 of '=full' is" in " ".join(done.out.split())
     assert "<b>half" not in Path("urea-results/report.html").read_text()
     assert ",=full" not in Path("urea-results/contrasts.csv").read_text()

@@ -1,6 +1,7 @@
 """The readings as weighted least squares sees them, for a batch of the errors' parameters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,12 @@ class Cells:
             return Whitener(weights, deviance)
         values = {name: x[..., None] for name, x in values.items()}
         carried = density.carried(values, np, grid) + 0 * weights
-        nugget = values.get("nugget", np.zeros((1, 1, 1)))[..., 0]
+        if "nugget" not in values:
+            variances = 1 - carried**2
+            deviance = deviance + (grid.seen * np.log(variances)).sum((1, 2))
+            scaled = weights / np.sqrt(variances)
+            return Whitener(scaled, deviance, np.roll(weights, 1, 2) * carried / np.sqrt(variances))
+        nugget = values["nugget"][..., 0]
         # The scalar Kalman filter of `chained_with_nugget`, whose variances need no readings.
         variances, left = np.empty_like(carried), 0.0
         for at in range(carried.shape[2]):
@@ -55,9 +61,8 @@ class Cells:
             left = nugget * (1 - nugget / variances[..., at])
         deviance = deviance + (grid.seen * np.log(variances)).sum((1, 2))
         gains = 1 - nugget[..., None] / variances
-        return Whitener(
-            weights, deviance, np.stack([carried, gains, grid.seen / variances**0.5], 1)
-        )
+        scales = grid.seen / np.sqrt(variances)
+        return Whitener(weights, deviance, filter=np.stack([carried, gains, scales], 1))
 
 
 @dataclass(frozen=True)
@@ -66,20 +71,23 @@ class Whitener:
 
     weights: np.ndarray  # (draws, units, cells)
     deviance: np.ndarray  # -2 log-likelihood, less the whitened errors' squares and a constant
+    of_last: np.ndarray | None = None  # under AR(1), what the error before is weighed with
     filter: np.ndarray | None = None  # (draws, 3, units, cells): coefficients, gains and scales
 
     def of(self, draws: np.ndarray) -> "Whitener":
-        own = None if self.filter is None else self.filter[draws]
-        return Whitener(self.weights[draws], self.deviance[draws], own)
+        parts: list[Any] = [None if x is None else x[draws] for x in vars(self).values()]
+        return Whitener(*parts)
 
     def __call__(self, errors: np.ndarray) -> np.ndarray:
         """Of several columns at once, on a last axis."""
-        errors = errors * self.weights[..., None]
+        found = errors * self.weights[..., None]
+        if self.of_last is not None:
+            found[:, :, 1:] -= errors[:, :, :-1] * self.of_last[:, :, 1:, None]
         if self.filter is None:
-            return errors
+            return found
         (carried, gains, scales), state = np.moveaxis(self.filter, 1, 0)[..., None], 0.0
-        for at in range(errors.shape[2]):
+        for at in range(found.shape[2]):
             expected = carried[:, :, at] * state
-            errors[:, :, at] -= expected
-            state = expected + gains[:, :, at] * errors[:, :, at]
-        return errors * scales
+            found[:, :, at] -= expected
+            state = expected + gains[:, :, at] * found[:, :, at]
+        return found * scales

@@ -19,7 +19,7 @@ from bayes_agri.inference.scores import Scores
 
 _NUDGE = 1e-5
 _MOST_STEPS, _LENGTHS = 60, 0.4 ** np.arange(12)
-_ENOUGH = 0.05  # the gain in the sum of squares below which one more step is the last
+_ENOUGH = 0.3  # the gain in the sum of squares below which one more step is the last
 
 
 class Normals(NamedTuple):
@@ -173,8 +173,9 @@ class Effects:
         `near`. `noise` is added to the whitened readings.
         """
         count, draws = len(self.curve_names), len(centre.shared)
-        slopes = (self._curves(near + _NUDGE) - self._curves(near - _NUDGE)) / (2 * _NUDGE)
-        curves = self._curves(near) + slopes * (centre.shared - near)[:, :count]
+        below, above = np.split(self._curves(np.vstack([near - _NUDGE, near + _NUDGE])), 2)
+        slopes = (above - below) / (2 * _NUDGE)
+        curves = (above + below) / 2 + slopes * (centre.shared - near)[:, :count]
         terms = scales.shared * centre.shared[:, count:]
         at_centre = self._to_units(np.hstack([curves, terms])) + self._of_units(centre.own, scales)
         rows = whitener(self.linearised(coefficients))

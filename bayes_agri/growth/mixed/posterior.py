@@ -19,6 +19,7 @@ import numpy as np
 from bayes_agri.growth.mixed.cells import Cells
 from bayes_agri.growth.mixed.effects import Effects, Normals
 from bayes_agri.growth.mixed.equations import SIZE, MixedDensity
+from bayes_agri.inference.blas import one_thread
 from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
@@ -43,6 +44,7 @@ class Linearised:
     near: Normals  # one draw
     coefficients: np.ndarray  # there
     fitted: np.ndarray  # the means that the spread follows
+    tolerance = 1e-3
 
     @cached_property
     def variances(self) -> Scores:
@@ -84,10 +86,17 @@ class Linearised:
         total = self.in_batches(deviances, len(values))[0] + (positions**2).sum(1)
         return np.nan_to_num(-total / 2, nan=-np.inf), values
 
+    @cached_property
+    def _at_the_start(self) -> float:
+        """The loss counts from here, so that its size is free of the readings' units."""
+        return float(self(self.start[None])[0][0])
+
     def loss(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         steps = _NUDGE * np.eye(len(position))
         logs = self(np.vstack([position, position + steps, position - steps]))[0]
-        return -logs[0], np.diff(logs[1:].reshape(2, -1), axis=0)[0] / (2 * _NUDGE)
+        return self._at_the_start - logs[0], np.diff(logs[1:].reshape(2, -1), axis=0)[0] / (
+            2 * _NUDGE
+        )
 
     def mode_for(
         self, values: np.ndarray, rng: np.random.Generator | None = None
@@ -139,7 +148,7 @@ def at_the_mode(density: MixedDensity) -> Linearised:
             near, coefficients, _ = found.mode_for(variances.values(found.start[None]))
             fitted, before = np.sqrt(found.fitted * effects.means(coefficients)[0]), found
             found = Linearised(effects, found.start, near, coefficients, fitted)
-            found = replace(found, start=mode_of(found, 1e-5)) if len(start) else found
+            found = replace(found, start=mode_of(found)) if len(start) else found
             moves = np.append(found.start - before.start, np.log(fitted / before.fitted))
             if np.abs(np.nan_to_num(moves)).max() < _SETTLED:
                 break
@@ -163,6 +172,7 @@ def _packed(model: Linearised, variances: np.ndarray, normals: Normals) -> np.nd
     return np.column_stack([found[part.name] for part in parts])  # type: ignore[attr-defined]
 
 
+@one_thread()
 def sample_mixed(
     density: MixedDensity, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, SamplerDiagnostics]:

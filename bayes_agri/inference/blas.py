@@ -1,5 +1,5 @@
-"""Keeps BLAS to one thread. A region's matrices are small, and our own threads fill the cores; with
-BLAS's threads spinning beside them, a fit takes three times as long."""
+"""Keeps BLAS to one thread, for fits whose matrices are small and whose own threads fill the cores.
+With BLAS's threads spinning beside them, a joint fit takes three times as long."""
 
 import threading
 from collections.abc import Iterator
