@@ -48,6 +48,7 @@ nav:
       - This season's harvest: guides/weather.md
       - A production plan: guides/rubber-plan.md
       - A harvest from samples: guides/harvest.md
+      - A field trial: guides/trial.md
       - A jump: guides/jump.md
       - A trend: guides/trend.md
       - Counts: guides/counts.md
@@ -68,6 +69,7 @@ nav:
       - weather.md
       - joint.md
       - growth.md
+      - trials.md
       - jumps.md
       - tree-rings.md
       - own-models.md

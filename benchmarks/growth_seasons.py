@@ -3,6 +3,7 @@
     python -m benchmarks.growth_seasons simulated --sets 200
     python -m benchmarks.growth_seasons real soybean.csv --season Year Variety --cuts 35 45 60
     python -m benchmarks.growth_seasons exact soybean.csv --season Year Variety --cuts 45
+    python -m benchmarks.growth_seasons speed soybean.csv --season Year Variety --plot Plot
 
 Simulated seasons are Gompertz or Richards curves with weather of their own, and the model is the
 default logistic one. A real table needs `Time` and `weight`, and each value of its first season
@@ -13,6 +14,7 @@ harvests' logs.
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -27,6 +29,7 @@ from bayes_agri.inference.convergence import diagnose_sampler
 from bayes_agri.inference.nuts import one_run
 from bayes_agri.progress import silent
 from bayes_agri.runtime import on_one_core
+from benchmarks.peers.common import timed
 
 SHARES = (1 / 3, 1 / 2, 2 / 3, 5 / 6)  # of the season, at each cut-off
 _DAYS = np.arange(101.0)
@@ -137,9 +140,7 @@ def against_nuts(table: pd.DataFrame, season: list[str], cut: float) -> pd.DataF
         for x in (fit.estimate, exact)
     )
     checked = diagnose_sampler(exact, problem.density)
-    print(
-        f"NUTS: R-hat {checked.max_rhat:.3f}, ESS {checked.min_ess:.0f}, {checked.divergences} divergences"
-    )
+    print(f"NUTS: R-hat {checked.max_rhat:.3f}, {checked.divergences} divergences")
     gaps = np.quantile(ours, shares, 0) - np.quantile(theirs, shares, 0)
     return pd.DataFrame(gaps / theirs.std(0), shares, times)
 
@@ -151,16 +152,35 @@ def summary(rows: list[Any]) -> str:
     return table.groupby("cut", sort=False).agg(how).round(2).to_string()
 
 
+def speed(table: pd.DataFrame, season: list[str], plot: str | None) -> None:
+    """Against NUTS on the model without departures, and then the trial of the last column."""
+    named: dict[str, Any] = {"y": "weight", "time": "Time"}
+    models = {
+        "default": ba.Growth(season=season, **named),
+        "departure=0": ba.Growth(season=season, departure=0, **named),
+        "trial": ba.Growth(season=season[:-1], treatment=season[-1], plot=plot, **named),
+    }
+    for name, model in models.items():
+        first, *later = (
+            timed(partial(ba.fit, model, table, seed=x, progress=False))[0] for x in range(4)
+        )
+        print(f"{name}: {first:.1f} s, and then {np.median(later):.1f} s", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["simulated", "real", "exact"])
+    parser.add_argument("study", choices=["simulated", "real", "exact", "speed"])
     parser.add_argument("file", nargs="?")
     parser.add_argument("--season", nargs="+")
+    parser.add_argument("--plot")
     parser.add_argument("--cuts", type=float, nargs="+")
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=1000)
     given = parser.parse_args()
     warnings.simplefilter("ignore", ba.FitWarning)
+    if given.study == "speed":
+        speed(pd.read_csv(given.file), given.season, given.plot)
+        return
     if given.study == "exact":
         for cut in given.cuts:
             print(against_nuts(pd.read_csv(given.file), given.season, cut).round(2), flush=True)

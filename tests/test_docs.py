@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]  # test_guides.py 
 EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("docs/guides/*.md"))]
 IN_GUIDES = {"simulate_districts.py"}
 SIMULATIONS = {
+    "simulate_nitrogen_trial.py": "simulated_trial.csv",
     "simulate_moth_traps.py": "simulated_moths.csv",
     "simulate_maize_samples.py": "simulated_maize.csv",
     "simulate_rubber_estate.py": "simulated_rubber.csv",

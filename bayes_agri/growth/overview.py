@@ -61,6 +61,7 @@ class Overview(HarvestForecast):
     def _panel(self, title: str, places: list[int], times: np.ndarray) -> Panel:
         samples, seasons, marks = self.samples, self.seasons[self.method], list[Mark]()
         names = list(samples.design.treatment_labels if samples.design else samples.labels)
+        treatment = self.fits[self.method].problem.model.treatment
         for place in filter(seasons.__contains__, places):
             season, label = seasons[place], samples.keys(place)[samples.kind]
             role, centre = season.estimate.role, season.centre(times)
@@ -71,7 +72,8 @@ class Overview(HarvestForecast):
             if len(names) <= _MOST_BANDED:
                 lower, upper = season.mean(times).interval(self.level)
                 marks.append(Band(times, lower, upper, role, colour=colour))
-            marks.append(Line(times, centre, role, label, colour=colour))
+            words = f"{treatment[0]} {label}" if treatment and label[0].isdigit() else label
+            marks.append(Line(times, centre, role, words, colour=colour))
             marks.append(Points(*time_means(points.x, points.y), role, colour=colour))
         marks += [Rule(day, "prior", "Harvest") for day in self.harvest.times if np.isfinite(day)]
         title = title if self.fits[self.method].estimate.converged else NOT_CONVERGED
