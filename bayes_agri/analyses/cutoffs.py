@@ -229,7 +229,7 @@ def _narrowing(
         floor=0.0,
     )
     return Chart(
-        "Each point uses only this season's readings up to that cut-off. Least squares is left out "
+        "Each point uses only its readings up to that cut-off. Least squares is left out "
         "where it runs off.",
         [panel],
         panel_height=3.2,
@@ -296,8 +296,8 @@ def cutoff_finding(
             cut.stages = stages_of(known, current, curve, classical)
         except InputError as error:
             cut.notes.append(str(error))
-    found = _table(cuts, samples, options, level)
-    items: list[Item] = [_in_words(found, level)]
+    found = _table(cuts, samples, options, level).assign(**samples.keys(current))
+    items: list[Item] = [*samples.which(current), _in_words(found, level)]
     if early_ones := [cut.label for cut in cuts if any("plateau" in note for note in cut.notes)]:
         items.append(
             f"Up to {early_ones[-1]} the readings show no plateau, so the prior drives the "

@@ -68,6 +68,8 @@ class Stages:
     spread: Glejser
     test: VonNeumann
     correlation: float
+    keys: dict[str, str]  # of its season, if there are several
+    which: list[str]
 
     def table(self, level: float) -> pd.DataFrame:
         rows: list[dict[str, Any]] = []
@@ -118,7 +120,8 @@ def stages_of(samples: Samples, season: int, form: str, options: LeastSquares) -
     whiten = classical.generalised(spread.spread, correlation, options.prais_winsten)
     fits = {"ordinary": ordinary, "weighted": weighted}
     fits["generalised"] = classical.gauss_newton(times, values, weighted.curve, whiten)
-    return Stages(fits, spread, classical.von_neumann(errors), correlation)
+    test = classical.von_neumann(errors)
+    return Stages(fits, spread, test, correlation, samples.keys(season), samples.which(season))
 
 
 def least_squares_finding(stages: Stages, level: float) -> Finding:
@@ -149,14 +152,15 @@ def least_squares_finding(stages: Stages, level: float) -> Finding:
         f"{test.limits[1]:.2f}. The generalised fit allows for their correlation, "
         f"{stages.correlation:.3f}."
     )
-    items: list[Item] = [text, Table("Each with its relative standard error.", pd.DataFrame(shown))]
+    items: list[Item] = [*stages.which, text]
+    items.append(Table("Each with its relative standard error.", pd.DataFrame(shown)))
     if len(ordinary.trace) > 2:
         trace = ordinary.trace[-30:].map(lambda x: "" if np.isnan(x) else f"{x:.5g}")
         items.append(
             Table("Gauss-Newton's steps to the ordinary fit.", trace.reset_index().astype(str))
         )
     tables = {
-        "least_squares": table,
+        "least_squares": table.assign(**stages.keys),
         "gauss_newton": ordinary.trace,
         "covariance": ordinary.covariance,
     }

@@ -108,7 +108,8 @@ class _Told:
             converged = own["converged"].all() and other["converged"].all()
             for score in PAIRED:
                 gaps = (own[score] - other[score]).replace([np.inf, -np.inf], np.nan).dropna()
-                for cutoff, part in [*gaps.groupby("cutoff"), (ALL, gaps)][: len(gaps) and None]:
+                parts = [*gaps.groupby("cutoff"), (ALL, gaps)] if len(gaps) else []
+                for cutoff, part in parts:
                     sums, counts = part.groupby("left_out").agg(["sum", "size"]).to_numpy().T
                     mean, sd, reach = mean_and_reach(sums, counts, 1, self.level)
                     rows.append(

@@ -26,7 +26,7 @@ def _width(count: int) -> int:
 
 
 def _trial_remarks(model: Stated, samples: Samples) -> tuple[list[str], list[str]]:
-    """Notes and warnings. Treatments borrow nothing, so one with too few times is refused."""
+    """Notes and warnings. Treatments borrow nothing, so one with no curve is refused."""
     if (design := samples.design) is None:
         return [], []
     times, seen = samples.clock.times, ~np.isnan(samples.values)
@@ -36,6 +36,15 @@ def _trial_remarks(model: Stated, samples: Samples) -> tuple[list[str], list[str
             raise InputError(
                 f"Treatment '{label}' has readings at {count} of the {checks.FEWEST_TIMES} times "
                 "that a curve needs. Add readings, check its spelling, or remove its rows."
+            )
+        own = [
+            checks.obstacle(samples, j)
+            for j in np.unique(samples.seasons[design.treatments == place])
+        ]
+        if all(reason and "distinct" not in reason for reason in own):
+            raise InputError(
+                f"'{samples.name}' of treatment '{label}' {own[0]}, so it has no curve to compare. "
+                "Remove its rows."
             )
     notes = []
     if not design.is_repeated(times, seen):

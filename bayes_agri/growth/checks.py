@@ -12,12 +12,15 @@ from bayes_agri.growth.initial_fit import curve_of
 from bayes_agri.growth.samples import Samples, sizes_of, time_means
 from bayes_agri.growth.season import MATURE
 from bayes_agri.growth.typos import typo_warnings
-from bayes_agri.series.names import find_name
+from bayes_agri.series.names import find_name, folded
+from bayes_agri.series.time_columns import YEAR_NAMES
 
 FEWEST_TIMES = 3
 FINISHED = 0.8  # the share of its final weight at which a season has shown its plateau
 _STILL_STEEP = 0.7  # of its steepest slope, which a logistic curve has at 77% of its height
 _NEARLY = 0.15  # of the times' span
+_HALF_A_YEAR = 183  # days
+_BEHIND = 0.7  # of the usual weight at that time
 _CLEAR_FALL = -3.0  # standard errors
 
 
@@ -71,16 +74,41 @@ def require_growth(samples: Samples) -> None:
             )
 
 
-def finished(samples: Samples) -> np.ndarray:
-    """Whether each season's readings run about as late as the latest, or to the usual plateau.
+def _has_levelled(times: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the last tenth of its times added under a tenth to the weight."""
+    times, means = time_means(times, values)
+    before = np.interp(times[-1] - np.ptp(times) / 10, times, means)
+    return bool(len(times) >= 2 * FEWEST_TIMES - 1 and means[-1] - before < 0.1 * means.max())
 
-    Its own curve is not asked, as a slow start may look like a small plant that is full grown.
+
+def _is_past(samples: Samples) -> np.ndarray:
+    """Whether dates, or a column of years, put each row in a season before the latest."""
+    if (zeros := samples.clock.zeros) is not None:
+        return np.asarray(zeros < zeros.max() - _HALF_A_YEAR)
+    for name in (x for x in samples.frame if folded(x) in YEAR_NAMES):
+        years = pd.to_numeric(samples.frame[name].astype(str), errors="coerce")
+        return (years < years.max()).to_numpy()
+    return np.zeros(len(samples.values), bool)
+
+
+def finished(samples: Samples) -> np.ndarray:
+    """Whether each season was sampled about as late as any, and is not far behind; or else has
+    passed the usual midpoint, and has levelled off or is of a past year.
+
+    Its own curve is not asked, as a slow start may look like a small plant full grown.
     """
     rows = list(map(samples.rows, range(len(samples.labels))))
-    ends = np.array([samples.clock.times[own].max(initial=-np.inf) for own in rows])
-    grid = samples.grid_of(rows, max(map(len, rows)))
-    late = ends.max() - _NEARLY * sizes_of(grid).span
-    return np.asarray(ends >= min(late, typical_curve(grid).reaches(0.9)))
+    grid, found = samples.grid_of(rows, max(map(len, rows))), np.zeros(len(rows), bool)
+    typical, sizes = typical_curve(grid), sizes_of(grid)
+    is_past, late = _is_past(samples), min(sizes.last - _NEARLY * sizes.span, typical.reaches(0.9))
+    for season, own in enumerate(rows):
+        times, values = samples.clock.times[own], samples.values[own]
+        if len(own) and times.max() >= late:
+            is_light = time_means(times, values)[1][-1] < _BEHIND * typical.at(times.max())
+            found[season] = not (is_light and _is_still_rising(times, values))
+        elif len(own) and times.max() > typical.midpoint:
+            found[season] = is_past[own].all() or _has_levelled(times, values)
+    return found
 
 
 def shares_reached(assembly: Assembly) -> np.ndarray:

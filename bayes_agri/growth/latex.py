@@ -35,7 +35,8 @@ def _pooling(model: Stated) -> Stating:
             "the standard deviations sigma_asymptote, sigma_rate and sigma_midpoint, and from six "
             "seasons on, correlations",
         )
-    kinds = {"season": model.season, "block": model.block, "plot": model.plot or model.block}
+    kinds = {"season": model.season, "interaction": model.season, "block": model.block}
+    kinds["plot"] = model.plot or model.block
     terms = "".join(rf" + u_{{\mathrm{{{kind}}}(j)}}" for kind, x in kinds.items() if x)
     return (
         Equation("plots", rf"{own} = \tau_{{\mathrm{{treatment}}(j)}}{terms}"),

@@ -32,7 +32,12 @@ from bayes_agri.series.labels import TimeLabel
 from bayes_agri.series.names import folded
 from bayes_agri.series.table import value_column
 
-_BETWEEN = {"between": "sigma", "between_blocks": "sigma_block", "between_plots": "sigma_plot"}
+_BETWEEN = {
+    "between": "sigma",
+    "between_blocks": "sigma_block",
+    "between_plots": "sigma_plot",
+    "interaction": "sigma_interaction",
+}
 _SLOTS = (
     "asymptote", "rate", "midpoint", "shape", "sigma", "spread_slope", "spread_power",
     "correlation", "nugget", "departure", "common_departure", *_BETWEEN,
@@ -88,8 +93,9 @@ class Growth(Model):
         The columns of a trial's treatments. Several give their combinations. See `contrasts`.
     block : str, optional
         The column of a trial's blocks.
-    between_blocks, between_plots : float, distribution or a list of three, optional
-        As `between`, for a trial's blocks and plots.
+    between_blocks, between_plots, interaction : float, distribution or a list of three, optional
+        As `between`, for a trial's blocks and plots, and for how a treatment's effect differs
+        between seasons.
     departure, common_departure : float or distribution, optional
         The size of each season's departure from its curve, and of the one that all share. With
         departure=0 there is neither.
@@ -127,6 +133,7 @@ class Growth(Model):
     block: str | None = None
     between_blocks: Slots = None
     between_plots: Slots = None
+    interaction: Slots = None
     departure: NoiseSlot = None
     common_departure: NoiseSlot = None
 
@@ -145,6 +152,7 @@ class Growth(Model):
             "block": (self.treatment, "a treatment column"),
             "between_blocks": (self.block, "a block column"),
             "between_plots": (self.treatment and (self.plot or self.block), "a trial with plots"),
+            "interaction": (self.treatment and self.season, "treatment and season columns"),
             "departure": (self.season or self.treatment, "a season or treatment column"),
             "common_departure": (self.season and self.departure != 0, "seasons that depart"),
         }

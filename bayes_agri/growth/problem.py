@@ -58,6 +58,7 @@ _CLASSICAL = {
     "beta": "of that form: sets the weight at time zero",
     "rho": "of that form: exp(-rate)",
 }
+_NO_CORRELATION = "Maximum likelihood puts plot_correlation at the end"
 
 
 def in_season(name: str, label: str) -> str:
@@ -176,6 +177,8 @@ class GrowthProblem(Problem):
             (label, text)
             for label, x in zip(self.labels, modes, strict=True)
             for text in x.warnings
+            # A trial's ML adds that correlation unasked, and none at all is no fault.
+            if not (self.readings.design and text.startswith(_NO_CORRELATION))
         ]
         return replace(
             modes[0],

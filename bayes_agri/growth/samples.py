@@ -150,6 +150,13 @@ class Samples(Remarked):
         """The columns that stand for it in a table."""
         return {name: labels[season] for name, labels in self._keys.items()}
 
+    def which(self, season: int) -> list[str]:
+        """A sentence for an analysis of just that one, if there are others."""
+        text = (
+            f"This is of {self.kind} '{self.labels[season]}'. For another, use --current (season=)."
+        )
+        return [text] * (len(self.labels) > 1)
+
     @property
     def kind(self) -> str:
         """What the labels are of."""

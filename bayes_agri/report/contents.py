@@ -24,7 +24,7 @@ def _parameters(results: Results) -> Section:
         + (
             f"on the {fit.problem.scale.name} scale."
             if fit.problem.scale.name
-            else "in the series' units."
+            else "in the series' units, unless its meaning below says otherwise."
         )
     ]
     if fit.estimate.is_posterior and fit.posterior_draws:

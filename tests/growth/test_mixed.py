@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_agri as ba
+from bayes_agri.growth.checks import finished
 from bayes_agri.growth.mixed.equations import SIZE, mean_weights
 from bayes_agri.growth.mixed.posterior import at_the_mode
 from bayes_agri.inference import nuts
@@ -152,6 +153,13 @@ def test_a_file_of_the_first_format_keeps_the_model_without_departures():
     names = [x.name for x in released.prepare(YOUNG.set_index("day")).density.parameters]
     assert (released.departure, names[-1], POOLED.from_format(2)) == (0, "sigma_midpoint", POOLED)
     assert ba.Growth().from_format(1) == ba.Growth()
+
+
+def test_an_early_variety_is_finished_and_a_late_one_is_not():
+    early = WHOLE.query("year == 2020").assign(year=1, day=lambda x: 0.7 * x["day"])
+    late = WHOLE.query("year == 2020 and day <= 50").assign(year=2, day=lambda x: 40 + x["day"])
+    samples = POOLED.samples(pd.concat([WHOLE, early, late]).set_index("day"))
+    assert finished(samples).tolist() == [*[True] * 6, False]
 
 
 def test_complete_seasons_are_all_described(tmp_path):

@@ -137,6 +137,35 @@ def test_plots_are_told_apart_by_their_block_and_treatment(posterior):
     assert (prepared(DATA.drop(columns="plot"), block="block").readings.plots == expected).all()
 
 
+@pytest.mark.parametrize("is_rounded", [False, True])
+def test_zeros_early_in_the_season_do_not_bend_the_curve(posterior, is_rounded):
+    zeros = DATA.query("day == 10").assign(day=0.0, weight=0.0)
+    data = DATA.assign(weight=DATA["weight"].round()) if is_rounded else pd.concat([zeros, DATA])
+    model = ba.Growth(y="weight", treatment="dose", block="block", plot="plot", spread="power")
+    found, expected = (
+        ba.contrasts(fit).table("treatments")
+        for fit in (ba.fit(model, data, sampler=QUICK), posterior)
+    )
+    assert_allclose(found["estimate"], expected["estimate"], rtol=0.1)
+
+
+def test_an_effect_may_differ_between_seasons():
+    gains = {2020: 0.35, 2021: -0.35, 2022: 0.3}
+    data = pd.concat(trial((0, x), seed=year).assign(year=year) for year, x in gains.items())
+    model = ba.Growth(y="weight", treatment="dose", block="block", plot="plot", season="year")
+    finals = ba.fit(model, data, sampler=QUICK).forecast().signal.table()["mean"]
+    assert_allclose(
+        np.diff(np.log(finals.to_numpy().reshape(3, 2)))[:, 0], list(gains.values()), atol=0.12
+    )
+
+
+def test_a_trial_that_stops_early_has_a_classical_contrast_only_within_its_times():
+    problem = prepared(DATA.query("day <= 40"), block="block", plot="plot")
+    means = dict(classical_analysis(problem, quantities_for([40, 60], [])).means)
+    assert [own.degrees > 0 for own in means.values()] == [False, False, False, True, False]
+    assert "This is of treatment '100'" in repr(ba.least_squares(MODEL, DATA))
+
+
 def test_two_columns_give_their_combinations():
     data = trial((0, 0, 0, 0)).assign(water=lambda x: np.where(x["dose"] % 100, "Wet", "Dry"))
     design = prepared(
@@ -179,6 +208,9 @@ def test_refusals(posterior, nile_posterior):
     for words, call in {
         "nothing to compare": lambda: prepared(DATA.query("dose == 0")),
         "Treatment '50' has readings at 2": lambda: prepared(DATA.query("dose != 50 or day < 30")),
+        "'50' stays the same": lambda: prepared(
+            DATA.assign(weight=DATA["weight"] * (DATA["dose"] != 50))
+        ),
         "needs a treatment column": lambda: ba.Growth(block="block"),
         "Name it once": lambda: ba.Growth(treatment="dose", plot="Dose"),
         "no treatment '20'": lambda: ba.contrasts(posterior, against=20),

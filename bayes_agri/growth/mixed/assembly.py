@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_agri.growth.assembly import MEANINGS, Assembly, Stated, assemble, typical_curve
 from bayes_agri.growth.equations import EFFECTS, PARTIALS, VARYING
-from bayes_agri.growth.mixed.curves import PLOT_EFFECT
+from bayes_agri.growth.mixed.curves import INTERACTION, PLOT_EFFECT
 from bayes_agri.growth.mixed.equations import MixedDensity, Term, Walk
 from bayes_agri.growth.samples import Samples, sizes_of
 from bayes_agri.growth.trials.design import crossed
@@ -16,21 +16,27 @@ from bayes_agri.inference.density import Parameter
 from bayes_agri.inference.priors import Prior, each
 
 _ORDER = ("asymptote", "rate", "midpoint")  # of a slot's list, and of the summary
+_KINDS = {
+    "season": ("between", "seasons"),
+    "interaction": ("interaction", "a treatment's effects in the seasons"),
+    "block": ("between_blocks", "blocks"),
+    "plot": ("between_plots", "plots"),
+}
 # The usual differences in the log asymptote and the log rate, and in the midpoint as a share of the
-# times' span. Seasons do differ, so theirs is a lognormal's median. The others scale a half-normal.
-_SEASONS, _PLOTS = (0.2, 0.1, 0.05), (0.2, 0.1, 0.05)
-_DEPARTURE, _DOUBT = 0.07, 0.75
+# times' span. A wide lognormal about them is near the prior 1 / sigma, which gives t intervals.
+_SEASONS, _PLOTS = (0.2, 0.1, 0.05), (0.1, 0.05, 0.02)
+_DEPARTURE = 0.07
 
 
-def _log_normal(median: float) -> Prior:
-    return Prior("LogNormal", (float(np.log(median)), _DOUBT))
+def _log_normal(median: float, doubt: float = 0.75) -> Prior:
+    return Prior("LogNormal", (float(np.log(median)), doubt))
 
 
 def _between(
     model: Stated, kind: str, span: float, only: Sequence[str] = _ORDER
 ) -> list[Parameter]:
-    """The three standard deviations between seasons, blocks or plots."""
-    slot = "between" if kind == "season" else f"between_{kind}s"
+    """The three standard deviations of one kind of effect."""
+    slot, between = _KINDS[kind]
     usual, found = np.array(_SEASONS if kind == "season" else _PLOTS) * [1, 1, span], []
     for name, given, size in zip(
         _ORDER, each(getattr(model, slot), 3, slot), usual.tolist(), strict=True
@@ -38,16 +44,27 @@ def _between(
         if given is None and (isinstance(getattr(model, name), float) or name not in only):
             given = 0.0
         label = f"sigma_{name}" if kind == "season" else f"sigma_{kind}_{name}"
-        meaning = f"how much the {name} differs between {kind}s" + ", in logs" * (
+        meaning = f"how much the {name} differs between {between}" + ", in logs" * (
             name != "midpoint"
         )
-        default = _log_normal(size) if kind == "season" else Prior("HalfNormal", (size,))
+        default = _log_normal(size) if kind == "season" else _log_normal(size, 1.0)
         found.append(Parameter.sd(label, meaning, given, default, size / 2))
     return found
 
 
 def _sds(parameters: Sequence[Parameter]) -> tuple[str, ...]:
     return tuple(parameters[_ORDER.index(name)].name for name in VARYING)
+
+
+def _least_sd(values: np.ndarray, spread: str) -> float:
+    """That of rounding to the last decimal. Under a power spread, a zero is taken as anything up to
+    the lightest weight that was recorded, and a negative one shows noise that does not shrink."""
+    steps = 10.0 ** (np.ceil(np.log10(values.max())) - np.arange(1, 9))
+    is_exact = [np.allclose(values / x, (values / x).round(), 0, 1e-6) for x in steps]
+    least = steps[np.argmax(is_exact) if any(is_exact) else -1] / np.sqrt(12)
+    if spread == "power" and values.min() <= 0:
+        return float(max(least, values[values > 0].min() / 2, -values.min() / 2))
+    return float(least)
 
 
 def _units(samples: Samples) -> tuple[list[np.ndarray], bool]:
@@ -83,6 +100,8 @@ def _terms(
 
     if seasons.any():
         add(EFFECTS, _between(model, "season", span), seasons, () if design else links)
+    if design and seasons.any():
+        add(INTERACTION, _between(model, "interaction", span), samples.seasons[firsts])
     if design and design.blocks is not None:
         add("block_effect", _between(model, "block", span), design.blocks[firsts])
     if design and are_plots:
@@ -128,6 +147,7 @@ def assemble_mixed(model: Stated, samples: Samples, width: int, has_nugget: bool
         typical=tuple(_sds(curves[at : at + 3]) for at in range(0, len(curves), 3)),
         treatments=design.treatments[firsts] if design else 0 * firsts,
         terms=tuple(terms),
+        least_sd=_least_sd(grid.values[grid.seen > 0], model.spread),
         walk=Walk.along(typical, plain.fitter.sizes.first),
     )
     return replace(plain, density=density, units=tuple(units))

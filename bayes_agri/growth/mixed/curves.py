@@ -12,7 +12,7 @@ from bayes_agri.growth.mixed.equations import SIZE, MixedDensity, curve_from, me
 from bayes_agri.growth.season import Season
 from bayes_agri.inference.density import named
 
-PLOT_EFFECT = "plot_effect"
+INTERACTION, PLOT_EFFECT = "interaction_effect", "plot_effect"
 _HALVINGS = 18
 
 
@@ -72,8 +72,9 @@ def mean_curve(
 ) -> MeanCurve:
     """Of a treatment, over `seasons` that are each given by its units.
 
-    In each it has the season's effects, and those of its average block. The mean over plots is by
-    Stroud's rule: one plot √3 standard deviations to either side in each of the three effects.
+    In each it has the season's effects, its own in that season, and those of its average block.
+    The mean over plots is by Stroud's rule: one plot √3 standard deviations to either side in each
+    of the three effects.
     """
     found = []
     for units in seasons:
@@ -82,8 +83,10 @@ def mean_curve(
             if term.name == PLOT_EFFECT:
                 axes = np.sqrt(3) * term.root(values).swapaxes(-1, -2) @ np.eye(3, SIZE)
                 plots = np.concatenate([axes, -axes], -2).reshape(-1, 6, SIZE).swapaxes(0, 1)
-            else:
-                centre = centre + term.effects(values, np, np.unique(term.levels[units])).mean(-2)
+                continue
+            own = units & (density.treatments == treatment) if term.name == INTERACTION else units
+            if own.any():
+                centre = centre + term.effects(values, np, np.unique(term.levels[own])).mean(-2)
         found.append(centre + plots)
     return MeanCurve(density, np.concatenate(found))
 

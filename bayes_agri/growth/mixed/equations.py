@@ -3,7 +3,7 @@
 A unit is a season, or in a trial a plot. Its mean weight is a curve f that departs smoothly:
 
     mean(t) = f(t; rate, midpoint, asymptote) exp(g(t))
-    (log rate, midpoint, log asymptote) = treatment + season + block + plot
+    (log rate, midpoint, log asymptote) = treatment + season + the two together + block + plot
     g = the season's departure + a departure common to all seasons
 
 The treatments' values are free, and each other term is normal about zero. A departure is a random
@@ -122,6 +122,7 @@ class MixedDensity(GrowthDensity):
     treatments: Tensor  # each unit's
     terms: tuple[Term, ...]
     walk: Walk
+    least_sd: Tensor  # of any reading, from how coarsely they were recorded
 
     @property
     def latents(self) -> tuple[Latent, ...]:
@@ -129,6 +130,11 @@ class MixedDensity(GrowthDensity):
         return tuple(
             Latent(x.name, owner, x.count * len(x.places), transform="line") for x in self.terms
         )
+
+    def log_sd(self, values: Values, means: Any, times: Any, xp: Any = jnp) -> Any:
+        """Without the least, a zero would have the departures bend the curve to meet it."""
+        own = super().log_sd(values, means, times, xp)
+        return xp.logaddexp(2 * own, 2 * xp.log(self.least_sd)) / 2
 
     def of_treatment(self, values: Values, treatment: int, xp: Any = np) -> Any:
         """(…, SIZE): the coefficients of its typical unit."""

@@ -32,10 +32,10 @@ class Estimated:
     estimable: np.ndarray  # (treatments, …): a weighted sum is, where it is orthogonal to these
 
     def combined(self, weights: np.ndarray, level: float) -> list[float]:
-        if np.abs(weights @ self.estimable).max(initial=0.0) > 1e-6:
+        if self.degrees < 1 or np.abs(weights @ self.estimable).max(initial=0.0) > 1e-6:
             return [np.nan] * 5
         estimate = weights @ self.means
-        sd = np.sqrt(weights @ self.covariance @ weights) if self.degrees > 0 else np.nan
+        sd = np.sqrt(weights @ self.covariance @ weights)
         reach = sd * stdtrit(self.degrees, (1 + level) / 2)
         chance = stdtr(self.degrees, estimate / (sd or np.nan))
         return [estimate, sd, estimate - reach, estimate + reach, chance]
@@ -94,15 +94,24 @@ def _by_plot(problem: GrowthProblem, design: Design, quantities: Sequence[Quanti
     curves = curve_of(fitter.form, found.theta)
     shares = np.where(grid.seen > 0, curves.share(grid.times), np.nan)
     is_fitted = (np.nanmax(shares, 1) > _LEAST_SHARE) & (np.nanmin(shares, 1) < _LEAST_SHARE)
-    is_fitted &= [len(np.unique(samples.clock.times[own])) >= FEWEST_TIMES for own in rows]
+    times = [np.unique(samples.clock.times[own]) for own in rows]
+    is_fitted &= [len(own) >= FEWEST_TIMES for own in times]
+    is_fitted &= is_fitted.mean() >= 0.5  # or those that are would be the earliest alone
+
+    def known(quantity: Quantity) -> np.ndarray:
+        """A weight within a plot's own times needs no plateau."""
+        is_within = [len(x) >= FEWEST_TIMES and x[0] <= quantity.at <= x[-1] for x in times]
+        is_known = is_fitted | (np.array(is_within) & (quantity.name == "mean_weight"))
+        return np.where(is_known, quantity.of(curves), np.nan)
+
     blocks = (design.seasons if design.blocks is None else design.blocks)[firsts]
     layout = (design.treatments[firsts], len(design.treatment_labels), blocks)
-    means = [(x, anova(np.where(is_fitted, x.of(curves), np.nan), *layout)) for x in quantities]
+    means = [(x, anova(known(x), *layout)) for x in quantities]
     words = "The classical analysis fits each plot alone, then runs an analysis of variance."
     if not is_fitted.all():
         words += (
             f" It leaves out {(~is_fitted).sum()} of the {len(rows)} plots, whose readings stop "
-            "too early or are too few to fix a curve."
+            "too early or are too few to fix a curve, except for a weight within their own times."
         )
     return Classical(means, words)
 
