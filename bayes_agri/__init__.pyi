@@ -21,6 +21,7 @@ from .api.fit import Fit as Fit
 from .api.forecast import Forecast as Forecast
 from .api.many import Fits as Fits
 from .api.many import fit_many as fit_many
+from .api.rings import chronology as chronology
 from .api.risk import risk as risk
 from .api.verbs import compare as compare
 from .api.verbs import fit as fit

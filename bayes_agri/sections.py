@@ -22,6 +22,7 @@ class Line:
     label: str = ""
     dashed: bool = False
     colour: int | None = None  # its place among several series, in place of its role's look
+    thin: bool = False
 
 
 @dataclass(frozen=True)

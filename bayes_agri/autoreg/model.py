@@ -28,9 +28,15 @@ from bayes_agri.inference.protocols import Model
 from bayes_agri.schema import one_or_many, spec
 from bayes_agri.sections import Equation, Equations
 from bayes_agri.series.readings import Readings, regular_readings
+from bayes_agri.series.scales import LOG, PLAIN, SQUARE_ROOT, Scale
 from bayes_agri.series.table import value_column
 
 _SPARE_TERMS = 3  # beyond one for each coefficient
+_RAW = (
+    "Raw ring widths mostly show the trees' ages, and their mean shifts as cores come and go. For "
+    "the site's growth, first make a chronology, with `bayes-agri chronology` (ba.chronology in "
+    "Python), and model its table."
+)
 
 Lag = Annotated[int, Field(ge=1, le=1000)]
 Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -97,6 +103,9 @@ class Autoreg(Model):
         A number fixes one, and a distribution is its prior. `beta` takes one for all, or a list.
     amplitude, length : float or distribution, optional
         The size of h, and the difference in readings over which it changes.
+    log, sqrt : bool
+        Take y as the width's logarithm or square root, so that no forecast is negative. Forecasts
+        come back as widths. The root allows missing rings, whose width is zero.
 
     Examples
     --------
@@ -122,8 +131,12 @@ class Autoreg(Model):
     sigma: NoiseSlot = None
     amplitude: NoiseSlot = None
     length: Slot = None
+    log: bool = False
+    sqrt: bool = False
 
     def __post_init__(self) -> None:
+        if self.log and self.sqrt:
+            raise InputError("Give either the log or the square root, and not both.")
         if self.mean and self.y is not None:
             raise InputError("Give either 'y' for one core, or 'mean' for the mean of all.")
         if len(set(self.lags)) < len(self.lags):
@@ -134,6 +147,10 @@ class Autoreg(Model):
             require_within(betas[0], "beta", -1, 1)
         require_within(self.sigma, "sigma", 0, math.inf)
         require_within(self.length, "length", 0, math.inf)
+
+    @property
+    def _scale(self) -> Scale:
+        return LOG if self.log else SQUARE_ROOT if self.sqrt else PLAIN
 
     def classical(self) -> "Autoreg":
         """The model that ML fits: this one without its priors or its Gaussian process."""
@@ -152,7 +169,8 @@ class Autoreg(Model):
         lags = f"{plural('lag', len(self.lags))} {', '.join(map(str, self.lags))}"
         g = "your own function" if self.g.is_own else f"the {self.g.name} function"
         correction = "" if self.parametric else " with a Gaussian-process correction"
-        return f"a linear term at {lags}, {g} at lag {self.delay}{correction}, and noise"
+        scale = f", on the {self._scale.name} scale" if self._scale.name else ""
+        return f"a linear term at {lags}, {g} at lag {self.delay}{correction}, and noise{scale}"
 
     def equations(self) -> Equations:
         """The model in LaTeX, for a paper's methods section."""
@@ -170,7 +188,7 @@ class Autoreg(Model):
         ]
         series = "the mean of the cores" if self.mean else self.y or "the series"
         words = [
-            f"y is {series}",
+            f"y is {series}" + (f", on the {self._scale.name} scale" if self._scale.name else ""),
             f"μ is mu, {'β is beta' if is_single else 'each β is the beta of its lag'}, θ is "
             "theta, and \N{GREEK SMALL LETTER SIGMA} is sigma",
         ]
@@ -193,10 +211,18 @@ class Autoreg(Model):
     def prepare(self, table: pd.DataFrame, basis: int | None = None) -> AutoregProblem:
         """Check the data against the model, and bind the two. `fit` calls this."""
         is_mean = self.mean or (self.y is None and holds_several_cores(table))
+        is_raw = bool(table.attrs.get("cores")) or (is_mean and len(table.columns) > 1)
         readings, notes = series_of(table, self.y, is_mean)
-        span = (float(np.nanmin(readings.values)), float(np.nanmax(readings.values)))
+        if self.log and (readings.values == 0).any():
+            year = readings.timeline.labels[int((readings.values == 0).argmax())]
+            raise InputError(
+                f"'{readings.name}' is 0 in {year}, as for a missing ring, and zero has no log. "
+                "Use --sqrt (sqrt=True in Python)."
+            )
+        values = self._scale.forward(readings)
+        span = (float(np.nanmin(values)), float(np.nanmax(values)))
         equation = MeanEquation(self.lags, self.delay, self.g, self.scale, span)
-        terms = terms_of(readings.values, equation)
+        terms = terms_of(values, equation)
         if len(terms) < (needed := len(equation.names) + _SPARE_TERMS):
             raise InputError(
                 f"Only {len(terms)} readings of '{readings.name}' have all their lags, and the "
@@ -216,5 +242,6 @@ class Autoreg(Model):
             sines,
             AutoregDensity.of(coefficients, spreads, terms, sines),
             tuple(notes),
-            tuple(scale_warnings(self, equation, terms)),
+            (*scale_warnings(self, equation, terms), *[_RAW] * is_raw),
+            self._scale,
         )

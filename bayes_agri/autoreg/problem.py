@@ -31,7 +31,7 @@ from bayes_agri.inference.priors import Prior
 from bayes_agri.inference.protocols import Pointwise, Prediction, VarianceParts
 from bayes_agri.series.future import Future
 from bayes_agri.series.readings import Readings
-from bayes_agri.series.scales import PLAIN
+from bayes_agri.series.scales import PLAIN, Scale
 from bayes_agri.series.table import as_table, numbers
 from bayes_agri.series.timeline import Timeline
 
@@ -40,8 +40,7 @@ Expectation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def simulate_paths(
-    values: np.ndarray,
-    equation: MeanEquation,
+    problem: "AutoregProblem",
     expected: Expectation,
     sigma: np.ndarray,
     ahead: Timeline,
@@ -52,7 +51,8 @@ def simulate_paths(
     They are simulated, because beyond the delay g is taken of readings that are unknown. Paths
     start at the last unbroken run of readings. A later gap is drawn from what came before.
     """
-    order, horizon = equation.order, len(ahead)
+    equation, scale = problem.equation, problem.scale
+    values, order, horizon = scale.forward(problem.readings), equation.order, len(ahead)
     whole = ~np.isnan(np.lib.stride_tricks.sliding_window_view(values, order)).any(1)
     if not whole.any():
         raise InputError(f"A forecast needs {order} readings in a row. Use shorter lags.")
@@ -69,8 +69,8 @@ def simulate_paths(
     paths, means = paths[:, -horizon:], means[:, -horizon:]
     sds = np.broadcast_to(sigma[:, None], means.shape)
     return (
-        Prediction(ahead, Mixture(means, sds), lambda: paths),
-        Prediction(ahead, Mixture(means), lambda: means),
+        Prediction(ahead, Mixture(means, sds, scale), lambda: scale.back(paths)),
+        Prediction(ahead, Mixture(means, None, scale), lambda: scale.back(means)),
     )
 
 
@@ -93,9 +93,8 @@ class AutoregProblem(Stepwise):
     sines: Basis
     density: AutoregDensity
     notes: tuple[str, ...]
-    scale_warnings: tuple[str, ...]
-
-    scale = PLAIN
+    own_warnings: tuple[str, ...]
+    scale: Scale = PLAIN
 
     @property
     def basis(self) -> int:  # type: ignore[override]
@@ -107,7 +106,7 @@ class AutoregProblem(Stepwise):
         weights[np.array(self.equation.lags) - 1] = self.least_squares[1:-1]
         explodes = np.abs(np.roots([1.0, *-weights])).max() > 1 + 1e-9
         warning = "By least squares, the lags make the series explode. Remove its trend, or a lag."
-        return [*super().warnings, *self.scale_warnings, *([warning] if explodes else [])]
+        return [*super().warnings, *self.own_warnings, *([warning] if explodes else [])]
 
     @cached_property
     def least_squares(self) -> np.ndarray:
@@ -208,9 +207,7 @@ class AutoregProblem(Stepwise):
         sigma = self.drawn(estimate, "sigma")[:, 0]
         sigma = sigma if estimate.is_posterior else np.repeat(sigma, MODE_PATHS)
         rng = random_stream(estimate.seed, "paths")
-        return simulate_paths(
-            self.readings.values, self.equation, expected, sigma, future.timeline, rng
-        )
+        return simulate_paths(self, expected, sigma, future.timeline, rng)
 
     def joined(self, rows: Any) -> pd.DataFrame:
         return super().joined(mean_of(as_table(rows)) if self.model.mean else rows)
@@ -219,7 +216,7 @@ class AutoregProblem(Stepwise):
         """Each reading drawn again from the real readings before it."""
         means = components["signal"].means
         normals = random_stream(estimate.seed, "replicated noise").standard_normal(means.shape)
-        return means + self.drawn(estimate, "sigma") * normals
+        return self.scale.back(means + self.drawn(estimate, "sigma") * normals)
 
     def simulate_prior(self, prior: Estimate) -> PriorPredictive:
         terms, rng = self.terms, random_stream(prior.seed, "imagined")
@@ -230,7 +227,8 @@ class AutoregProblem(Stepwise):
             series += (sds * rng.standard_normal(sds.shape)) @ self.sines(terms.x).T
         series += self.drawn(prior, "sigma") * rng.standard_normal(series.shape)
         how, timeline = "Each value follows the real readings before it.", self.readings.timeline
-        return PriorPredictive(timeline.steps[terms.times], series, terms.y, how, timeline)
+        series, readings = self.scale.back(series), self.readings.values[terms.times]
+        return PriorPredictive(timeline.steps[terms.times], series, readings, how, timeline)
 
     def variance_parts(
         self, estimate: Estimate, reading: Prediction, signal: Prediction
@@ -258,4 +256,5 @@ class AutoregProblem(Stepwise):
         )
         errors, sigma = self.terms.y - self.signal(estimate).means, self.drawn(estimate, "sigma")
         terms = left_out(equation, self.terms, errors, betas, sigma[:, 0], effect)
-        return Pointwise(self.on_timeline(terms), self.simulate(estimate, components))
+        terms = self.on_timeline(terms) + self.scale.log_jacobian(self.readings)
+        return Pointwise(terms, self.simulate(estimate, components))

@@ -63,8 +63,9 @@ def diagnose(problem: AutoregProblem, estimate: Estimate) -> Finding:
         )
         charts = [Chart("Grey is what a correct model gives, 19 times in 20.", panels[:4], 2)]
     if estimate.method == "ml":
+        scale = f", on the {problem.scale.name} scale" if problem.scale.name else ""
         checks += generic.information_criteria(
-            estimate.log_likelihood, estimate.values.size, len(errors), "of the same terms"
+            estimate.log_likelihood, estimate.values.size, len(errors), f"of the same terms{scale}"
         )
     columns = {"fitted": fitted, "residual": errors, "standardised": standardised}
     residuals = pd.DataFrame(
@@ -95,13 +96,14 @@ def _function(problem: AutoregProblem, estimate: Estimate, level: float) -> pd.D
 
 
 def _chart(problem: AutoregProblem, estimate: Estimate, table: pd.DataFrame, level: float) -> Chart:
-    terms, name, role = problem.terms, problem.readings.name, estimate.role
+    terms, role = problem.terms, estimate.role
+    name = f"{problem.scale.name} {problem.readings.name}".strip()
     betas = problem.drawn(estimate, *problem.equation.names[1:-1]).mean(0)
     linear = terms.columns[:, 1:-1] @ betas
     x, own = table.index.to_numpy(), {key: table[key].to_numpy() for key in table}
     marks: list[Mark] = [
         Band(x, own["lower"], own["upper"], role, f"{percent(level)} band"),
-        Points(terms.x, terms.y - linear + linear.mean(), "data", "Readings"),
+        Points(terms.x, terms.y - linear + linear.mean(), "data", "Rings"),
         Line(x, own["mean"], role, SHORT_NAMES[estimate.method]),
         Line(x, own["kernel"], "prior", "Kernel adjustment", dashed=True),
     ]
@@ -113,7 +115,7 @@ def _chart(problem: AutoregProblem, estimate: Estimate, table: pd.DataFrame, lev
         y_label=name,
         x_label=f"{name} at lag {problem.equation.delay}",
     )
-    caption = "The fitted function. It and the readings are shown at the linear lags' averages."
+    caption = "The fitted function. It and the rings are shown at the linear lags' averages."
     return Chart(caption, [panel], panel_height=3.4)
 
 
@@ -126,8 +128,8 @@ def adjustment(problem: AutoregProblem, estimate: Estimate, level: float) -> Fin
     best = errors["mse_out"].idxmin().replace("least squares", "least squares fit")
     text = (
         f"Out of sample, the smallest error is that of the {best}. That rests on the last "
-        f"{len(terms) - first} readings, each forecast one step ahead by a fit to earlier ones. "
-        f"The kernel's bandwidth, {rounded(kernel.bandwidth)}, {how}. With each reading left out "
+        f"{len(terms) - first} rings, each forecast a year ahead by a fit to earlier ones. "
+        f"The kernel's bandwidth, {rounded(kernel.bandwidth)}, {how}. With each ring left out "
         f"of its own adjustment, its mean squared error is {rounded(left_out)}."
     )
     titles = {
@@ -136,10 +138,11 @@ def adjustment(problem: AutoregProblem, estimate: Estimate, level: float) -> Fin
         "rmse_in": "Root, in",
         "rmse_out": "Root, out",
     }
+    scale = f", on the {problem.scale.name} scale" if problem.scale.name else ""
     shown = errors[list(titles)].map(rounded).rename(columns=titles).rename_axis("Rule")
     items: list[str | Chart | Table] = [
         text,
-        Table("Mean squared errors (MSE), one step ahead.", shown.reset_index()),
+        Table(f"Mean squared errors (MSE), one year ahead{scale}.", shown.reset_index()),
         _chart(problem, estimate, function, level),
     ]
     chosen = {"method": "ml", "bandwidth": kernel.bandwidth, "mse_left_out": left_out}
@@ -154,10 +157,8 @@ def kernel_forecast(
 ) -> pd.DataFrame:
     """By least squares with the kernel adjustment. Its noise is the left-out error."""
     sigma = np.full(MODE_PATHS, np.sqrt(problem.kernel.left_out_error()))
-    values, rng = problem.readings.values, random_stream(seed, "paths")
-    found = simulate_paths(
-        values, problem.equation, problem.kernel.expected, sigma, future.timeline, rng
-    )
+    rng = random_stream(seed, "paths")
+    found = simulate_paths(problem, problem.kernel.expected, sigma, future.timeline, rng)
     return found[0].table(level)
 
 
@@ -167,28 +168,34 @@ def fitted_section(
     readings = problem.readings
     steps, signal = readings.timeline.steps, components[components["component"] == "signal"]
     marks: list[Mark] = [
-        Points(steps, readings.values, "data", "Readings"),
-        Line(steps, signal["mean"].to_numpy(), estimate.role, "Fitted"),
+        Points(steps, readings.values, "data", "Rings"),
+        Line(steps, problem.scale.back(signal["mean"].to_numpy()), estimate.role, "Fitted"),
     ]
-    caption = "Each reading, and what the model expects from the readings before it."
+    caption = "Each ring, and what the model expects from the rings before it."
     panel = Panel("", marks, readings.timeline, readings.title)
     return Section("Observed and fitted", [Chart(caption, [panel], panel_height=2.8)])
 
 
 class AutoregForecast(StepForecast):
     def _limit_warnings(self, table: pd.DataFrame) -> list[str]:
-        if (table["lower"] >= 0).all() or self.fits[self.method].problem.equation.span[0] < 0:
+        readings = self.readings
+        if self.fits[self.method].problem.scale.name:
+            return super()._limit_warnings(table)
+        if (table["lower"] >= 0).all() or (readings.values < 0).any():
             return []
+        scales = "--sqrt" if (readings.values == 0).any() else "--sqrt or --log"
+        fix = f"To keep it above zero, use {scales} (sqrt=True in Python)."
+        if (is_negative := table["mean"].to_numpy() < 0).any():
+            year = self.future.timeline.labels[int(is_negative.argmax())]
+            return [f"The forecast itself is negative in {year}, which no ring can be. {fix}"]
         return [
-            f"No reading of {self.readings.name} is negative, but a forecast interval reaches "
-            "below zero, as the noise is normal. Read that part as a ring too narrow to see."
+            f"No reading of {readings.name} is negative, but a forecast interval reaches below "
+            f"zero, as the noise is normal. Read that part as a ring too narrow to see. {fix}"
         ]
 
 
 class AutoregReport(Report):
-    likelihood_in_words = (
-        "The likelihood takes the first readings, and those after a gap, as given."
-    )
+    likelihood_in_words = "The likelihood takes the first rings, and those after a gap, as given."
 
     def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> StepForecast:
         return AutoregForecast(fits, target, level)

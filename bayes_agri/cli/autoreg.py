@@ -38,6 +38,10 @@ def autoreg(
     parametric: Annotated[
         bool, switch("Model", "--parametric", "Leave the Gaussian process out of the posterior.")
     ] = False,
+    log: Annotated[bool, switch("Model", "--log", "Model the widths' logarithm.")] = False,
+    sqrt: Annotated[
+        bool, switch("Model", "--sqrt", "Model their square root, which allows missing rings.")
+    ] = False,
 ) -> "ModelFile":
     """Model and forecast tree-ring widths by a semi-parametric autoregression."""
     from bayes_agri.autoreg.model import Autoreg
@@ -53,6 +57,8 @@ def autoreg(
         scale=scale,
         bandwidth=bandwidth,
         parametric=parametric,
+        log=log,
+        sqrt=sqrt,
     )
     return ModelFile(data=data, model=model)
 

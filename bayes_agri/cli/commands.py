@@ -9,6 +9,7 @@ from bayes_agri import registry
 from bayes_agri.cli import options
 from bayes_agri.cli.backtest import COMMANDS, Steps, backtest_command
 from bayes_agri.cli.backtest import HELP as BACKTEST_HELP
+from bayes_agri.cli.chronology import chronology
 from bayes_agri.cli.data_flags import Scheduler, data_section, with_panel
 from bayes_agri.cli.flags import option, pipeline
 from bayes_agri.cli.terminal import carry_out, show
@@ -80,6 +81,7 @@ for _steps in _FAMILIES.values():
     app.command(_steps[0].__name__, help=_steps[0].__doc__)(
         pipeline(data_section, *_steps, *_SHARED, _carry_out)
     )
+app.command("chronology", help=chronology.__doc__)(pipeline(data_section, chronology))
 _BACKTESTS: dict[str, tuple[Steps, Steps]] = {
     name: ((data_section, *steps), (*_SHARED, _carry_out)) for name, steps in _FAMILIES.items()
 }

@@ -141,9 +141,12 @@ def with_settings(
     )
 
 
+def folder_for(name: str) -> str:
+    return f"{'stdin' if name == '-' else name}-results"
+
+
 def with_folder(job: "ModelFile", name: str) -> "ModelFile":
     """Unless told otherwise, the results go to a folder called after `name`."""
     if job.output.folder is not None or job.output.json:
         return job
-    name = "stdin" if name == "-" else name
-    return replace(job, output=replace(job.output, folder=f"{name}-results"))
+    return replace(job, output=replace(job.output, folder=folder_for(name)))

@@ -55,6 +55,13 @@ class Surface(Protocol):
         """Minus the log density, and its gradient."""
 
 
+def central_loss(surface: Surface, position: np.ndarray) -> tuple[float, np.ndarray]:
+    """A `loss` by central differences, in one call."""
+    steps = 1e-4 * np.eye(len(position))
+    logs = surface(np.vstack([position, position + steps, position - steps]))[0]
+    return -logs[0], np.diff(logs[1:].reshape(2, -1), axis=0)[0] / 2e-4
+
+
 class _Target(NamedTuple):
     """A standard deviation is the square of its coordinate, in which it is nearly normal whether
     or not the data keep it from zero."""

@@ -48,6 +48,11 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(names, map(_plain, row), strict=True)) for row in table.to_numpy(object)]
 
 
+def plain_records(table: pd.DataFrame) -> Any:
+    """As JSON can hold them."""
+    return _without_nan(_records(table))
+
+
 def _plain(cell: Any) -> Any:
     return None if cell is pd.NA else cell.item() if isinstance(cell, np.generic) else cell
 
@@ -131,6 +136,13 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
+def csv_of(table: pd.DataFrame, **options: Any) -> bytes:
+    """With its text kept as text."""
+    names = table.columns[[dtype.kind == "O" for dtype in table.dtypes]]
+    table = table.assign(**{name: table[name].map(as_text) for name in names})
+    return str(table.rename(columns=as_text).to_csv(lineterminator="\n", **options)).encode()
+
+
 def _csv(results: Results, tables: Mapping[Method, pd.DataFrame]) -> bytes:
     marked = (
         table if "converged" in table or method not in results.fits
@@ -138,10 +150,7 @@ def _csv(results: Results, tables: Mapping[Method, pd.DataFrame]) -> bytes:
         for method, table in tables.items()
     )  # fmt: skip
     stacked = pd.concat(marked, keys=list(tables)).droplevel(1)
-    for name in stacked.columns[[dtype.kind == "O" for dtype in stacked.dtypes]]:
-        stacked[name] = stacked[name].map(as_text)
-    stacked.columns = stacked.columns.map(as_text)
-    return stacked.to_csv(index_label="method", lineterminator="\n").encode()
+    return csv_of(stacked, index_label="method")
 
 
 def csv_tables(results: Results) -> dict[str, bytes]:

@@ -60,7 +60,7 @@ def _draw_mark(axes: Axes, mark: Mark) -> None:
     if (colour := getattr(mark, "colour", None)) is not None:
         style["color"] = _SERIES[colour % len(_SERIES)]
     if isinstance(mark, Line):
-        width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 1.5)
+        width = {"data": 0.9, "faint": 0.7, "chain": 0.5}.get(mark.role, 0.6 if mark.thin else 1.5)
         axes.plot(mark.x, mark.y, "--" if mark.dashed else "-", linewidth=width, **style)
     elif isinstance(mark, Points):
         axes.plot(mark.x, mark.y, "o", markersize=3.2 if len(mark.x) < 80 else 2, **style)

@@ -189,6 +189,10 @@ def series_columns(table: pd.DataFrame, taken: Iterable[str]) -> list[str]:
     free = [name for name in table.columns if not {name, folded(name)} & used]
     if (value := agency_value(table)) in free:
         return [str(value)]
+    if {"standard", "residual", "rbar", "eps", "estimate"} <= set(table.columns):  # a chronology
+        name = "estimate" if table["estimate"].notna().any() else "standard"
+        if name in free:
+            return [name]
     # A column with a typing error in it is still a candidate, so that no other is picked silently.
     numeric = [name for name in free if _holds_numbers(table[name])] if len(free) > 1 else free
     return [name for name in numeric if not is_code(name)] or numeric

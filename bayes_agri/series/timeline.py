@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_agri.errors import InputError
 from bayes_agri.series.calendars import (
     Calendar,
+    Counted,
     MonthlyDates,
     PartOfYear,
     Periods,
@@ -116,3 +117,7 @@ class Timeline:
         if names is None:  # count from the first time, as no calendar does
             return [str(season + 1) for season in range(period)], np.arange(self.length) % period
         return names, seasons
+
+
+def years_timeline(first: int, count: int) -> Timeline:
+    return Timeline(Counted(are_years=True), first, count)

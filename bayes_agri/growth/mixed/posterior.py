@@ -23,14 +23,13 @@ from bayes_agri.inference.blas import one_thread
 from bayes_agri.inference.convergence import SamplerDiagnostics, diagnose_sampler
 from bayes_agri.inference.density import Parameter, free_parameters
 from bayes_agri.inference.estimate import Estimate, random_stream
-from bayes_agri.inference.independent import independent_chains, mode_of
+from bayes_agri.inference.independent import central_loss, independent_chains, mode_of
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.inference.scores import Scores
 from bayes_agri.progress import Progress
 from bayes_agri.runtime import in_parallel
 
 _MOST_ROUNDS, _SETTLED = 8, 0.06
-_NUDGE = 1e-4
 _CELLS_AT_ONCE, _MOST_AT_ONCE = 400_000, 250
 _MOST_UNREACHED = 0.02
 
@@ -92,11 +91,8 @@ class Linearised:
         return float(self(self.start[None])[0][0])
 
     def loss(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        steps = _NUDGE * np.eye(len(position))
-        logs = self(np.vstack([position, position + steps, position - steps]))[0]
-        return self._at_the_start - logs[0], np.diff(logs[1:].reshape(2, -1), axis=0)[0] / (
-            2 * _NUDGE
-        )
+        value, slopes = central_loss(self, position)
+        return value + self._at_the_start, slopes
 
     def mode_for(
         self, values: np.ndarray, rng: np.random.Generator | None = None
