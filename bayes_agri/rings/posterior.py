@@ -1,6 +1,6 @@
 """The posterior of the common signal, from each year's one reading.
 
-    reading[t] = signal[t] + noise e[t],    e[t] ~ N(0, 1 / precision[t])
+    reading[t] = signal[t] + noise e[t],    e[t] ~ N(0, 1 / precision[t]), and AR(1) as trees' noise is
     signal - mean is a stationary AR(2), with the standard deviation sigma_signal
 
 `noise` is near 1, and carries the doubt about the precisions. The signal's precision matrix is
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.blas import dsbmv
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from bayes_agri.inference.density import REAL, Parameter
@@ -91,16 +92,25 @@ class Signal:
     def is_positive(self) -> np.ndarray:
         return np.zeros(len(self.parameters), bool)
 
+    @cached_property
+    def _of_noise(self) -> np.ndarray:
+        """The errors' precision, in bands. Their AR(1) starts anew after a year with no ring."""
+        roots, kept = np.sqrt(self.given.precisions), self.given.lingering
+        links = kept * (roots[1:] * roots[:-1] > 0)
+        extra = links**2 / (1 - links**2)
+        bands = np.zeros((3, len(roots)))
+        bands[0] = roots**2 * (1 + np.append(extra, 0.0) + np.append(0.0, extra))
+        bands[1, :-1] = -roots[1:] * roots[:-1] * links / (1 - links**2)
+        return bands
+
     def solved(self, values: np.ndarray) -> _Solved:
         mean, sd, first, second, noise = values.tolist()
-        errors, precisions = self.given.readings - mean, self.given.precisions / noise**2
+        errors, of_noise = self.given.readings - mean, self._of_noise / noise**2
         bands, log_determinant = _prior_precision(len(errors), sd, first, second)
-        bands[0] += precisions
-        root = dpbtrf(bands, lower=1)[0]
-        pull = dtbtrs(root, precisions * errors, uplo="L")[0]
-        squares = precisions @ errors**2 - pull @ pull
-        logs = np.log(root[0]).sum() + np.count_nonzero(precisions) * np.log(noise)
-        return _Solved((log_determinant - squares) / 2 - logs, root, pull)
+        root, weighed = dpbtrf(bands + of_noise, lower=1)[0], dsbmv(2, 1.0, of_noise, errors, lower=1)
+        pull = dtbtrs(root, weighed, uplo="L")[0]
+        logs = np.log(root[0]).sum() + np.count_nonzero(self.given.precisions) * np.log(noise)
+        return _Solved((log_determinant - errors @ weighed + pull @ pull) / 2 - logs, root, pull)
 
     def __call__(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = self._scores.values(positions)
@@ -123,7 +133,10 @@ class Signal:
 def signal_posterior(
     given: Collapsed, sampler: Sampler, seed: int, level: float, progress: Progress
 ) -> tuple[pd.DataFrame, pd.DataFrame, Estimate]:
-    """The signal's table, that of the parameters, and their draws. No index is below zero."""
+    """The signal's table, that of the parameters, and their draws.
+
+    Taken back, the signal is a median tree's index. It is scaled to the standard chronology's mean.
+    """
     signal = Signal(given)
     estimate = independent_chains(signal, signal, sampler, seed, progress)[0]  # type: ignore[arg-type]
 
@@ -133,8 +146,9 @@ def signal_posterior(
             {"estimate": draws.mean(0), "sd": draws.std(0), "lower": lower, "upper": upper}
         )
 
-    table = summary(signal.drawn(estimate.draws, random_stream(seed, "signal"))).clip(lower=0.0)
+    table = summary(given.scale.back(signal.drawn(estimate.draws, random_stream(seed, "signal"))))
     table[given.precisions == 0] = np.nan
+    table *= given.scale.usual / table["estimate"].mean()
     parameters = summary(estimate.draws)
     parameters.insert(0, "parameter", [x.name for x in signal.parameters])
     return table, parameters, estimate
