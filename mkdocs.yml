@@ -49,6 +49,7 @@ nav:
       - A production plan: guides/rubber-plan.md
       - A harvest from samples: guides/harvest.md
       - A field trial: guides/trial.md
+      - From cores to climate: guides/rings.md
       - A jump: guides/jump.md
       - A trend: guides/trend.md
       - Counts: guides/counts.md
@@ -71,6 +72,7 @@ nav:
       - growth.md
       - trials.md
       - jumps.md
+      - chronology.md
       - tree-rings.md
       - own-models.md
   - Analyses and checks:

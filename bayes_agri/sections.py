@@ -141,3 +141,4 @@ class Finding:
     is_detail: bool = False  # then it comes late on the page, and not in the terminal
     leads: bool = False  # then its first paragraph is the answer, ahead of the forecast
     warnings: Sequence[str] = ()
+    opens: bool = False  # then the page opens with its first chart, and any first paragraph

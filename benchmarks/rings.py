@@ -36,7 +36,9 @@ def peer(path: Path) -> None:
     rings = ba.read(path)
     ours = ba.chronology(rings, trees="each", progress=False).table().set_index("time")
     indices, theirs = _dplpy(rings, prewhiten=True)
-    gaps = [(ours[a] - theirs[b]).abs().max() for a, b in (("standard", "std"), ("residual", "res"))]
+    gaps = [
+        (ours[a] - theirs[b]).abs().max() for a, b in (("standard", "std"), ("residual", "res"))
+    ]
     print(
         f"{path.name}: standard within {gaps[0]:.1g}, residual within {gaps[1]:.1g}; r̄ "
         f"{ours['rbar'].iloc[0]:.3f} and {dplpy.rwi_stats(indices)['rbar_eff'].item():.3f}"
@@ -59,14 +61,18 @@ def five(path: Path, sets: int = 20) -> None:
     print(
         f"{path.name}: holds the rest's posterior in {rows['estimate'].mean():.1%} of years "
         f"({min(each):.0%} to {max(each):.0%} by set), their standard chronology in "
-        f"{rows['standard'].mean():.1%}; with one tree, {rows.query('trees == 1')['estimate'].mean():.1%}",
+        f"{rows['standard'].mean():.1%}; with one tree, "
+        f"{rows.query('trees == 1')['estimate'].mean():.1%}",
         flush=True,
     )
 
 
 def moved(sites: int = 200, years: int = 80) -> None:
     """July's rain acts with a steady weight, or with one that grows from none."""
-    rng, months = np.random.default_rng(0), pd.period_range("1899-01", periods=12 * (years + 1), freq="M")
+    rng, months = (
+        np.random.default_rng(0),
+        pd.period_range("1899-01", periods=12 * (years + 1), freq="M"),
+    )
     for name, weight in (("steady", 0.5), ("growing", np.linspace(0, 1.5, years))):
         tables = []
         for _ in range(sites):
@@ -77,7 +83,8 @@ def moved(sites: int = 200, years: int = 80) -> None:
             tables.append(ba.chronology(site, y="rwi", weather=weather).table("response"))
         is_july = tables[0].eval("variable == 'rain' and month == 7 and lag == 0")
         chances = np.array([x["chance_moved"] for x in tables])
-        print(f"{name}: some month has moved at {(chances.max(1) > 0.9).mean():.1%} of sites, July at {(chances[:, is_july] > 0.9).mean():.1%}")
+        some, july = (chances.max(1) > 0.9).mean(), (chances[:, is_july] > 0.9).mean()
+        print(f"{name}: some month has moved at {some:.1%} of sites, and July at {july:.1%}")
 
 
 def speed() -> None:

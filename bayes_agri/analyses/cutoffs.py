@@ -175,7 +175,7 @@ def _in_words(table: pd.DataFrame, level: float) -> Table:
         return text + ("" if row["converged"] else " (did not converge)")
 
     table, firsts = table.assign(runs_off=_runs_off(table)), table.drop_duplicates("cutoff")
-    shown = {"Cut-off": list(firsts["cutoff"]), "Readings": list(firsts["n"].astype(str))}
+    shown = {"Cut-off": list(firsts["cutoff"]), "Weighings": list(firsts["n"].astype(str))}
     titles = {"posterior": "Posterior", "ordinary": "Least squares"}
     for name, title in titles.items():
         if own := {
@@ -229,7 +229,7 @@ def _narrowing(
         floor=0.0,
     )
     return Chart(
-        "Each point uses only its readings up to that cut-off. Least squares is left out "
+        "Each point uses only its weighings up to that cut-off. Least squares is left out "
         "where it runs off.",
         [panel],
         panel_height=3.2,
@@ -259,8 +259,8 @@ def _curves(cuts: Sequence[_Cut], samples: Samples, season: int, level: float) -
             )
         later = np.setdiff1d(rows, cut.kept)
         marks += [
-            Points(clock[later], samples.values[later], "faint", "Later readings"),
-            Points(clock[cut.kept], samples.values[cut.kept], "data", "Readings so far"),
+            Points(clock[later], samples.values[later], "faint", "Later weighings"),
+            Points(clock[cut.kept], samples.values[cut.kept], "data", "Weighings so far"),
         ]
         panels.append(Panel(f"Up to {cut.label}", marks, ceiling=1.6 * np.nanmax(samples.values)))
     return Chart("Each cut-off's fitted curve.", panels, min(3, len(panels)), 1.9)
@@ -300,7 +300,7 @@ def cutoff_finding(
     items: list[Item] = [*samples.which(current), _in_words(found, level)]
     if early_ones := [cut.label for cut in cuts if any("plateau" in note for note in cut.notes)]:
         items.append(
-            f"Up to {early_ones[-1]} the readings show no plateau, so the prior drives the "
+            f"Up to {early_ones[-1]} the weighings show no plateau, so the prior drives the "
             "posterior's answer."
         )
     items += [

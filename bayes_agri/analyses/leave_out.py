@@ -178,7 +178,7 @@ class _Told:
         caption = (
             "CRPS is like an average miss, but judges the whole range of a forecast; lower is "
             "better. Intervals allow for the weighing's own sampling error. Least squares fits the "
-            "season alone, and has no case where its readings are too few. Past harvests gives "
+            "season alone, and has no case where its weighings are too few. Past harvests gives "
             "the other seasons' last weighings, with their t interval."
         )
         if self._gaps and np.isfinite((gap := self._gaps[-1])["lower"]):
@@ -230,4 +230,6 @@ def leave_out_finding(plan: LeaveOut, task: Task) -> Finding:
     }
     verdict = {"text": items[0], "better": told.better, "origins": len(plan.folds())}
     section = Section("Does it forecast a new season?", items)
-    return Finding(section, tables, {"verdict": verdict}, warnings=[warning] * bool(failed))
+    return Finding(
+        section, tables, {"verdict": verdict}, warnings=[warning] * bool(failed), opens=True
+    )

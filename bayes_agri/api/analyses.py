@@ -205,6 +205,7 @@ def trend_analysis(
     reference: Any = None,
     threshold: float | None = None,
     below: bool = False,
+    classes: bool = False,
     level: float = 0.95,
 ) -> TrendAnalysis:
     """Whether the trend is real, when it moved, how fast it moves, and what explains the rest.
@@ -226,6 +227,8 @@ def trend_analysis(
         Adds the chance of a reading above it, in the readings' units.
     below : bool
         Makes that the chance of a reading below it.
+    classes : bool
+        Name the ecologists' classes, such as "moderate decline", in the words too.
     level : float
         What the intervals cover.
 
@@ -243,7 +246,7 @@ def trend_analysis(
     1.56
     """
     problem = _structural_problem(fit, "trend_analysis")
-    options = TrendOptions(reference=reference, threshold=threshold, below=below)
+    options = TrendOptions(reference=reference, threshold=threshold, below=below, classes=classes)
     ahead = problem.target(request(horizon, future)._replace(only_times=True))
     return TrendAnalysis(
         Trends.of(problem, fitted_of(fit).estimate, options, ahead, checked_level(level))

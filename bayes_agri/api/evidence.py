@@ -24,7 +24,7 @@ from bayes_agri.inference.protocols import Model, table_for
 from bayes_agri.io.files import write_file
 from bayes_agri.progress import showing
 from bayes_agri.schema import one_or_many
-from bayes_agri.sections import Finding
+from bayes_agri.sections import Chart, Finding, Section
 
 
 class Backtest(Findings):
@@ -74,10 +74,11 @@ class Backtest(Findings):
         from bayes_agri.report.page import filled
 
         section = self._finding.section
-        rest = replace(section, title="The scores", items=section.items[2:])
+        chart = next(item for item in section.items if isinstance(item, Chart))
+        rest = Section("The scores", [x for x in section.items[2:] if x is not chart])
         contents = {"answer": section.items[:2], "warnings": self.warnings, "sections": [rest]}
         write_file(
-            path, filled("page.html", title=section.title, alarm="", fan=None, **contents).encode()
+            path, filled("page.html", title=section.title, alarm="", fan=chart, **contents).encode()
         )
 
     def __repr__(self) -> str:

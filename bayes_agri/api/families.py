@@ -286,10 +286,9 @@ def jump_analysis(fit: Fit, *, level: float = 0.95) -> JumpAnalysis:
     if not isinstance(problem, JumpsProblem):
         raise InputError("ba.jump_analysis needs a fit of a ba.Jumps model.")
     events = problem.events(fitted_of(fit).estimate, checked_level(level))
-    finding = jump_finding(events, problem.modelled, level)
-    section = Section(
-        finding.section.title, [answer(events, problem.scale.name), *finding.section.items]
-    )
+    finding = jump_finding(fitted_of(fit), level)
+    series, *rest = finding.section.items
+    section = Section(finding.section.title, [answer(events, problem.scale.name), *rest, series])
     return JumpAnalysis(Finding(section, finding.tables), fit.converged, events.probability_any)
 
 

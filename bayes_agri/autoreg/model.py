@@ -54,7 +54,7 @@ def series_of(table: pd.DataFrame, name: str | None, mean: bool) -> tuple[Readin
         counts = table.count(axis=1)
         if len(table.columns) > 1:
             notes.append(
-                f"The series is the plain mean of {len(table.columns)} cores, of which "
+                f"The widths are the plain mean of {len(table.columns)} cores, of which "
                 f"{counts[counts > 0].min()} to {counts.max()} have a ring in any one year."
             )
         table, name = mean_of(table), "mean"
@@ -193,7 +193,7 @@ class Autoreg(Model):
             "theta, and \N{GREEK SMALL LETTER SIGMA} is sigma",
         ]
         if self.g.is_held:
-            words.append("g stays level beyond the range of the readings")
+            words.append("g stays level beyond the range of the rings")
         if not self.parametric:
             kernel = r"a^2 \exp\left(-\frac{(x - x')^2}{2 L^2}\right)"
             rows.append(Equation("correction", rf"h \sim \mathrm{{GP}}\left(0, {kernel}\right)"))
@@ -225,13 +225,13 @@ class Autoreg(Model):
         terms = terms_of(values, equation)
         if len(terms) < (needed := len(equation.names) + _SPARE_TERMS):
             raise InputError(
-                f"Only {len(terms)} readings of '{readings.name}' have all their lags, and the "
+                f"Only {len(terms)} rings of '{readings.name}' have all their lags, and the "
                 f"model needs {needed}. Use a longer series, or fewer lags."
             )
         if not np.ptp(terms.y):
             raise InputError(f"'{readings.name}' does not vary, so there is nothing to model.")
         if lost := int(readings.observed[equation.order :].sum()) - len(terms):
-            notes.append(f"Readings that follow a gap too closely to be fitted: {lost}.")
+            notes.append(f"Rings that follow a gap too closely to be fitted: {lost}.")
         coefficients = coefficients_of(self, equation, terms)
         spreads, sines = spreads_of(self, coefficients, equation, terms), Basis.over(*span)
         return AutoregProblem(

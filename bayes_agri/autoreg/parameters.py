@@ -28,9 +28,9 @@ def scale_warnings(model: Stated, equation: MeanEquation, terms: Terms) -> list[
         return []
     outcome = "is fixed at 0" if variation < _CONSTANT and not model.theta else "means little"
     return [
-        f"With scale {equation.scale:g}, g is nearly constant over the readings, so theta "
+        f"With scale {equation.scale:g}, g is nearly constant over the rings, so theta "
         f"{outcome}. Set --scale (scale= in Python) to 100 for hundredths of a millimetre, or "
-        f"else near a usual reading, {np.abs(terms.x).mean():.3g}."
+        f"else near a usual width, {np.abs(terms.x).mean():.3g}."
     ]
 
 
@@ -46,7 +46,7 @@ def coefficients_of(model: Stated, equation: MeanEquation, terms: Terms) -> tupl
     slots = each(model.beta, len(equation.lags), "beta")
     betas = (
         Parameter.of(
-            name, f"the weight of the reading at lag {lag}", slot, beta_prior,
+            name, f"the weight of the ring at lag {lag}", slot, beta_prior,
             0.0, 0.3, (-1.0, 1.0) if is_single else REAL,
         )
         for name, lag, slot in zip(equation.names[1:-1], equation.lags, slots, strict=True)
@@ -76,16 +76,16 @@ def spreads_of(
     sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-150)
     if columns.size and np.linalg.matrix_rank(columns / sizes, 1e-9) < columns.shape[1]:
         raise InputError(
-            "The constant, the lags and g cannot be told apart in these readings. "
+            "The constant, the lags and g cannot be told apart in these rings. "
             "Use another g or delay, or fix theta at 0."
         )
     if error < 1e-6 * spread:
         raise InputError(
-            "Each reading follows exactly from the ones before, so there is no noise to model. "
+            "Each ring follows exactly from the ones before, so there is no noise to model. "
             "Check that the column holds measurements."
         )
     noise = Prior("HalfNormal", (2 * spread,))
-    sigma = Parameter.sd("sigma", "each reading's own noise", model.sigma, noise, error)
+    sigma = Parameter.sd("sigma", "each ring's own noise", model.sigma, noise, error)
     if model.parametric:
         return (sigma,)
     length = (equation.span[1] - equation.span[0]) / 5
@@ -96,7 +96,7 @@ def spreads_of(
             Prior("HalfNormal", (error,)), error / 2,
         ),
         Parameter.of(
-            "length", "the difference in readings over which the correction changes",
+            "length", "the difference in width over which the correction changes",
             model.length, Prior("LogNormal", (float(np.log(length)), 0.5)),
             length, length, ABOVE_ZERO,
         ),

@@ -55,7 +55,7 @@ def simulate_paths(
     values, order, horizon = scale.forward(problem.readings), equation.order, len(ahead)
     whole = ~np.isnan(np.lib.stride_tricks.sliding_window_view(values, order)).any(1)
     if not whole.any():
-        raise InputError(f"A forecast needs {order} readings in a row. Use shorter lags.")
+        raise InputError(f"A forecast needs {order} rings in a row. Use shorter lags.")
     start = int(np.flatnonzero(whole)[-1])
     known = np.append(values[start:], np.full(horizon, np.nan))
     paths = np.tile(known, (len(sigma), 1))
@@ -226,7 +226,7 @@ class AutoregProblem(Stepwise):
             sds = weight_sds(self.density.frequencies, amplitude, length)
             series += (sds * rng.standard_normal(sds.shape)) @ self.sines(terms.x).T
         series += self.drawn(prior, "sigma") * rng.standard_normal(series.shape)
-        how, timeline = "Each value follows the real readings before it.", self.readings.timeline
+        how, timeline = "Each value follows the real rings before it.", self.readings.timeline
         series, readings = self.scale.back(series), self.readings.values[terms.times]
         return PriorPredictive(timeline.steps[terms.times], series, readings, how, timeline)
 

@@ -39,7 +39,7 @@ def _checks(errors: np.ndarray, lags: int, parameters: int) -> list[Check]:
         generic.ljung_box_check(errors, lags, parameters, "Try more --lags, or another --delay."),
         generic.heteroscedasticity_check(errors, "Try recent years only."),
         generic.normality_check(errors, "The errors do not look normal, so intervals may mislead."),
-        generic.largest_check(errors, "its forecast"),
+        generic.largest_check(errors, "its forecast", "ring"),
     ]
 
 
@@ -177,6 +177,13 @@ def fitted_section(
 
 
 class AutoregForecast(StepForecast):
+    noun = "ring"
+
+    @property
+    def subject(self) -> str:
+        is_mean = self.fits[self.method].problem.model.mean
+        return "the cores' mean width" if is_mean else self.readings.title
+
     def _limit_warnings(self, table: pd.DataFrame) -> list[str]:
         readings = self.readings
         if self.fits[self.method].problem.scale.name:
@@ -189,13 +196,17 @@ class AutoregForecast(StepForecast):
             year = self.future.timeline.labels[int(is_negative.argmax())]
             return [f"The forecast itself is negative in {year}, which no ring can be. {fix}"]
         return [
-            f"No reading of {readings.name} is negative, but a forecast interval reaches below "
+            "No ring is negative, but a forecast interval reaches below "
             f"zero, as the noise is normal. Read that part as a ring too narrow to see. {fix}"
         ]
 
 
 class AutoregReport(Report):
     likelihood_in_words = "The likelihood takes the first rings, and those after a gap, as given."
+    variance_in_words = (
+        "Noise is the new ring's own scatter. The state is the rings between now and then, with "
+        "the correction to g. Hyperparameters are the model's own numbers, such as beta."
+    )
 
     def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> StepForecast:
         return AutoregForecast(fits, target, level)

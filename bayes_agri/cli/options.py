@@ -83,15 +83,22 @@ def with_trend_table(
     between: Between = None,
     threshold: Threshold = None,
     below: Below = False,
+    trend_classes: Annotated[
+        bool, switch("Trend", "--trend-classes", "Name the ecologists' class of each change.")
+    ] = False,
 ) -> "ModelFile":
     """Any of the trend's options asks for its tables."""
-    if not (trend_table or between or below or threshold is not None):
+    if not (trend_table or between or below or trend_classes or threshold is not None):
         return job
     times = [[time.strip() for time in pair.split(",")] for pair in between or []]
     if odd := [",".join(pair) for pair in times if len(pair) != 2]:
         raise InputError(f"--between takes two times, such as 1951,2002, not '{odd[0]}'.")
     return job.asking(
-        "trend_table", between=times or None, threshold=threshold, below=below or None
+        "trend_table",
+        between=times or None,
+        threshold=threshold,
+        below=below or None,
+        classes=trend_classes or None,
     )
 
 

@@ -122,11 +122,11 @@ def normality_check(errors: np.ndarray, fails: str) -> Check:
     return judged("doornik_hansen", "Doornik-Hansen", test, "The errors look normal.", fails)
 
 
-def largest_check(errors: np.ndarray, expected: str) -> Check:
+def largest_check(errors: np.ndarray, expected: str, noun: str = "reading") -> Check:
     """`expected` says what a reading is set against, such as "the curve"."""
-    fails = f"A reading lies far from {expected}. Look for it in the residuals."
+    fails = f"A {noun} lies far from {expected}. Look for it in the residuals."
     test = stats.largest(errors)
-    return judged("largest", "Largest error", test, "No reading stands out.", fails)
+    return judged("largest", "Largest error", test, f"No {noun} stands out.", fails)
 
 
 def error_checks(

@@ -184,7 +184,7 @@ class PriorCheck:
             Band(x, ends[0], ends[3], "prior", percent(self.level), 0.15),
             Band(x, ends[1], ends[2], "prior", "50%", 0.35),
             *(Line(x, example, "chain") for example in series[:_EXAMPLES]),
-            Points(x, readings, "data", "Readings"),
+            Points(x, readings, "data", "The data"),
         ]
         margin = 3 * np.ptp(readings)
         panel = Panel(
@@ -192,7 +192,7 @@ class PriorCheck:
             floor=readings.min() - margin, ceiling=readings.max() + margin,
         )  # fmt: skip
         caption = (
-            "What the priors alone expect; the thin lines are examples. The readings should look "
-            f"like one of the possible series, and need not fill the band. {how}"
+            "What the priors alone expect; the thin lines are examples. The dots should look "
+            f"like one more example, and need not fill the band. {how}"
         )
         return Chart(caption.strip(), [panel], panel_height=3.0)

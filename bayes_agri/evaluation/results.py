@@ -81,9 +81,8 @@ class Results:
         details = found[self.leading.estimate.method]
         if self.variances:
             labels = next(iter(self.forecast_report.predictions.values()))[0].timeline.labels
-            details.append(
-                variance_finding(self.variances, labels, self.leading.problem.scale.name)
-            )
+            scale, words = self.leading.problem.scale.name, self.report.variance_in_words
+            details.append(variance_finding(self.variances, labels, scale, words))
         details += [self.prior_check.finding()] if self.prior_check else []
         return found
 

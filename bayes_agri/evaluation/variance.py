@@ -30,7 +30,7 @@ def variance_tables(
 
 
 def variance_finding(
-    tables: Mapping[Method, pd.DataFrame], labels: list[str], scale: str
+    tables: Mapping[Method, pd.DataFrame], labels: list[str], scale: str, words: str
 ) -> Finding:
     """The page shows the first time and the last."""
     rows = [
@@ -45,13 +45,7 @@ def variance_finding(
     ]
     columns = ["Time", "Method", "Standard deviation", *map(str.capitalize, _PARTS)]
     on_scale = f", on the {scale} scale" if scale else ""
-    caption = (
-        f"Shares of the forecast's variance{on_scale}. Noise is the "
-        "passing scatter of the new reading. The state is where the series stands now, and how it "
-        "will move, with any regressor that is not yet known. Hyperparameters are the model's own "
-        "numbers, such as each sigma: the share is how much their doubt moves the forecast's "
-        "centre. It also enlarges the other two parts."
-    )
+    caption = f"Shares of the forecast's variance{on_scale}. {words}"
     stacked = pd.concat(x.reset_index().assign(method=method) for method, x in tables.items())
     section = Section(
         "Where the uncertainty comes from", [Table(caption, pd.DataFrame(rows, columns=columns))]

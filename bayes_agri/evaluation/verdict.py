@@ -202,4 +202,4 @@ def backtest_finding(record: Record) -> Finding:
     }
     verdict = {"text": items[0], "better": told.winner, "origins": len(told.origins)}
     section = Section("Which forecasts better?", items)
-    return Finding(section, tables, {"verdict": verdict}, warnings=record.warnings)
+    return Finding(section, tables, {"verdict": verdict}, warnings=record.warnings, opens=True)

@@ -31,6 +31,7 @@ def fan_panel(
     level: float,
     converged: bool,
     end: int = 0,
+    noun: str = "reading",
 ) -> Panel:
     """The last of `predictions` is the fan. Enough history is shown to judge it, and no more."""
     *others, (method, leading) = predictions.items()
@@ -44,7 +45,10 @@ def fan_panel(
         return np.broadcast_to(values, ahead.shape)
 
     role: Role = "posterior" if method == "nuts" else "mode"
-    marks: list[Mark] = [Line(past, values, "data"), Points(past, values, "data", "Readings")]
+    marks: list[Mark] = [
+        Line(past, values, "data"),
+        Points(past, values, "data", f"{noun.title()}s"),
+    ]
     marks.append(Line(ahead, along(_centre(leading)), role, f"{SHORT_NAMES[method]} forecast"))
     shares = [share for share in (0.5, 0.8) if share < level] + [level]
     for share, strength in zip(shares[::-1], (0.16, 0.32, 0.52), strict=False):
@@ -67,6 +71,12 @@ class StepForecast:
     fits: Mapping[Method, Any]
     future: Future
     level: float
+
+    noun = "reading"
+
+    @property
+    def subject(self) -> str:
+        return self.readings.title
 
     @property
     def method(self) -> Method:
@@ -116,14 +126,17 @@ class StepForecast:
     def chart(self, of_signal: bool = False) -> Chart:
         shown = {method: pair[of_signal] for method, pair in self.predictions.items()}
         converged = all(fit.estimate.converged for fit in self.fits.values())
-        caption = "The latest readings and the forecast. Darker bands hold the likelier values."
+        caption = (
+            f"The latest {self.noun}s and the forecast. Darker bands hold the likelier values."
+        )
         if len(shown) > 1:
             caption += f" Dashed lines mark ML's {percent(self.level)} interval."
-        return Chart(caption, [fan_panel(self.readings, shown, self.level, converged)], 1, 4.0)
+        panel = fan_panel(self.readings, shown, self.level, converged, noun=self.noun)
+        return Chart(caption, [panel], 1, 4.0)
 
     def section(self, in_full: bool) -> Section:
         caption = (
-            "An interval is for a new reading. The signal is what lies beneath that reading's "
+            f"An interval is for a new {self.noun}. The signal is what lies beneath its "
             "passing noise, so its interval is narrower."
         )
         items, readings = [Table(caption, _forecast_table(self, in_full))], self.readings
@@ -161,7 +174,7 @@ def _fine_precision(forecast: pd.DataFrame) -> float:
 
 
 def _title(report: StepForecast) -> str:
-    name, ahead = report.readings.title, report.future.timeline.labels
+    name, ahead = report.subject, report.future.timeline.labels
     if ahead:
         return f"Forecast of {name}, {' to '.join(dict.fromkeys([ahead[0], ahead[-1]]))}"
     labels = report.readings.timeline.labels
@@ -199,7 +212,7 @@ def _answer(report: StepForecast) -> list[str]:
     readings, method = report.readings, report.method
     if not report.forecasts:
         return [
-            f"The {readings.count} readings of {readings.name} are described by "
+            f"The {readings.count} {report.noun}s of {readings.name} are described by "
             f"{report.fits[report.method].problem.model.in_words()}. No forecast was asked for."
         ]
     forecast, labels = report.forecasts[method], report.future.timeline.labels
@@ -211,7 +224,7 @@ def _answer(report: StepForecast) -> list[str]:
         else (f"a {percent(report.level)} interval, by {METHOD_NAMES[method]},")
     )
     lead = (
-        f"For {labels[0]}, expect {readings.title} to be about {rounded(first[centre], step)}, "
+        f"For {labels[0]}, expect {report.subject} to be about {rounded(first[centre], step)}, "
         f"with {chance} between {rounded(first['lower'], step)} and "
         f"{rounded(first['upper'], step)}."
     )
@@ -221,7 +234,7 @@ def _answer(report: StepForecast) -> list[str]:
             f"({between(final['lower'], final['upper'], step)})."
         )
     lead += (
-        f" The last reading, for {readings.timeline.labels[last]}, "
+        f" The last {report.noun}, for {readings.timeline.labels[last]}, "
         f"was {rounded(readings.values[last], min(step, 100.0))}."
     )
     if readings.regressors:

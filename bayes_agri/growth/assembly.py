@@ -126,7 +126,7 @@ def choose_spread(model: Stated, grid: Grid) -> tuple[str, str]:
     plain = fitter.fit("constant", fitter.start()) if len(grid.times) == 1 else None
     count, unknowns = seen.sum(), fitter.free.sum()
     if count <= unknowns or (plain and plain.sigma < 2 * LEAST_SIGMA * fitter.sizes.top):
-        return "constant", "the curve meets every reading"
+        return "constant", "the curve meets every weighing"
     reach = stdtrit(count - unknowns, 0.975) * np.sqrt(count / (count - unknowns))
     for kind, spread in SPREADS.items():
         initial_fit = fitter.fit(kind, plain.theta) if plain else _pooled_fit(fitter, kind)
@@ -192,7 +192,7 @@ def _noise_parameters(
 ) -> list[Parameter]:
     spread = SPREADS[model.spread or ""]
     default = Prior("LogNormal", (float(np.log(0.1 * fitter.sizes.usual)), 2.0))
-    meaning = f"scatter of single readings about the curve{spread.sigma_at}"
+    meaning = f"scatter of single weighings about the curve{spread.sigma_at}"
     found = [Parameter.sd("sigma", meaning, model.sigma, default, initial_fit.sigma)]
     if spread.parameter:
         slot = getattr(model, spread.parameter)
@@ -215,7 +215,7 @@ def _noise_parameters(
         meaning = "correlation of each error with the one before"
         found.append(_bounded("ar[1]", meaning, model.correlation, 0.0, (0.0, 1.0, -0.99, 0.99)))
     if has_nugget:
-        meaning = "share of the variance that a reading does not share with its plot"
+        meaning = "share of the variance that a weighing does not share with its plot"
         found.append(_bounded("nugget", meaning, model.nugget, 0.5, (0.5, 0.5, 1e-4, 0.99)))
     return found
 

@@ -34,8 +34,8 @@ def _trial_remarks(model: Stated, samples: Samples) -> tuple[list[str], list[str
         count = len(np.unique(times[seen & (design.treatments == place)]))
         if count < checks.FEWEST_TIMES:
             raise InputError(
-                f"Treatment '{label}' has readings at {count} of the {checks.FEWEST_TIMES} times "
-                "that a curve needs. Add readings, check its spelling, or remove its rows."
+                f"Treatment '{label}' has weighings at {count} of the {checks.FEWEST_TIMES} times "
+                "that a curve needs. Add weighings, check its spelling, or remove its rows."
             )
         own = [
             checks.obstacle(samples, j)
@@ -50,7 +50,7 @@ def _trial_remarks(model: Stated, samples: Samples) -> tuple[list[str], list[str
     if not design.is_repeated(times, seen):
         notes.append("Each plot counts as harvested once, so each treatment has one curve.")
     elif not model.plot:
-        notes.append(f"Each treatment's readings in one {model.block} count as one plot.")
+        notes.append(f"Each treatment's weighings in one {model.block} count as one plot.")
     return notes, design.warnings(times, seen)
 
 
@@ -66,7 +66,7 @@ def _warnings(model: Stated, samples: Samples, assemblies: list[Assembly]) -> li
     fitted = {season for x in assemblies for season in x.seasons}
     if skipped := [label for j, label in enumerate(samples.labels) if j not in fitted]:
         warnings.append(
-            f"Alone, {listed(skipped)} cannot be fitted, for want of rising readings at three "
+            f"Alone, {listed(skipped)} cannot be fitted, for want of rising weighings at three "
             "times."
         )
     return warnings

@@ -38,7 +38,7 @@ def obstacle(samples: Samples, season: int) -> str:
     times, values = samples.clock.times[rows], samples.values[rows]
     if (count := len(np.unique(times))) < FEWEST_TIMES:
         return (
-            f"has readings at {count} distinct {plural('time', count)}, and a curve needs "
+            f"has weighings at {count} distinct {plural('time', count)}, and a curve needs "
             f"{FEWEST_TIMES}"
         )
     if (slope := _slope(times, values)) <= 0:
@@ -54,7 +54,7 @@ def require_growth(samples: Samples) -> None:
     if all(obstacles):
         few = "distinct" in obstacles[0]
         fix = (
-            "Add later readings, or finished seasons with --season."
+            "Add later weighings, or finished seasons with --season."
             if few
             else "Check the columns, and cut off any decline with --to."
         )
@@ -174,7 +174,7 @@ def _lacks_plateau(assembly: Assembly) -> bool:
 
 def _no_plateau(assembly: Assembly, samples: Samples) -> str:
     is_pooled = len(assembly.seasons) > 1
-    text = f"No {samples.kind} shows a" if is_pooled else "The readings show no"
+    text = f"No {samples.kind} shows a" if is_pooled else "The weighings show no"
     text += " plateau yet, so the data cannot fix the asymptote (1/alpha)."
     if not is_pooled and len(samples.labels) > 1:
         return f"{text} The default posterior, which fits all the {samples.kind}s together, may."
@@ -199,7 +199,7 @@ def curve_warnings(assembly: Assembly, samples: Samples) -> list[str]:
     if "rate" in fitter.fixed or (np.abs(shares - 0.5) < 0.45).sum(1).max() >= 2:
         return []
     return [
-        "The readings rise within one step, so the data cannot fix the rate (rho), nor the "
+        "The weighings rise within one step, so the data cannot fix the rate (rho), nor the "
         "midpoint "
         "within that step, and the prior drives the posterior's answer for them. Sample more often "
         "during the rise."
@@ -231,12 +231,12 @@ def unused_column_warnings(samples: Samples, table: pd.DataFrame) -> list[str]:
     names = [name for _, name in sorted(telling)]
     if samples.design:
         return [
-            f"Readings of one treatment differ in {listed(names)}, which the model does not use. "
+            f"Weighings of one treatment differ in {listed(names)}, which the model does not use. "
             "If that marks plots or blocks, name it with --plot or --block, or the contrasts will "
             "be too sure. If it is a treatment too, add it with --treatment."
         ]
     return [
-        f"Readings at one time differ in {listed(names)}, which the model does not use, so they "
+        f"Weighings at one time differ in {listed(names)}, which the model does not use, so they "
         "are taken "
         f"as repeats of one curve. Give each its own with --season {names[0]}, or keep one with "
         "--where. "
@@ -252,7 +252,7 @@ def clock_warnings(samples: Samples, in_order: bool) -> list[str]:
         warnings.append(
             "Some times repeat, and AR(1) follows the order of their rows, so sorting the file "
             "another "
-            "way would change ar[1]. If the readings come from plots, use --plot instead."
+            "way would change ar[1]. If the weighings come from plots, use --plot instead."
         )
     if samples.clock.zeros is not None and np.abs(times).max() > 366:
         warnings.append(

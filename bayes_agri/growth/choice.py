@@ -38,7 +38,7 @@ class Choice:
     def note(self) -> str:
         if np.isnan(self.crps[self.best]):
             return f"Kept {FORMS[self.best].words}, as the times are too few to compare forecasts."
-        return f"Chose {FORMS[self.best].words}, as it forecast the later readings best."
+        return f"Chose {FORMS[self.best].words}, as it forecast the later weighings best."
 
     def table(self, samples: Samples) -> pd.DataFrame:
         rows = [

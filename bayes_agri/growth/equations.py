@@ -164,14 +164,14 @@ SPREADS = {
     "power": Spread(
         "a spread that is a power of the mean",
         r"\sigma \left(f{j}(t) / G\right)^p",
-        "\N{GREEK SMALL LETTER SIGMA} is sigma, p is spread_power, and G is the readings' "
+        "\N{GREEK SMALL LETTER SIGMA} is sigma, p is spread_power, and G is the weighings' "
         "geometric mean",
         _power,
         "spread_power",
         "power of the mean that the spread follows: 0 is constant, 1 a fixed percentage",
         (0.0, 1.5),
         (0.75, 0.3),
-        ", at the readings' geometric mean",
+        ", at the weighings' geometric mean",
     ),
 }
 

@@ -93,7 +93,7 @@ def curve_panel(
                 )
             )
     marks += [
-        readings_of(samples, harvest.current, "Readings"),
+        readings_of(samples, harvest.current, "Weighings"),
         *(Rule(day, "prior", "Harvest") for day in days),
     ]
     title = NOT_CONVERGED if season and not season.estimate.converged else ""

@@ -13,14 +13,14 @@ def _correlation(model: Stated) -> Stating:
         return (
             Equation("correlation", rf"\mathrm{{Corr}}(\varepsilon, \varepsilon') = {latex}"),
             f"ε and ε' are two errors of one {model.plot}, and any others are independent; "
-            "λ is plot_correlation, d is the median time between its readings, and η is "
+            "λ is plot_correlation, d is the median time between its weighings, and η is "
             "nugget, or 0 where there is none",
         )
     if model.ar:
         j = ",j" if model.season else ""
         now, before = (rf"\varepsilon_{{{i}{j}}}" for i in ("i", "i-1"))
         latex = rf"{now} = \lambda {before} + v, \quad v \sim N(0, 1 - \lambda^2)"
-        return Equation("correlation", latex), "λ is ar[1], with the readings in order of time"
+        return Equation("correlation", latex), "λ is ar[1], with the weighings in order of time"
     return None
 
 
@@ -56,7 +56,7 @@ def _departure(model: Stated) -> Stating:
         "each W is a Brownian motion from 0, made straight between eight knots, less what a "
         "change of k or m would mimic; r is the growth "
         "still to come, -log of the share of its final weight that one logistic curve through all "
-        "the readings has; its sigmas are sigma_departure and any sigma_common_departure",
+        "the weighings has; its sigmas are sigma_departure and any sigma_common_departure",
     )
 
 

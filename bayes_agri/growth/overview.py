@@ -91,7 +91,7 @@ class Overview(HarvestForecast):
         shown = [self._panel(*own, times) for own in list(panels.items())[-_MOST_PANELS:]]
         caption = (
             f"Each {samples.kind}'s mean {samples.name}. Any dots are the means of each time's "
-            f"readings, and any band is the curve's {percent(self.level)} interval."
+            f"weighings, and any band is the curve's {percent(self.level)} interval."
         )
         return Chart(caption, shown, min(3, len(shown)), 4.0 if len(shown) == 1 else 2.8)
 

@@ -62,13 +62,13 @@ def _checks(times: np.ndarray, errors: np.ndarray, parameters: int) -> list[Chec
         ),
         judged(
             "lack_of_fit", "Lack of fit", lack_of_fit(times, errors, parameters),
-            "The curve passes through each time's readings.",
-            "The curve misses the readings of some times. Try another --curve.",
+            "The curve passes through each time's weighings.",
+            "The curve misses the weighings of some times. Try another --curve.",
         ),
         generic.normality_check(
             errors, "The errors do not look normal, so a single plant's interval may mislead."
         ),
-        generic.largest_check(errors, "the curve"),
+        generic.largest_check(errors, "the curve", "weighing"),
     ]  # fmt: skip
     return [check for check in checks if not np.isnan(check.test.statistic)]
 
@@ -85,7 +85,7 @@ def diagnose(problem: GrowthProblem, estimate: Estimate) -> Finding:
         "correlation are allowed for."
     )
     if len(rows) < generic.FEWEST_ERRORS or np.abs(ordered).max() < 1e-2:
-        text += " There are too few to test, or the curve meets every reading."
+        text += " There are too few to test, or the curve meets every weighing."
     else:
         checks = _checks(times, ordered, 3 + (problem.model.curve == "richards"))
         ends = np.array([times.min(), times.max()])
@@ -100,7 +100,7 @@ def diagnose(problem: GrowthProblem, estimate: Estimate) -> Finding:
         ]
     if estimate.method == "ml":
         checks += generic.information_criteria(
-            estimate.log_likelihood, estimate.values.size, len(rows), "of the same readings"
+            estimate.log_likelihood, estimate.values.size, len(rows), "of the same weighings"
         )
     residuals = pd.DataFrame(
         {"reading": samples.values, "standardised": errors}, samples.timeline.index
@@ -149,11 +149,11 @@ def choice_finding(problem: GrowthProblem) -> Finding:
         "Final weight": [rounded(x[season], x[season] / 50) for x in choice.asymptotes.values()],
     }
     caption = (
-        "Each season's later readings were forecast from the first half, two thirds and four "
+        "Each season's later weighings were forecast from the first half, two thirds and four "
         "fifths of its times. CRPS is like an average miss, and lower is better; a small gap "
         f"means little. The final weight is at each curve's mode{f', for {whose}' * bool(whose)}."
     )
-    marks: list[Mark] = [readings_of(samples, season, "Readings")]
+    marks: list[Mark] = [readings_of(samples, season, "Weighings")]
     marks += [
         Line(choice.times, choice.weights[form][season], "posterior", name, colour=place)
         for place, (form, name) in enumerate(names.items())
@@ -166,7 +166,11 @@ def choice_finding(problem: GrowthProblem) -> Finding:
 
 
 class GrowthReport(Report):
-    likelihood_in_words = "The readings are taken as normal about the curve."
+    likelihood_in_words = "The weighings are taken as normal about the curve."
+    variance_in_words = (
+        "Noise is how single plants differ from their mean. Hyperparameters stand for all the "
+        "doubt about the curve itself, which leaves nothing for the state."
+    )
 
     def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> HarvestForecast:
         return (Overview if target.is_overview else HarvestForecast)(fits, target, level)

@@ -206,10 +206,10 @@ class Samples(Remarked):
     def in_words(self) -> str:
         times = self.clock.times[~np.isnan(self.values)]
         return (
-            f"There are {len(times)} readings of {self.title} at {len(np.unique(times))} "
+            f"There are {len(times)} weighings of {self.title} at {len(np.unique(times))} "
             "times, from "
             f"{self.clock.in_words(times.min())} to {times.max():.10g}"
-            + "".join(f", in {len(set(x))} {name}s" for name, x in self._keys.items())
+            + "".join(f", over {len(set(x))} {name}s" for name, x in self._keys.items())
             + "."
         )
 
@@ -249,7 +249,7 @@ def samples_of(
     )
     frame.attrs = remarks_on(table, [name])
     if frame[name].isna().all():
-        raise InputError(f"Column '{name}' holds no readings.")
+        raise InputError(f"Column '{name}' holds no weighings.")
     clock = clock_of(frame, combinations(frame, seasons)[0], origin)
     places, labels = combinations(frame, [*seasons, *treatment])
     design = Design.of(frame, treatment, seasons, block, plot) if treatment else None

@@ -43,6 +43,12 @@ class Report:
     """A family's part of every output. Nothing else in the family imports it."""
 
     likelihood_in_words: str
+    variance_in_words = (
+        "Noise is the passing scatter of the new reading. The state is where the series stands "
+        "now, and how it will move, with any regressor that is not yet known. Hyperparameters are "
+        "the model's own numbers, such as each sigma: the share is how much their doubt moves the "
+        "forecast's centre. It also enlarges the other two parts."
+    )
 
     def forecast(self, fits: Mapping[Method, Fitted], target: Any, level: float) -> ForecastReport:
         """The forecasts of `target`, which `Problem.target` gave, by each of the fits."""

@@ -10,11 +10,27 @@ import pandas as pd
 from bayes_agri.forecasts.report import StepForecast
 from bayes_agri.formatting import between, chance, p_value, percent, rounded
 from bayes_agri.inference.density import choice_columns
-from bayes_agri.inference.estimate import Method
+from bayes_agri.inference.estimate import NOT_CONVERGED, Method
 from bayes_agri.inference.fitted import Fitted
-from bayes_agri.jumps.events import Events
+from bayes_agri.inference.mixture import Mixture
+from bayes_agri.jumps.equations import EFFECT
+from bayes_agri.jumps.events import SIGNIFICANT, Events
 from bayes_agri.jumps.problem import JumpsProblem
-from bayes_agri.sections import Chart, Finding, Item, Panel, Section, Stems, Table
+from bayes_agri.sections import (
+    Band,
+    Chart,
+    Finding,
+    Item,
+    Line,
+    Mark,
+    Panel,
+    Points,
+    Rule,
+    Section,
+    Stems,
+    Table,
+)
+from bayes_agri.series.scales import LOG
 from bayes_agri.series.timeline import Timeline
 from bayes_agri.structural.report import StructuralReport
 
@@ -23,9 +39,18 @@ _TITLES = {"level": "Jump in level", "slope": "Change of slope", "outlier": "Out
 _MOST_ROWS = 8
 
 
-def _size(row: Any) -> str:
-    step = row["size_sd"]
-    return f"{rounded(row['size'], step)} ({between(row['lower'], row['upper'], step)})"
+def _size(row: Any, scale: str) -> str:
+    """Under the log, in percent."""
+    if scale != LOG.name:
+        step = row["size_sd"]
+        return f"{rounded(row['size'], step)} ({between(row['lower'], row['upper'], step)})"
+    shares = 100 * np.expm1([row["size"], row["lower"], row["upper"]])
+    size, lower, upper = (f"{x:+z,.{0 if np.ptp(shares) > 10 else 1}f}%" for x in shares)
+    return f"{size} ({lower} to {upper})"
+
+
+def _unit(scale: str) -> str:
+    return f" on the {scale} scale" if scale not in ("", LOG.name) else ""
 
 
 def _dates(dates: list[str]) -> str:
@@ -33,9 +58,9 @@ def _dates(dates: list[str]) -> str:
 
 
 def answer(events: Events, scale: str) -> str:
-    rows, unit = events.found.to_dict("records"), (f" on the {scale} scale" if scale else "")
+    rows, unit = events.found.to_dict("records"), _unit(scale)
     jump = next((row for row in rows if row["kind"] != "outlier"), None)
-    told = jump and f"{_NAMES[jump['kind']]} at {jump['time']}, of {_size(jump)}{unit}"
+    told = jump and f"{_NAMES[jump['kind']]} at {jump['time']}, of {_size(jump, scale)}{unit}"
     if events.probability_any is None:
         return (
             f"By ML, the best fit has {told}; p: {p_value(jump['p_value'])}."
@@ -56,11 +81,12 @@ def answer(events: Events, scale: str) -> str:
     return text
 
 
-def _found(events: Events, level: float) -> Table:
+def _found(events: Events, level: float, scale: str) -> Table:
     rows = events.found[:_MOST_ROWS].to_dict("records")
     shown = {"Time": [row["time"] for row in rows], "Kind": [row["kind"] for row in rows]}
-    shown[f"Size ({percent(level)} interval)"] = list(map(_size, rows))
+    shown[f"Size ({percent(level)} interval)"] = [_size(row, scale) for row in rows]
     caption = "A time is the first at the new level, and a slope's size is for each step. "
+    caption += f"Sizes are{_unit(scale)}. " if _unit(scale) else ""
     if events.counts is None:
         shown["p"] = [p_value(row["p_value"]) for row in rows]
         return Table(
@@ -74,8 +100,61 @@ def _found(events: Events, level: float) -> Table:
     )
 
 
-def jump_finding(events: Events, timeline: Timeline, level: float) -> Finding:
-    items: list[Item] = [_found(events, level)] if len(events.found) else []
+def _marks(events: Events, timeline: Timeline) -> list[Mark]:
+    """A jump lies between two times, and an outlier on one. Unlikely ones are left out."""
+    marks, rows = list[Mark](), events.found.to_dict("records")
+    best = next((row for row in rows if row["kind"] != "outlier"), None)
+    for row in rows:
+        if events.counts is None:
+            is_likely, words = row["p_value"] < SIGNIFICANT, f"p: {p_value(row['p_value'])}"
+        else:
+            is_likely, words = (
+                row["probability_near"] > 0.5,
+                f"{chance(row['probability_near'])} near it",
+            )
+        if is_likely or row is best:
+            at = timeline.steps[timeline.labels.index(row["time"])] - (row["kind"] != "outlier") / 2
+            label = f"{_TITLES[row['kind']]}, {row['time']} ({words})"
+            marks.append(Rule(at, "alarm" if is_likely else "prior", label))
+    return marks
+
+
+def _trend_with_jumps(fit: Fitted) -> Mixture:
+    """At a mode, two parts' errors do not add. So it has a band only if that sum is the signal."""
+    parts = fit.components
+    if "trend" not in parts or parts.keys() <= {"trend", "slope", EFFECT, "irregular", "signal"}:
+        return parts["signal"]
+    return Mixture(parts["trend"].means + parts[EFFECT].means)
+
+
+def _series_panel(fit: Fitted, level: float, title: str) -> Panel:
+    problem = cast(JumpsProblem, fit.problem)
+    readings, scale, role = problem.readings, problem.scale, fit.estimate.role
+    own, steps = _trend_with_jumps(fit).columns(level), readings.timeline.steps
+    mean, lower, upper = (scale.back(own[x]) for x in ("mean", "lower", "upper"))
+    marks: list[Mark] = [
+        Band(steps, lower, upper, role),
+        Points(steps, scale.shown(readings), "data", "Readings"),
+        Line(steps, mean, role, "Trend, with its jumps and outliers"),
+        *_marks(problem.events(fit.estimate, level), problem.modelled),
+    ]
+    return Panel(title, marks, readings.timeline, readings.title)
+
+
+def _series_chart(fit: Fitted, level: float) -> Chart:
+    caption = (
+        f"The readings and the trend, with its {percent(level)} band. Red lines mark what is "
+        "likely. A grey one marks the best candidate for a jump, where even that is not."
+    )
+    title = "" if fit.estimate.converged else NOT_CONVERGED
+    return Chart(caption, [_series_panel(fit, level, title)], 1, 3.8)
+
+
+def jump_finding(fit: Fitted, level: float) -> Finding:
+    problem = cast(JumpsProblem, fit.problem)
+    events, timeline = problem.events(fit.estimate, level), problem.modelled
+    items: list[Item] = [_series_chart(fit, level)]
+    items += [_found(events, level, problem.scale.name)] if len(events.found) else []
     flat = events.found.assign(
         **{"dates": events.found["dates"].map(" ".join)} if "dates" in events.found else {}
     )
@@ -122,7 +201,7 @@ def jump_finding(events: Events, timeline: Timeline, level: float) -> Finding:
     items.append(
         f"{text} A rigid trend, such as --trend fixed, finds more jumps, and more false ones."
     )
-    return Finding(Section("The jumps", items), tables, {"jumps": summary})
+    return Finding(Section("The jumps", items), tables, {"jumps": summary}, opens=True)
 
 
 class JumpsForecast(StepForecast):
@@ -150,8 +229,19 @@ class JumpsReport(StructuralReport):
         return JumpsForecast(fits, target, level)
 
     def findings(self, fit: Fitted, level: float) -> list[Finding]:
-        problem = cast(JumpsProblem, fit.problem)
-        return [jump_finding(problem.events(fit.estimate, level), problem.modelled, level)]
+        return [jump_finding(fit, level)]
+
+    def sections(self, fit: Fitted, components: pd.DataFrame, level: float) -> list[Section]:
+        """Alone, the trend takes up all the doubt about the jumps. So it is drawn with them."""
+        trend = _series_panel(fit, level, "Trend, with the jumps and the readings")
+
+        def marked(item: Item) -> Item:
+            if not isinstance(item, Chart):
+                return item
+            return replace(item, panels=[trend, *item.panels[1:]])
+
+        found = super().sections(fit, components, level)
+        return [replace(section, items=list(map(marked, section.items))) for section in found]
 
     def diagnose(self, fit: Fitted, level: float) -> Finding:
         """Given the shocks drawn most often. AIC cannot count a search, so it is left out."""

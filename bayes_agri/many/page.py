@@ -56,6 +56,11 @@ def _key(results: ManyResults, cards: list[dict[str, Any]]) -> str:
     )
 
 
+def _without_words(section: Section) -> Section:
+    """Those open the page."""
+    return Section(section.title, [item for item in section.items if not isinstance(item, str)])
+
+
 def render(results: ManyResults) -> str:
     cards = [
         {
@@ -83,12 +88,12 @@ def render(results: ManyResults) -> str:
         "overview.html",
         title=wording.title(results),
         alarm="",
-        answer=[wording.lead(results)],
+        answer=wording.opening(results),
         fan=None,
         warnings=results.warnings,
         sections=sections,
         cards=cards,
         key=_key(results, cards),
-        total=total and wording.sum_section(total, results.level),
+        total=total and _without_words(wording.sum_section(total, results.level)),
         total_sketch=total and _sum_sketch(total),
     )

@@ -56,6 +56,24 @@ def lead(results: ManyResults) -> str:
     return text + (f" Of these, {unconverged:,} did not converge." if unconverged else "")
 
 
+def opening(results: ManyResults) -> list[str]:
+    """The sum, or else the range of the forecasts, where they are for one time and in one unit."""
+    if results.total:
+        words = [x for x in sum_section(results.total, results.level).items if isinstance(x, str)]
+        return [" ".join(words), lead(results)]
+    briefs = {name: x for name, x in results.briefs.items() if _firsts(x) and not x["answer"]}
+    rows = {name: list(_firsts(brief).values())[-1] for name, brief in briefs.items()}
+    if len(rows) < 2 or len({(rows[name]["time"], x["unit"]) for name, x in briefs.items()}) > 1:
+        return [lead(results)]
+    order = sorted(rows, key=lambda name: _number(rows[name].get("median", rows[name]["mean"])))
+    least, most = ("{} ({}) for '{}'".format(*_told(rows[x]), x) for x in (order[0], order[-1]))
+    text = (
+        f"For {rows[order[0]]['time']}, the forecasts range from {least} to {most}. In brackets "
+        f"are {percent(results.level)} intervals."
+    )
+    return [text, lead(results)]
+
+
 def caption(brief: Record) -> str:
     """A line to go with a series' chart."""
     if brief["answer"] or not (rows := _firsts(brief)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from bayes_agri.inference.priors import prior_in_words
 from bayes_agri.inference.protocols import Derived
 from bayes_agri.report.parameter_charts import prior_and_posterior, traces
 from bayes_agri.report.text import MOST_PARAMETERS, left_out, parameter_table
-from bayes_agri.sections import Chart, Section, Table
+from bayes_agri.sections import Chart, Finding, Item, Section, Table
 
 
 def _parameters(results: Results) -> Section:
@@ -24,7 +25,7 @@ def _parameters(results: Results) -> Section:
         + (
             f"on the {fit.problem.scale.name} scale."
             if fit.problem.scale.name
-            else "in the series' units, unless its meaning below says otherwise."
+            else f"in the units of {results.readings.name}, unless its meaning says otherwise."
         )
     ]
     if fit.estimate.is_posterior and fit.posterior_draws:
@@ -117,15 +118,51 @@ def _methods(results: Results, notes: Sequence[str]) -> Section:
     )
 
 
-def sections(results: Results, notes: Sequence[str]) -> list[Section]:
-    """Everything after the opening answer."""
+def _without(section: Section, taken: Sequence[Item | None]) -> Section:
+    return replace(section, items=[x for x in section.items if not any(x is y for y in taken)])
+
+
+def _first_chart(sections: Sequence[Section]) -> Chart | None:
+    return next((x for own in sections for x in own.items if isinstance(x, Chart)), None)
+
+
+class Contents(NamedTuple):
+    title: str
+    answer: list[str]  # to what was asked above all
+    picture: Chart | None  # of that
+    sections: list[Section]  # which lack both
+
+
+def page_contents(results: Results, notes: Sequence[str]) -> Contents:
+    findings = results.findings[results.leading.estimate.method]
+    first = results.lead or next((finding for finding in findings if finding.opens), None)
+    lead = [x for x in first.section.items[:1] if isinstance(x, str)] if first else []
+    chart = _first_chart([first.section]) if first and first.opens else None
+    forecast = []
+    if results.forecasts:
+        section, fan = results.forecast_report.section(True), results.forecast_report.chart()
+        forecast, chart = [replace(section, items=[fan, *section.items])], chart or fan
+    sections = [
+        *([first.section] if first else []),
+        *forecast,
+        *_later_sections(results, [x for x in findings if x is not first], notes),
+    ]
+    chart = chart or _first_chart(sections)
+    sections = [_without(section, [*lead, chart]) for section in sections]
+    title = results.forecast_report.title
+    if first and first.opens and lead:
+        title = f"{results.readings.title}: {first.section.title}"
+    answer = [*lead, *results.forecast_report.answer]
+    return Contents(title, answer, chart, [section for section in sections if section.items])
+
+
+def _later_sections(
+    results: Results, findings: Sequence[Finding], notes: Sequence[str]
+) -> list[Section]:
     fit = results.leading
     components = results.components[fit.estimate.method]
-    findings = results.findings[fit.estimate.method]
     return [
-        *(finding.section for finding in findings if finding.leads),
-        *([results.forecast_report.section(True)] if results.forecasts else []),
-        *(finding.section for finding in findings if not (finding.is_detail or finding.leads)),
+        *(finding.section for finding in findings if not finding.is_detail),
         *results.report.sections(fit, components, results.level),
         _parameters(results),
         *(finding.section for finding in findings if finding.is_detail),

@@ -20,13 +20,14 @@ def filled(template: str, draw: Draw = draw_here, /, **contents: object) -> str:
 
 
 def render(results: Results, notes: Sequence[str], draw: Draw = draw_here) -> str:
+    title, answer, chart, sections = contents.page_contents(results, notes)
     return filled(
         "page.html",
         draw,
-        title=results.forecast_report.title,
+        title=title,
         alarm="" if results.converged else NOT_CONVERGED,
-        answer=results.answer,
-        fan=results.forecast_report.chart() if results.forecasts else None,
+        answer=answer,
+        fan=chart,
         warnings=results.warnings,
-        sections=contents.sections(results, notes),
+        sections=sections,
     )

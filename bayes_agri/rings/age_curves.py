@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import make_smoothing_spline
+from scipy.linalg import solveh_banded
 from scipy.optimize import minimize_scalar, nnls
 
 from bayes_agri.errors import unknown
@@ -20,10 +20,19 @@ Fit = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 def _spline(ages: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """The cubic smoothing spline that halves a wave of floor(0.67 n) years (Cook and Peters, 1981).
 
-    With c = cos(2π / period), its penalty is (c + 2) / (12 (c - 1)²).
+    With c = cos(2π / period), its penalty is λ = (c + 2) / (12 (c - 1)²). The curve is
+    y - λ Q (R + λ Q'Q)⁻¹ Q'y, with the banded Q and R of Reinsch (1967).
+    SciPy's own is too slow for a hundred long cores.
     """
     c = np.cos(2 * np.pi / np.floor(_WAVE * len(ages)))
-    return np.asarray(make_smoothing_spline(ages, widths, lam=(c + 2) / (12 * (c - 1) ** 2))(ages))
+    penalty, gaps = (c + 2) / (12 * (c - 1) ** 2), np.diff(ages)
+    before, after = 1 / gaps[:-1], 1 / gaps[1:]
+    own, bands = -before - after, np.zeros((3, len(ages) - 2))
+    bands[0] = (gaps[:-1] + gaps[1:]) / 3 + penalty * (before**2 + own**2 + after**2)
+    bands[1, :-1] = gaps[1:-1] / 6 + penalty * (own[:-1] * before[1:] + after[:-1] * own[1:])
+    bands[2, :-2] = penalty * after[:-2] * before[2:]
+    bends = np.pad(solveh_banded(bands, np.diff(np.diff(widths) / gaps), lower=True), 1)
+    return np.asarray(widths - penalty * np.diff(np.pad(np.diff(bends) / gaps, 1)))
 
 
 def _exponential(ages: np.ndarray, widths: np.ndarray) -> np.ndarray | None:

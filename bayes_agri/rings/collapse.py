@@ -38,7 +38,9 @@ class Power(NamedTuple):
             return cls(0.5, usual)
         logs = np.log(np.nan_to_num(standard) / usual + _OFFSET)
         sums = np.exp(-np.outer(_POWERS, logs)) @ (gaps * np.sqrt(spare / np.maximum(counts, 1)))
-        best = np.argmin(spare.sum() * np.log(sums) + _POWERS * (spare @ logs))  # as for Laplace's law
+        best = np.argmin(
+            spare.sum() * np.log(sums) + _POWERS * (spare @ logs)
+        )  # as for Laplace's law
         return cls(1 - float(_POWERS[best]), usual)
 
     def of(self, indices: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The posterior of the common signal, from each year's one reading.
 
-    reading[t] = signal[t] + noise e[t],    e[t] ~ N(0, 1 / precision[t]), and AR(1) as trees' noise is
+    reading[t] = signal[t] + noise e[t],    e[t] ~ N(0, 1 / precision[t]), and AR(1)
     signal - mean is a stationary AR(2), with the standard deviation sigma_signal
 
 `noise` is near 1, and carries the doubt about the precisions. The signal's precision matrix is
@@ -107,7 +107,10 @@ class Signal:
         mean, sd, first, second, noise = values.tolist()
         errors, of_noise = self.given.readings - mean, self._of_noise / noise**2
         bands, log_determinant = _prior_precision(len(errors), sd, first, second)
-        root, weighed = dpbtrf(bands + of_noise, lower=1)[0], dsbmv(2, 1.0, of_noise, errors, lower=1)
+        root, weighed = (
+            dpbtrf(bands + of_noise, lower=1)[0],
+            dsbmv(2, 1.0, of_noise, errors, lower=1),
+        )
         pull = dtbtrs(root, weighed, uplo="L")[0]
         logs = np.log(root[0]).sum() + np.count_nonzero(self.given.precisions) * np.log(noise)
         return _Solved((log_determinant - errors @ weighed + pull @ pull) / 2 - logs, root, pull)

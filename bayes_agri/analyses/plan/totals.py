@@ -176,4 +176,6 @@ def production_plan(fit: Fitted, schedule: Schedule, level: float) -> Finding:
         _risk_chart(totals[base, row["year"]], row["year"], schedule.target.get(row["year"]), role)
         for row in told[:1]
     ]
-    return Finding(Section("The production plan", items), tables, warnings=schedule.warnings)
+    return Finding(
+        Section("The production plan", items), tables, warnings=schedule.warnings, opens=True
+    )

@@ -52,6 +52,7 @@ def risk_finding(tail: Tail, beside: Tail | None = None, leads: bool = True) -> 
         section,
         {name: table for name, table in tables.items() if table is not None},
         warnings=warnings,
+        opens=True,
     )
 
 

@@ -92,7 +92,7 @@ def _paragraphs(tail: Tail, beside: Tail | None) -> list[str]:
     rates = [f"{share(rows[place]['rate'])} by {x.replace('Burn', 'burn')}" for x, rows in others]
     if not rates or math.isnan(own[place]["rate"]):
         return [text]
-    against = f"That premium is {' and '.join(rates)}."
+    against = f"The premium for that guarantee is {' and '.join(rates)}."
     if tail.burn:
         against += (
             f" Burn analysis restates the last {min(len(tail.burn[0].means), MOST_READINGS)} "

@@ -122,7 +122,7 @@ class TrendFinding(Finding):
 def trend_finding(trends: Trends, beside: Trends | None = None) -> TrendFinding:
     """`beside` is ML's analysis, to show with a posterior's."""
     items = [*in_words(trends, beside), *_charts(trends, beside)]
-    return TrendFinding(Section("The trend", items), trends.tables, trends=trends)
+    return TrendFinding(Section("The trend", items), trends.tables, trends=trends, opens=True)
 
 
 def trends_in(results: Results) -> dict[Method, Trends]:

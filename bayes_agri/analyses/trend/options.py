@@ -21,6 +21,7 @@ class TrendOptions:
     threshold: FiniteFloat | None = None
     below: bool = False
     steps_a_year: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None  # for rates
+    classes: bool = False  # whether the words name the ecologists' classes; the tables always do
 
     def __post_init__(self) -> None:
         if self.below and self.threshold is None:

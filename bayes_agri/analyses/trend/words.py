@@ -97,7 +97,8 @@ def _when_and_how_fast(trends: Trends) -> list[Item]:
     row = trends.tables["increments"].iloc[now - trends.times[0]]
     pace = f"Its increment in {time} was {_with_interval(row)} a {step}."
     if _rate(row):
-        pace += f" That is {_rate(row)} a year, which ecologists class as '{row['class']}'."
+        pace += f" That is {_rate(row)} a year"
+        pace += f", which ecologists class as '{row['class']}'." if trends.options.classes else "."
     shocks = trends.problem.density.shocks
     if "sigma_level" in shocks and "slope" in trends.course.smoothed:
         slope = _with_interval(trends.smoothed("slope", np.array([now])).iloc[0])
@@ -141,8 +142,9 @@ def _change_table(trends: Trends, beside: Trends | None) -> Table:
     caption = "The trend's change between two times."
     if any(map(_rate, rows)):
         shown["A year"] = list(map(_rate, rows))
-        shown["Class"] = ["" if pd.isna(row["class"]) else row["class"] for row in rows]
-        caption += " Yearly rates and classes suit counts and amounts, whose zero means none."
+        if trends.options.classes:
+            shown["Class"] = ["" if pd.isna(row["class"]) else row["class"] for row in rows]
+        caption += " Yearly rates suit counts and amounts, whose zero means none."
     return Table(caption, pd.DataFrame(shown))
 
 

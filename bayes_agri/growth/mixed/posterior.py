@@ -187,6 +187,6 @@ def sample_mixed(
     if (share := 1 - is_reached.mean()) > _MOST_UNREACHED:
         warnings += (
             f"The sampler did not converge: for {share:.0%} of its draws it found no curves "
-            "through the readings. Check those for typing errors, or try another --curve.",
+            "through the weighings. Check those for typing errors, or try another --curve.",
         )
     return replace(estimate, converged=not warnings, warnings=warnings), checked

@@ -110,7 +110,7 @@ def _by_plot(problem: GrowthProblem, design: Design, quantities: Sequence[Quanti
     words = "The classical analysis fits each plot alone, then runs an analysis of variance."
     if not is_fitted.all():
         words += (
-            f" It leaves out {(~is_fitted).sum()} of the {len(rows)} plots, whose readings stop "
+            f" It leaves out {(~is_fitted).sum()} of the {len(rows)} plots, whose weighings stop "
             "too early or are too few to fix a curve, except for a weight within their own times."
         )
     return Classical(means, words)
