@@ -67,7 +67,7 @@ def five(path: Path, sets: int = 20) -> None:
     )
 
 
-def moved(sites: int = 200, years: int = 80) -> None:
+def moved(sites: int = 100, years: int = 80) -> None:
     """July's rain acts with a steady weight, or with one that grows from none."""
     rng, months = (
         np.random.default_rng(0),
@@ -84,7 +84,10 @@ def moved(sites: int = 200, years: int = 80) -> None:
         is_july = tables[0].eval("variable == 'rain' and month == 7 and lag == 0")
         chances = np.array([x["chance_moved"] for x in tables])
         some, july = (chances.max(1) > 0.9).mean(), (chances[:, is_july] > 0.9).mean()
+        rows, truth = pd.concat(x[is_july] for x in tables), 0.15 * np.mean(weight)
+        held = ((rows["lower"] < truth) & (truth < rows["upper"])).mean()
         print(f"{name}: some month has moved at {some:.1%} of sites, and July at {july:.1%}")
+        print(f"    July's interval holds its weight at {held:.1%}")
 
 
 def speed() -> None:

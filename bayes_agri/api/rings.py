@@ -39,10 +39,10 @@ class RingFindings(Findings):
         write_file(path, page_of(self._study).encode())
 
 
-def _monthly(weather: Any, variables: Any) -> pd.DataFrame | None:
+def _monthly(weather: Any, variables: Any, how: Any) -> pd.DataFrame | None:
     if weather is None:
         return None
-    found = by_month(weather, ALL_MONTHS, variables=variables)
+    found = by_month(weather, ALL_MONTHS, variables=variables, how=how)
     for name in (x for x in found if not column_month(x) and found[x].nunique() > 1):
         raise InputError(
             f"The weather is of several places: {listed(found[name].unique())}. Keep the rows of "
@@ -60,6 +60,7 @@ def chronology(
     weather: Any = None,
     months: str | None = None,
     variables: Any = None,
+    how: Any = None,
     level: float = 0.95,
     seed: int = 0,
     sampler: Sampler | None = None,
@@ -87,8 +88,8 @@ def chronology(
     months : str, optional
         A season such as "Apr-Sep", which is also taken a year earlier. By default, the months from
         June of the year before to September.
-    variables : str or list of str, optional
-        The weather's columns to use.
+    variables, how
+        As in `by_month`.
     level : float
         What the intervals cover.
     seed, sampler, progress
@@ -112,8 +113,9 @@ def chronology(
     if weather is None and (months or variables):
         raise InputError("'months' and 'variables' are for the climate. Add weather=.")
     seed, sampler = Fitting(seed=seed).seed, build(Sampler, sampler or {}, "sampler")
-    cores, monthly = cores_of(as_table(rings), detrend, trees, y), _monthly(weather, variables)
+    cores, monthly = cores_of(as_table(rings), detrend, trees, y), _monthly(weather, variables, how)
     with showing(progress) as reporter:
         found = chronology_of(cores, sampler, seed, checked_level(level), reporter)
-    warn(found.warnings)
-    return RingFindings(Study.of(found, monthly, months))
+    study = Study.of(found, monthly, months, seed)
+    warn(found.warnings + (study.response.warnings if study.response else []))
+    return RingFindings(study)

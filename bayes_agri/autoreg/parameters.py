@@ -27,6 +27,12 @@ def scale_warnings(model: Stated, equation: MeanEquation, terms: Terms) -> list[
     if variation >= _NEARLY_CONSTANT or isinstance(model.theta, float):
         return []
     outcome = "is fixed at 0" if variation < _CONSTANT and not model.theta else "means little"
+    if model.log or model.sqrt:
+        return [
+            f"With scale {equation.scale:g}, g is nearly constant over the rings, so theta "
+            f"{outcome}. It takes their {'logs' if model.log else 'square roots'}, so set --scale "
+            f"(scale= in Python) near the usual size of those, {np.abs(terms.x).mean():.3g}."
+        ]
     return [
         f"With scale {equation.scale:g}, g is nearly constant over the rings, so theta "
         f"{outcome}. Set --scale (scale= in Python) to 100 for hundredths of a millimetre, or "

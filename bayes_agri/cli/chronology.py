@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from bayes_agri.cli import options
-from bayes_agri.cli.flags import option
+from bayes_agri.cli.flags import option, pairs
 from bayes_agri.progress import showing
 
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ def chronology(
     variable: Annotated[
         list[str] | None, option("Climate", "COLUMN", "Use only this weather. May be repeated.")
     ] = None,
+    how: Annotated[
+        list[str] | None, option("Climate", "COLUMN=HOW", "From days to a month: sum or mean.")
+    ] = None,
     weather_time: Annotated[
         str | None, option("Climate", "COLUMN", "The weather's time column, if it is not found.")
     ] = None,
@@ -60,6 +63,7 @@ def chronology(
         data=data, y=y, detrend=detrend, trees=trees,
         weather=str(weather) if weather else None,
         weather_time=weather_time, months=months, variables=variable or None, seed=seed or 0,
+        how=pairs(how, "--how", "COLUMN=sum or COLUMN=mean"),
         level=0.95 if level is None else level, folder=str(out) if out else usual,
     )  # fmt: skip
     with showing(True) as progress:

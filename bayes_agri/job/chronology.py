@@ -1,7 +1,9 @@
 """The chronology command's work, from a ring file to the folder of results."""
 
+import csv
+import io
 import json
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.data_section import Data
+from bayes_agri.io.files import read_text
 from bayes_agri.io.tables import read_data, shaped, with_time
 from bayes_agri.job.inputs import rows_of
 from bayes_agri.job.model_file import Fitting, Forecasting
@@ -42,6 +45,7 @@ class ChronologyJob:
     weather_time: str | None = None
     months: str | None = None
     variables: list[str] | None = None
+    how: dict[str, Any] = field(default_factory=dict)
     seed: int = 0
     level: float = 0.95
     folder: str | None = None
@@ -73,7 +77,11 @@ def _trees(job: ChronologyJob) -> Any:
             f"--trees takes the number of first letters that name a tree, '{EACH}', or a file with "
             f"the columns core and tree. There is no file '{job.trees}'."
         )
-    return _other_file(job.data, job.trees_file)[0]
+    text = io.StringIO(read_text(Path(job.trees_file)).strip())
+    try:
+        return pd.read_csv(text, sep=None, engine="python", dtype=str, skipinitialspace=True)
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{job.trees_file} must have the columns core and tree: {error}") from None
 
 
 def _monthly(job: ChronologyJob) -> pd.DataFrame | None:
@@ -82,7 +90,9 @@ def _monthly(job: ChronologyJob) -> pd.DataFrame | None:
     frame, warnings = _other_file(job.data, job.weather)
     try:
         table = with_gaps_counted(with_time(frame, job.weather_time))
-        found = monthly_columns(table, Monthly(months=ALL_MONTHS, variables=job.variables), [])
+        found = monthly_columns(
+            table, Monthly(months=ALL_MONTHS, variables=job.variables, how=job.how), []
+        )
     except InputError as error:
         text = str(error).replace("--time (time= in Python)", "--weather-time")
         raise InputError(f"{job.weather}: {text}") from None
@@ -134,7 +144,10 @@ def run_chronology(job: ChronologyJob, progress: Progress) -> Study:
     monthly, inputs = _monthly(job), filter(None, [job.data.file, job.weather, job.trees_file])
     folder = ResultsFolder(Path(job.folder), inputs, ["chronology.csv"]) if job.folder else None
     study = Study.of(
-        chronology_of(cores, Sampler(), job.seed, job.level, progress), monthly, job.months
+        chronology_of(cores, Sampler(), job.seed, job.level, progress),
+        monthly,
+        job.months,
+        job.seed,
     )
     warnings = list(dict.fromkeys([*rows.warnings, *study.warnings]))
     study = replace(study, notes=[*rows.notes, *study.notes], warnings=warnings)

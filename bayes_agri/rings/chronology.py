@@ -57,7 +57,7 @@ def _warnings(cores: Cores, table: pd.DataFrame, of_cores: pd.DataFrame) -> list
             f"The trees hardly agree (r̄ is {rbar:.2f}), so the chronology is mostly noise. Check "
             "that the cores are crossdated, and of one site."
         )
-    if empty := _spans(cores.years[table["cores"] == 0]):
+    if empty := _spans(cores.years[(table["cores"] == 0) & (cores.years != 0)]):
         found.append(
             f"No core has a ring in {listed(empty)}, which stay empty. Nothing ties the dates or "
             "the levels on one side to those on the other."

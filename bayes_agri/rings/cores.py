@@ -17,7 +17,7 @@ from bayes_agri.series.remarks import warnings_in
 from bayes_agri.series.table import numbers, require_column
 
 MISSING_RING = 0.001  # the width that stands for one, so that every curve can stay above zero
-FEWEST_YEARS = 10
+FEWEST_YEARS, _PADDING = 10, 5
 _INDEX = ("standard", "std", "rwi", "index", "trsgi", "chronology")
 _DEPTH = (
     "cores",
@@ -84,6 +84,7 @@ def _named(table: pd.DataFrame, names: tuple[str, ...]) -> str | None:
 def _widths(table: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """On every year from the first ring to the last. With notes."""
     frame = pd.DataFrame({str(x): numbers(table, x) for x in names}, _years_of(table)).sort_index()
+    frame, padded = _without_padding(frame)
     empty = list(frame.columns[frame.count() == 0])
     frame = frame.dropna(axis=1, how="all").dropna(how="all")
     if len(frame) < FEWEST_YEARS:
@@ -91,8 +92,21 @@ def _widths(table: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, list[s
             f"Only {len(frame)} years have a ring, and a chronology needs {FEWEST_YEARS}. Give a "
             "table with a row for each year, and a column for each core."
         )
-    notes = [f"Left out {listed(empty)}, with no ring in these years."] * bool(empty)
+    notes = [f"Left out {listed(empty)}, with no ring in these years."] * bool(empty) + padded
     return frame.reindex(range(frame.index[0], frame.index[-1] + 1)), notes
+
+
+def _without_padding(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A spreadsheet may hold zeros for the years before a core starts, or after it ends."""
+    is_ring = frame > 0
+    ends = [~is_ring.cummax(), ~is_ring[::-1].cummax()[::-1]]
+    first, last = (x & (frame == 0) & ((x & (frame == 0)).sum() >= _PADDING) for x in ends)
+    if not (names := list(frame.columns[(first | last).any()])):
+        return frame, []
+    return frame.mask(first | last), [
+        f"{_PADDING} or more zeros in a row start or end {listed(names)}. They were taken as years "
+        "that the core does not reach, and not as missing rings."
+    ]
 
 
 def _require_widths(frame: pd.DataFrame, fix: str) -> None:
@@ -122,7 +136,7 @@ def cores_of(table: pd.DataFrame, detrend: str, trees: Any, y: str | None = None
     names = (
         [finished]
         if finished
-        else [x for x in table if x not in labels and folded(x) != "converged"]
+        else [x for x in table if x not in (*labels, depth) and folded(x) != "converged"]
     )
     frame, notes = _widths(table, names)
     warnings = [

@@ -23,10 +23,17 @@ _CURVES = {
 
 
 def _reliable(table: pd.DataFrame) -> pd.DataFrame:
-    """The longest run of years whose EPS is enough."""
-    is_enough = table["eps"] >= ENOUGH_SIGNAL
-    runs = (~is_enough).cumsum()[is_enough]
-    return table.loc[runs.index[runs == runs.mode().max()]]
+    """The years whose EPS is enough."""
+    return table[table["eps"] >= ENOUGH_SIGNAL]
+
+
+def _spans(years: np.ndarray) -> str:
+    """The three longest runs, in order. Many calendars have no year 0."""
+    is_break = np.diff(years) > 1 + (years[:-1] == -1)
+    runs = np.split(years, np.flatnonzero(is_break) + 1)
+    longest = sorted(sorted(runs, key=len)[-3:], key=min)
+    told = " and ".join(f"from {x[0]} to {x[-1]}" if len(x) > 1 else f"in {x[0]}" for x in longest)
+    return told[0].upper() + told[1:] + (", and in some other years," if len(runs) > 3 else "")
 
 
 def _strength(found: Chronology, reliable: pd.DataFrame) -> str:
@@ -34,12 +41,13 @@ def _strength(found: Chronology, reliable: pd.DataFrame) -> str:
         return ""
     agree = f"Their mean correlation, r̄, is {found.rbar:.2f}."
     if reliable.empty:
+        most = np.floor(100 * found.table["eps"].max()) / 100
         return (
             f" {agree} They are never enough to stand for the site: EPS reaches "
-            f"{found.table['eps'].max():.2f}, and {ENOUGH_SIGNAL} is usually asked."
+            f"{most:.2f}, and {ENOUGH_SIGNAL} is usually asked."
         )
     return (
-        f" {agree} From {reliable['time'].iloc[0]} to {reliable['time'].iloc[-1]} they are enough "
+        f" {agree} {_spans(reliable['time'].to_numpy())} they are enough "
         f"to stand for the site, with an EPS of {ENOUGH_SIGNAL} or more."
     )
 

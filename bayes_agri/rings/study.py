@@ -20,13 +20,16 @@ class Study:
     warnings: list[str]
 
     @classmethod
-    def of(cls, found: Chronology, monthly: pd.DataFrame | None, months: object) -> "Study":
+    def of(
+        cls, found: Chronology, monthly: pd.DataFrame | None, months: object, seed: int
+    ) -> "Study":
         """`monthly` has a row for each calendar year, and columns such as rain_07."""
         if monthly is None:
             return cls(found, None, found.cores.notes, found.warnings)
         notes = [*found.cores.notes, *monthly.attrs.get("notes", ())]
-        warnings = [*found.warnings, *monthly.attrs.get("doubts", ())]
-        return cls(found, Response.of(found.table, monthly, months, found.level), notes, warnings)
+        response = Response.of(found.table, monthly, months, seed, found.level)
+        warnings = [*found.warnings, *monthly.attrs.get("doubts", ()), *response.warnings]
+        return cls(found, response, notes, warnings)
 
     @property
     def title(self) -> str:

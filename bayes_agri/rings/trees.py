@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError, listed
@@ -38,6 +39,10 @@ def _from_names(names: Sequence[str]) -> list[str]:
         for name in names
         if (match := _LETTER.fullmatch(name) or _SET_APART.fullmatch(name))
     }
+    # A stem with many names, or the only one of several, is a plot's or the site's.
+    sizes = Counter(marked.values())
+    most = _MOST_CORES if len(sizes) > 1 else 2
+    marked = {name: stem for name, stem in marked.items() if sizes[stem] <= most}
     rest = [name for name in names if name not in marked and name not in marked.values()]
     stems = _by_digit(rest) | marked
     trees = [stems.get(name, name).upper() for name in names]
@@ -54,7 +59,7 @@ def _stated(names: Sequence[str], trees: Any) -> list[str]:
     if isinstance(trees, pd.Series):
         trees = list(trees) if isinstance(trees.index, pd.RangeIndex) else trees.dropna().to_dict()
     if isinstance(trees, Mapping):
-        given = {str(core).strip(): tree for core, tree in trees.items()}
+        given = {str(core).strip(): tree for core, tree in trees.items() if pd.notna(tree)}
         if lacking := [name for name in names if name not in given]:
             raise InputError(f"'trees' does not say which tree {listed(lacking)} is of. Add that.")
         return [str(given[name]) for name in names]
@@ -63,14 +68,14 @@ def _stated(names: Sequence[str], trees: Any) -> list[str]:
             f"'trees' must give a tree for each of the {len(names)} cores. Or give the number of "
             f"first letters that name a tree, or '{EACH}' for a tree to each core."
         )
-    return list(map(str, trees))
+    return _stated(names, dict(zip(names, trees, strict=True)))
 
 
 def trees_of(names: Sequence[str], trees: Any) -> tuple[list[str], list[str]]:
     """Each core's tree, and a note where that was told from the names."""
     if isinstance(trees, str) and trees.strip().lower() == EACH:
         return list(names), []
-    if isinstance(trees, int) and not isinstance(trees, bool) and trees > 0:
+    if isinstance(trees, int | np.integer) and not isinstance(trees, bool) and trees > 0:
         return [name[:trees] for name in names], []
     if callable(trees):
         return [str(trees(name)) for name in names], []

@@ -144,6 +144,11 @@ def flags_of(table: pd.DataFrame, name: str) -> dict[str, int]:
     return dict(Counter(filter(_NOT_MEASURED.search, kinds)).most_common())
 
 
+def is_chronology(table: pd.DataFrame) -> bool:
+    """Whether it is the table that `chronology` gives."""
+    return {"standard", "residual", "rbar", "eps", "estimate"} <= set(table.columns)
+
+
 def remarks_on(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Any]:
     """The remarks that bear on these columns, under the names as they are given."""
     remarks = {key: table.attrs[key] for key in _WHOLE_TABLE if key in table.attrs}
@@ -154,6 +159,8 @@ def remarks_on(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Any]:
         name = find_name(table.columns, given) or given
         own = {key: table.attrs.get(key, {}).get(name) for key in _BY_COLUMN}
         own |= {"units": unit_of(table, name), "estimated": flags_of(table, name)}
+        if is_chronology(table) and name in ("standard", "residual", "estimate"):
+            own["units"] = "ring index"
         for key in filter(own.get, own):
             remarks.setdefault(key, {})[given] = own[key]
     return remarks

@@ -12,7 +12,13 @@ from bayes_agri import limits
 from bayes_agri.errors import InputError, listed, unknown
 from bayes_agri.series.labels import Times, read_times
 from bayes_agri.series.names import folded, is_code, require_column
-from bayes_agri.series.remarks import agency_value, spelling_in, with_remarks, without_gaps
+from bayes_agri.series.remarks import (
+    agency_value,
+    is_chronology,
+    spelling_in,
+    with_remarks,
+    without_gaps,
+)
 from bayes_agri.series.spelling import spelled
 from bayes_agri.series.time_columns import (
     could_be_years,
@@ -189,7 +195,7 @@ def series_columns(table: pd.DataFrame, taken: Iterable[str]) -> list[str]:
     free = [name for name in table.columns if not {name, folded(name)} & used]
     if (value := agency_value(table)) in free:
         return [str(value)]
-    if {"standard", "residual", "rbar", "eps", "estimate"} <= set(table.columns):  # a chronology
+    if is_chronology(table):
         name = "estimate" if table["estimate"].notna().any() else "standard"
         if name in free:
             return [name]

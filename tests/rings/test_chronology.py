@@ -165,6 +165,7 @@ def test_a_second_copy_of_a_core_is_no_second_tree():
         ("T1_1 T1_2 T2_1 T2_2", None, 2),
         ("CNG01 CNG02 CNG03", None, 3),
         ("core001 core002 core011 core012 core019", None, 5),
+        ("PS-1 PS-2 PS-3 PS-4", None, 4),
         ("core_1 core_2 core_3", None, 3),
         ("a1 a2 b1", 1, 2),
         ("a1 a2 b1", [1, 2, 2], 2),
@@ -267,6 +268,28 @@ def test_the_response_finds_this_years_rain_last_years_heat_and_a_drift():
         ba.chronology(chronology, weather=weather[:100])
 
 
+def test_the_responses_interval_holds_a_single_months_effect_also_with_gaps():
+    errors = []
+    for seed in range(6):
+        weather, rng = climate(seed), np.random.default_rng([1, seed])
+        index = 1 + 0.2 * scores(weather, "rain", 6) + rng.normal(0, 0.2, 81)
+        weather = weather.assign(temp=weather["temp"].where(weather.index.year > 1980))
+        weather = weather.mask(rng.random(weather.shape) < 0.1)
+        site = pd.DataFrame({"year": np.arange(1920, 2001), "rwi": index})
+        found = ba.chronology(site, y="rwi", weather=weather)
+        row = found.table("response").query("variable == 'rain' and month == 6 and lag == 0")
+        errors.append(((row["estimate"] - 0.2) / row["sd"]).item())
+    assert abs(np.mean(errors)) < 3 / np.sqrt(len(errors))
+    assert ("of 'temp' have too few" in found.warnings[0], "lack their" in found.warnings[1]) == (
+        True,
+        True,
+    )
+
+
+def test_zeros_before_a_core_starts_are_no_rings():
+    assert_allclose(table_of(RINGS.fillna(0.0)), table_of(RINGS))
+
+
 def test_the_command(command):
     RINGS.iloc[-80:, :6].rename(columns={"OAK1A": "=<b>x"}).to_csv("oaks.csv", sep=";", decimal=",")
     climate().to_csv("climate.csv", index_label="month")
@@ -280,6 +303,12 @@ def test_the_command(command):
     assert "<b>x" not in Path("out/report.html").read_text()
     assert "\n=" not in Path("out/cores.csv").read_text()
     assert command("autoreg out/chronology.csv --method ml --json").status == 0
+    Path("trees.csv").write_text(
+        "Core;Tree\n" + "".join(f"{x};{x[:3]}\n" for x in ba.read("oaks.csv"))
+    )
+    assert "6 cores of 2 trees" in " ".join(
+        command("chronology oaks.csv --trees trees.csv").out.split()
+    )
     assert "no file 'tres.csv'" in command("chronology oaks.csv --trees tres.csv").err
 
 

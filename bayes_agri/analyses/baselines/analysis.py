@@ -28,7 +28,11 @@ class Baselines(BaselineOptions, Analysis):
         readings, span = problem.readings, problem.readings.span
         timeline = readings.timeline.part(span.start, span.stop - span.start)
         values, jacobian = problem.scale.forward(readings), problem.scale.log_jacobian(readings)
-        return baselines(values[span], timeline, self, sample, jacobian[span])
+        found = baselines(values[span], timeline, self, sample, jacobian[span])
+        if not problem.scale.name:
+            return found
+        text = f"Sizes, errors and forecasts in this section are on the {problem.scale.name} scale."
+        return replace(found, section=Section(found.section.title, [text, *found.section.items]))
 
     def adapt(self, task: Task) -> Task:
         """They need no fit, so they come first. A series that the defaults do not suit still gets
