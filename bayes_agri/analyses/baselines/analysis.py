@@ -1,5 +1,6 @@
 """The kernel procedure and ARIMA, beside a search for jumps."""
 
+from dataclasses import replace
 from typing import cast
 
 from bayes_agri.analyses.baselines.comparison import BaselineOptions, Sample, baselines
