@@ -19,6 +19,7 @@ from bayes_agri.markup import mathml
 from bayes_agri.progress import silent
 from bayes_agri.report.exports import csv_tables
 from bayes_agri.schema import describe
+from tests.growth.made_up import trial
 
 NILE, GRAPES = ba.datasets.load("nile")[:40], ba.datasets.load("grapes")
 RNG = np.random.default_rng(0)
@@ -139,6 +140,8 @@ def test_an_analysis_runs_from_a_model_file_and_declares_its_tables(name, tmp_pa
     if name in ("stages", "curves"):
         model = ba.Structural(ba.Smooth("rain_07"), y="flow")
         data = FARM.rename(columns={"rain": "rain_07"})
+    if name == "contrasts":
+        model, data = ba.Growth(y="weight", treatment="dose", plot="plot"), trial().set_index("day")
     (tmp_path / "model.toml").write_text('[data]\ndataset = "nile"\n[fit]\nmethod = "ml"')
     plain = dataclasses.replace(read_model_file(tmp_path / "model.toml"), model=model)
     if name == "curves":

@@ -14,7 +14,7 @@ from bayes_agri.job.model_file import read_model_file
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]  # test_guides.py runs the guides
 EVERY_PAGE = [*PAGES, *sorted(ROOT.glob("docs/guides/*.md"))]
-IN_GUIDES = {"simulate_districts.py"}
+IN_GUIDES = {"simulate_districts.py", "simulate_oak_cores.py"}
 SIMULATIONS = {
     "simulate_nitrogen_trial.py": "simulated_trial.csv",
     "simulate_moth_traps.py": "simulated_moths.csv",

@@ -107,8 +107,8 @@ def chronology(
     >>> rng, years = np.random.default_rng(0), pd.RangeIndex(1900, 2000, name="year")
     >>> widths = rng.lognormal(0, 0.3, (100, 1)) * rng.lognormal(0, 0.2, (100, 4))
     >>> rings = pd.DataFrame(widths, years, ["OAK1A", "OAK1B", "OAK2A", "OAK3A"])
-    >>> ba.chronology(rings).table().loc[0, ["time", "cores", "trees"]].tolist()
-    [1900.0, 4.0, 3.0]
+    >>> ba.chronology(rings).table()[["time", "cores", "trees"]].to_numpy()[0].tolist()
+    [1900, 4, 3]
     """
     if weather is None and (months or variables):
         raise InputError("'months' and 'variables' are for the climate. Add weather=.")

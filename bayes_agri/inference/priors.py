@@ -143,7 +143,8 @@ class Prior(Described):
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """Exact for a listed prior, and otherwise from draws."""
         if self.unlisted is None:
-            return _QUANTILES[self.name](shares, *self.arguments)
+            with np.errstate(divide="ignore", over="ignore"):  # a vague one reaches infinity
+                return _QUANTILES[self.name](shares, *self.arguments)
         return np.quantile(self.draw(np.random.default_rng(0), 4000), shares)
 
     def pdf(self, values: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Scores:
                 coarse = np.linspace(-3.5, 3.5, 15)
                 values = np.interp(_TABLE, coarse, prior.quantiles(ndtr(coarse)))
             else:
-                values = prior.quantiles(shares)
+                values = np.clip(prior.quantiles(shares), -1e100, 1e100)
             first, last = np.interp(parameter.bounds, values, shares)
             tables.append(np.interp(first + (last - first) * shares, shares, values))
         return tables

@@ -207,7 +207,7 @@ def test_a_confounded_treatment_has_no_classical_contrast():
 def test_refusals(posterior, nile_posterior):
     for words, call in {
         "nothing to compare": lambda: prepared(DATA.query("dose == 0")),
-        "Treatment '50' has readings at 2": lambda: prepared(DATA.query("dose != 50 or day < 30")),
+        "Treatment '50' has weighings at 2": lambda: prepared(DATA.query("dose != 50 or day < 30")),
         "'50' stays the same": lambda: prepared(
             DATA.assign(weight=DATA["weight"] * (DATA["dose"] != 50))
         ),

@@ -42,7 +42,7 @@ def test_an_autoregression_shows_its_own_lags_delay_and_scale():
 
 def test_only_pooled_seasons_share_a_distribution():
     pooled = ba.Growth(season="year")
-    assert pooled.equations().rows[-1].label == "seasons"
+    assert [row.label for row in pooled.equations().rows[-2:]] == ["seasons", "departure"]
     assert "seasons" not in [row.label for row in pooled.classical().equations().rows]
 
 

@@ -77,6 +77,7 @@ def test_the_exponential_is_least_squares_and_a_curve_that_fails_gives_way():
     assert age_curve(np.where(ages < 30, 9.0, 0.001), "spline")[1] == "mean"
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_the_biweight_and_the_autoregression():
     values = np.array([1.0, 1.2, 0.9, 1.1, 9.0, np.nan])
     weights = (1 - (np.array([-0.1, 0.1, -0.2, 0.0]) / 0.9) ** 2) ** 2
