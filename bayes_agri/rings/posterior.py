@@ -25,6 +25,7 @@ from bayes_agri.inference.scores import Scores
 from bayes_agri.progress import Progress
 from bayes_agri.rings.collapse import Collapsed
 
+_SHARING = 4
 _MOST_DOUBT = 0.2  # of the noise, in logs
 
 
@@ -125,11 +126,11 @@ class Signal:
         return central_loss(self, position)
 
     def drawn(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(draws, years)"""
+        """(draws, years). A few in a row share one draw of the parameters, and so one factor."""
         found = rng.standard_normal((len(draws), len(self.given.readings)))
-        for row, values in zip(found, draws, strict=True):
-            _, root, pull = self.solved(values)
-            row[:] = values[0] + dtbtrs(root, pull + row, uplo="L", trans="T")[0]
+        for first in range(0, len(draws), _SHARING):
+            (_, root, pull), rows = self.solved(draws[first]), found[first : first + _SHARING]
+            rows[:] = draws[first, 0] + dtbtrs(root, (pull + rows).T, uplo="L", trans="T")[0].T
         return found
 
 
