@@ -54,6 +54,7 @@ print(len(traces))
 """
 
 
+@pytest.mark.slow
 def test_a_later_run_traces_only_what_is_new_or_damaged(tmp_path):
     def run(*kinds):
         *results, traces = python(FIT, *kinds, BAYES_AGRI_CACHE=str(tmp_path)).stdout.splitlines()

@@ -163,6 +163,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_nothing(tmp_path, stage):
     assert names(tmp_path) == {"m.toml"}
 
 
+@pytest.mark.slow
 def test_the_toolkits_flags_reach_the_model_and_repeat(command):
     Path("wet.csv").write_text("Year,rain\n2022,700\n2021,800\n")
     Path("dry.csv").write_text("rain\n800\n400\n")
@@ -182,6 +183,7 @@ def test_the_toolkits_flags_reach_the_model_and_repeat(command):
     assert command("run out/model.toml --json").out == done.out
 
 
+@pytest.mark.slow
 def test_the_trends_flags_reach_the_tables_and_repeat(command, farm):
     done = command(
         "forecast farm.csv --trend smooth --ratio slope=0.01 --moving rain --standardise "

@@ -97,6 +97,7 @@ def test_batched_chains_and_series_give_the_same_draws(nile, monkeypatch):
     assert_allclose(found, expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_many_series_in_lanes_share_the_calls_of_ml_and_of_forecasts(nile, monkeypatch):
     series, counts = {"a": nile["flow"][:99], "b": nile["flow"] * 2}, []
     together, call = threading.Barrier(2, timeout=1), lanes._call_together

@@ -49,6 +49,7 @@ def test_log_likelihood(systems):
         )
 
 
+@pytest.mark.slow
 def test_gradient_by_the_smoother_and_in_every_entry(systems):
     for system, readings in systems:
         seen = ~np.isnan(readings)

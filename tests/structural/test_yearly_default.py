@@ -94,6 +94,7 @@ def test_the_components_add_up_and_lead_into_the_forecast(posterior):
     )
 
 
+@pytest.mark.slow
 def test_a_trend_analysis_carries_on_as_the_forecast_does(posterior):
     forecast = posterior.forecast(4)
     last, signal = forecast.table().iloc[-1], forecast.signal.table().iloc[-1]
@@ -174,6 +175,7 @@ def test_a_weight_is_not_thrown_by_one_wild_year(farm):
 
 
 @pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.slow
 def test_scenarios_differ_by_a_draw_of_the_weight_and_by_nothing_else(farm, moving):
     fit = ba.fit(ba.Structural(ba.Trend() + ba.Regression("rain", moving=moving)), farm)
     dry, wet = (fit.forecast(future={"rain": [x, 600]}) for x in (600, 700))
