@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # For `newest` and `lowest`: the tests that meet other libraries most directly. Empty runs them all.
 READING := tests/series tests/io tests/released tests/faults/test_reading.py tests/weather/test_by_month.py
-newest: VERSION_TESTS ?= $(READING) tests/api tests/many/test_cluster.py tests/test_compile_cache.py \
+newest: VERSION_TESTS ?= $(READING) tests/api/test_fit.py tests/api/test_forks.py \
+	tests/api/test_runtime.py tests/many/test_cluster.py tests/test_compile_cache.py \
 	tests/structural/test_published.py tests/test_xla_flags.py \
 	tests/faults/test_comparisons.py::test_loo_pit_is_uniform_for_a_right_model
 # The lowest JAX is the one that `unit` has on Python 3.11.
