@@ -7,6 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
+from scipy.stats import chi2
 
 import bayes_agri as ba
 from bayes_agri.growth.trials.classical import classical_analysis
@@ -57,7 +58,10 @@ def test_contrasts_find_the_effect_and_agree_with_the_classical_ones(posterior):
     theirs = classical(posterior._fitted.problem)
     ours = rows.loc[theirs.index]
     assert (np.abs(ours["estimate"] - theirs["estimate"]) < 0.5 * theirs["sd"]).all()
-    assert_allclose(ours["upper"] - ours["lower"], theirs["upper"] - theirs["lower"], rtol=0.35)
+    # The classical errors have six degrees of freedom, so each is itself that unsure.
+    ratios = theirs["sd"] / ours["sd"]
+    assert ratios.between(*np.sqrt(np.array(chi2.interval(0.99, 6)) / 6)).all()
+    assert ratios.median() == pytest.approx(1, abs=0.25)
     assert "clearly" in repr(found)
     pairs = ba.contrasts(posterior).table().drop_duplicates(["treatment", "against"])
     assert pairs.iloc[:, :2].to_numpy().tolist() == [["50", "0"], ["100", "0"], ["100", "50"]]
