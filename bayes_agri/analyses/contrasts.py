@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis, Task
-from bayes_agri.formatting import between, percent, rounded
+from bayes_agri.formatting import between, chance, percent, rounded
 from bayes_agri.growth.model import Growth
 from bayes_agri.growth.problem import GrowthProblem
 from bayes_agri.growth.samples import Samples
@@ -71,10 +71,8 @@ def _p_value(p: float) -> str:
     return "under 0.001" if p < 1e-3 else f"{p:.2g}"
 
 
-def _chance(chance: float) -> str:
-    if np.isnan(chance):
-        return "n/a"
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+def _chance(share: float) -> str:
+    return "n/a" if np.isnan(share) else chance(share)
 
 
 @dataclass(frozen=True)

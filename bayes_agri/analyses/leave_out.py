@@ -231,5 +231,5 @@ def leave_out_finding(plan: LeaveOut, task: Task) -> Finding:
     verdict = {"text": items[0], "better": told.better, "origins": len(plan.folds())}
     section = Section("Does it forecast a new season?", items)
     return Finding(
-        section, tables, {"verdict": verdict}, warnings=[warning] * bool(failed), opens=True
+        section, tables, {"verdict": verdict}, warnings=[warning] if failed else [], opens=True
     )

@@ -242,6 +242,6 @@ class Autoreg(Model):
             sines,
             AutoregDensity.of(coefficients, spreads, terms, sines),
             tuple(notes),
-            (*scale_warnings(self, equation, terms), *[_RAW] * is_raw),
+            (*scale_warnings(self, equation, terms), *([_RAW] if is_raw else [])),
             self._scale,
         )

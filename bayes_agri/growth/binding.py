@@ -78,7 +78,7 @@ def bind(model: Stated, samples: Samples, table: pd.DataFrame, longest: int) -> 
     checks.require_growth(samples)
     seasons, width = tuple(range(len(samples.labels))), _width(longest)
     whole, seen = samples.grid(seasons, width), ~np.isnan(samples.values)
-    stated, model = model, replace(model, y=samples.name, time=table.index.name)
+    model = replace(model, y=samples.name, time=table.index.name)
     if samples.design and not samples.design.is_repeated(samples.clock.times, seen):
         model = replace(model, ar=None, correlation=None, nugget=None)
     choice = choose_curve(model, samples) if model.curve == BEST else None
@@ -90,7 +90,8 @@ def bind(model: Stated, samples: Samples, table: pd.DataFrame, longest: int) -> 
         model = replace(model, spread=kind)
         notes.append(f"Chose {SPREADS[kind].words}, as {reason}.")
     if samples.clock.zeros is not None and model.origin is None:
-        notes.append(f"Days count from the first date{' of each season' * bool(stated.season)}.")
+        whose = " of each season" if model.season else ""
+        notes.append(f"Days count from the first date{whose}.")
     ties = bool(model.lingers and (whole.linked * (whole.gaps == 0)).any())
     has_nugget = ties or model.nugget is not None
 

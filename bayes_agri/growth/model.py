@@ -201,9 +201,8 @@ class Growth(Model):
 
     def counterpart(self) -> str:
         what = " in each ".join(x for x in ("treatment", "season") if getattr(self, x))
-        return f"ML fits the classical counterpart: each {what} alone." * (
-            bool(what) and not self.separate
-        )
+        is_pooled = what and not self.separate
+        return f"ML fits the classical counterpart: each {what} alone." if is_pooled else ""
 
     def in_words(self) -> str:
         words = FORMS[self.curve].words if self.curve in FORMS else "the curve that forecasts best"

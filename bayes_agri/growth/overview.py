@@ -36,7 +36,7 @@ class Overview(HarvestForecast):
         ends = [
             f"{figure_of(rows[j])} for '{self.samples.labels[j]}'" for j in (order[0], order[-1])
         ]
-        return f"from {ends[0]} to {ends[1]}" if len(order) > 1 else f"is {ends[0]}"
+        return f"ranges from {ends[0]} to {ends[1]}" if len(order) > 1 else f"is {ends[0]}"
 
     @property
     def answer(self) -> list[str]:
@@ -46,17 +46,17 @@ class Overview(HarvestForecast):
             for kind in samples.keys(0)
         ]
         found = [
-            f"Over the {' and '.join(counts)}, the mean {samples.name} {self._when(key[1])} ranges "
+            f"Over the {' and '.join(counts)}, the mean {samples.name} {self._when(key[1])} "
             f"{self._range(self.method, key)}. In brackets are {percent(self.level)} intervals.",
-            f"The {samples.clock.name} at which 95% of the final weight is reached ranges "
+            f"The {samples.clock.name} at which 95% of the final weight is reached "
             f"{self._range(self.method, ('time_95', MATURITY))}.",
         ]
         if self.method != "ml" and "ml" in self.fits:
             found.append(
-                "By the classical method, maximum likelihood (ML) on each alone, the mean ranges "
+                "By the classical method, maximum likelihood (ML) on each alone, the mean "
                 f"{self._range('ml', key)}."
             )
-        return [text.replace("ranges is", "is") for text in found]
+        return found
 
     def _panel(self, title: str, places: list[int], times: np.ndarray) -> Panel:
         samples, seasons, marks = self.samples, self.seasons[self.method], list[Mark]()
@@ -85,9 +85,8 @@ class Overview(HarvestForecast):
         ends = np.append(samples.clock.times[~np.isnan(samples.values)], self.harvest.times)
         times = np.linspace(ends.min(), ends[np.isfinite(ends)].max(), POINTS)
         for place in self.harvest.seasons:
-            panels.setdefault(
-                samples.keys(place).get("season", "") * bool(samples.design), []
-            ).append(place)
+            season = samples.keys(place).get("season", "") if samples.design else ""
+            panels.setdefault(season, []).append(place)
         shown = [self._panel(*own, times) for own in list(panels.items())[-_MOST_PANELS:]]
         caption = (
             f"Each {samples.kind}'s mean {samples.name}. Any dots are the means of each time's "

@@ -143,6 +143,7 @@ def choice_finding(problem: GrowthProblem) -> Finding:
     season = samples.season()
     names = {form: form.capitalize() + " (chosen)" * (form == choice.best) for form in choice.crps}
     step, whose = np.nan_to_num(choice.crps[choice.best]) / 100, samples.labels[season]
+    owner = f", for {whose}" if whose else ""
     shown = {
         "Curve": list(names.values()),
         "CRPS": [rounded(x, step) for x in choice.crps.values()],
@@ -151,7 +152,7 @@ def choice_finding(problem: GrowthProblem) -> Finding:
     caption = (
         "Each season's later weighings were forecast from the first half, two thirds and four "
         "fifths of its times. CRPS is like an average miss, and lower is better; a small gap "
-        f"means little. The final weight is at each curve's mode{f', for {whose}' * bool(whose)}."
+        f"means little. The final weight is at each curve's mode{owner}."
     )
     marks: list[Mark] = [readings_of(samples, season, "Weighings")]
     marks += [

@@ -155,7 +155,7 @@ class Samples(Remarked):
         text = (
             f"This is of {self.kind} '{self.labels[season]}'. For another, use --current (season=)."
         )
-        return [text] * (len(self.labels) > 1)
+        return [text] if len(self.labels) > 1 else []
 
     @property
     def kind(self) -> str:

@@ -34,7 +34,7 @@ _ROUNDS, _A_ROUND = 4, 500  # at least
 _RESAMPLED = 4000
 
 
-class Surface(Protocol):
+class LogPosterior(Protocol):
     """A posterior in coordinates in which it is roughly normal, with spreads of 2 at most."""
 
     @property
@@ -55,10 +55,10 @@ class Surface(Protocol):
         """Minus the log density, and its gradient."""
 
 
-def central_loss(surface: Surface, position: np.ndarray) -> tuple[float, np.ndarray]:
+def central_loss(posterior: LogPosterior, position: np.ndarray) -> tuple[float, np.ndarray]:
     """A `loss` by central differences, in one call."""
     steps = 1e-4 * np.eye(len(position))
-    logs = surface(np.vstack([position, position + steps, position - steps]))[0]
+    logs = posterior(np.vstack([position, position + steps, position - steps]))[0]
     return -logs[0], np.diff(logs[1:].reshape(2, -1), axis=0)[0] / 2e-4
 
 
@@ -89,7 +89,7 @@ def _slopes(layout: Layout) -> Any:
 
 @dataclass(frozen=True)
 class _Compiled:
-    """The `Surface` of a NumPyro density."""
+    """The `LogPosterior` of a NumPyro density."""
 
     target: _Target
     start: np.ndarray
@@ -153,20 +153,22 @@ class _Proposal(NamedTuple):
         return positions, np.logaddexp(*heights) + self.margins.scores(positions, np)[1]
 
 
-def _finite_loss(surface: Surface, position: np.ndarray) -> tuple[float, np.ndarray]:
-    value, slope = map(np.array, surface.loss(position))
+def _finite_loss(posterior: LogPosterior, position: np.ndarray) -> tuple[float, np.ndarray]:
+    value, slope = map(np.array, posterior.loss(position))
     return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e12, 0 * position)
 
 
-def mode_of(surface: Surface) -> np.ndarray:
-    loss, tolerance = partial(_finite_loss, surface), surface.tolerance
-    bounds = [(1e-3 if is_positive else None, None) for is_positive in surface.is_positive]
-    found = minimize(loss, surface.start, jac=True, method="L-BFGS-B", bounds=bounds, tol=tolerance)
+def mode_of(posterior: LogPosterior) -> np.ndarray:
+    loss, tolerance = partial(_finite_loss, posterior), posterior.tolerance
+    bounds = [(1e-3 if is_positive else None, None) for is_positive in posterior.is_positive]
+    found = minimize(
+        loss, posterior.start, jac=True, method="L-BFGS-B", bounds=bounds, tol=tolerance
+    )
     return np.asarray(found.x)
 
 
-def _laplace(surface: Surface, rng: np.random.Generator) -> _Proposal:
-    loss, mode = partial(_finite_loss, surface), mode_of(surface)
+def _laplace(posterior: LogPosterior, rng: np.random.Generator) -> _Proposal:
+    loss, mode = partial(_finite_loss, posterior), mode_of(posterior)
     steps = 1e-4 * np.eye(len(mode))
     curvature = np.array([loss(mode + x)[1] - loss(mode - x)[1] for x in steps]) / 2e-4
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -175,14 +177,14 @@ def _laplace(surface: Surface, rng: np.random.Generator) -> _Proposal:
 
 
 def _tuned(
-    surface: Surface, proposal: _Proposal, each: int, rng: np.random.Generator, advanced: Any
+    posterior: LogPosterior, proposal: _Proposal, each: int, rng: np.random.Generator, advanced: Any
 ) -> _Proposal:
     """A round counts as much as its effective size, and
     its weights are capped as in Ionides (2008)."""
     positions, weights = np.zeros((0, len(proposal.root))), np.zeros(0)
     for _ in range(_ROUNDS):
         drawn, height = proposal.draw(rng, each)
-        logs = _TEMPER * surface(drawn)[0] - height
+        logs = _TEMPER * posterior(drawn)[0] - height
         own = np.exp(logs - logs.max()) if np.isfinite(logs.max()) else np.ones(each)
         own = np.minimum(own, own.mean() * np.sqrt(each))
         positions = np.vstack([positions, drawn])
@@ -206,11 +208,11 @@ def _chain(log_weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarra
 
 
 def independent_chains(
-    surface: Surface, density: Density, settings: Sampler, seed: int, progress: Progress
+    posterior: LogPosterior, density: Density, settings: Sampler, seed: int, progress: Progress
 ) -> tuple[Estimate, SamplerDiagnostics]:
     """Up to three tries, of which the later keep every second and every sixth draw.
 
-    `density` names the surface's parameters.
+    `density` names the posterior's parameters.
     """
     rng = random_stream(seed, "chains")
     chains, draws, done = settings.chains, settings.draws, [0]
@@ -220,14 +222,14 @@ def independent_chains(
         done[0] += count
         progress("Sampling", min(done[0] / (_ROUNDS * each + chains * draws), 1.0))
 
-    proposal = interruptibly(partial(_laplace, surface, rng))
-    proposal = _tuned(surface, proposal, each, rng, advanced)
+    proposal = interruptibly(partial(_laplace, posterior, rng))
+    proposal = _tuned(posterior, proposal, each, rng, advanced)
     # The same proposals serve again if the checks fail, with more between the draws that are kept.
     burnt, found = min(settings.warmup, 50), list[Any]()
     for attempt, thinning in enumerate((1, 2, 6), 1):
         while (wanted := chains * (draws * thinning + burnt) - sum(len(x[0]) for x in found)) > 0:
             positions, height = proposal.draw(rng, count := min(wanted, 2 * _A_ROUND))
-            logs, values = surface(positions)
+            logs, values = posterior(positions)
             found.append((logs, logs - height, values))
             advanced(count)
         logs, weights, values = (np.concatenate(own) for own in zip(*found, strict=True))

@@ -92,7 +92,7 @@ def _widths(table: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, list[s
             f"Only {len(frame)} years have a ring, and a chronology needs {FEWEST_YEARS}. Give a "
             "table with a row for each year, and a column for each core."
         )
-    notes = [f"Left out {listed(empty)}, with no ring in these years."] * bool(empty) + padded
+    notes = ([f"Left out {listed(empty)}, with no ring in these years."] if empty else []) + padded
     return frame.reindex(range(frame.index[0], frame.index[-1] + 1)), notes
 
 
@@ -149,7 +149,9 @@ def cores_of(table: pd.DataFrame, detrend: str, trees: Any, y: str | None = None
         notes.append(f"Took '{finished}' as a finished chronology, so nothing is detrended.")
         widths, own = frame.to_numpy(), counts.reindex(years).to_numpy()
         return Cores(years, names, names, widths, 0 * widths + 1, [NONE], notes, warnings, own)
-    _require_widths(frame, "Indices must be ratios, and not differences." * (detrend == NONE))
+    _require_widths(
+        frame, "Indices must be ratios, and not differences." if detrend == NONE else ""
+    )
     if flat := list(frame.columns[(frame.nunique() == 1) & (frame.count() > 1)]):
         raise InputError(f"{listed(flat)} has one value throughout, so it is no core. Remove it.")
     widths = frame.to_numpy() if detrend == NONE else frame.replace(0.0, MISSING_RING).to_numpy()

@@ -71,7 +71,7 @@ class _Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Signal:
-    """It is the `Surface` of its parameters' normal scores, and names them as a `Density` does."""
+    """The `LogPosterior` of its parameters' normal scores, which names them as a `Density` does."""
 
     given: Collapsed
     tolerance = 1e-9

@@ -8,6 +8,7 @@ from bayes_agri.rings import report, response_report
 from bayes_agri.rings.chronology import Chronology
 from bayes_agri.rings.response import Response
 from bayes_agri.sections import Chart, Section
+from bayes_agri.series.remarks import warnings_in
 
 ALL_MONTHS = "Jan-Dec"  # of the weather's columns, from which a response takes its own
 
@@ -28,7 +29,7 @@ class Study:
             return cls(found, None, found.cores.notes, found.warnings)
         notes = [*found.cores.notes, *monthly.attrs.get("notes", ())]
         response = Response.of(found.table, monthly, months, seed, found.level)
-        warnings = [*found.warnings, *monthly.attrs.get("doubts", ()), *response.warnings]
+        warnings = [*found.warnings, *warnings_in(monthly.attrs), *response.warnings]
         return cls(found, response, notes, warnings)
 
     @property

@@ -85,9 +85,8 @@ def trees_of(names: Sequence[str], trees: Any) -> tuple[list[str], list[str]]:
     shared = [tree for tree, count in Counter(found).items() if count > 1]
     fix = "If that is wrong, say which they are with --trees (trees= in Python)."
     if not shared:
-        return found, [f"By their names, each core is of a tree of its own. {fix}"] * (
-            len(names) > 1
-        )
+        note = f"By their names, each core is of a tree of its own. {fix}"
+        return found, [note] if len(names) > 1 else []
     example = [name for name, tree in zip(names, found, strict=True) if tree == shared[0]]
     return found, [
         f"By their names, the {len(names)} cores are of {len(set(found))} trees: "

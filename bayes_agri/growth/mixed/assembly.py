@@ -44,8 +44,8 @@ def _between(
         if given is None and (isinstance(getattr(model, name), float) or name not in only):
             given = 0.0
         label = f"sigma_{name}" if kind == "season" else f"sigma_{kind}_{name}"
-        meaning = f"how much the {name} differs between {between}" + ", in logs" * (
-            name != "midpoint"
+        meaning = f"how much the {name} differs between {between}" + (
+            "" if name == "midpoint" else ", in logs"
         )
         default = _log_normal(size) if kind == "season" else _log_normal(size, 1.0)
         found.append(Parameter.sd(label, meaning, given, default, size / 2))

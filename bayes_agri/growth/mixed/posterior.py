@@ -36,7 +36,7 @@ _MOST_UNREACHED = 0.02
 
 @dataclass(frozen=True)
 class Linearised:
-    """The model near one set of effects. It is the `Surface` of the variances' normal scores."""
+    """The model near one set of effects. It is the `LogPosterior` of the variances' scores."""
 
     effects: Effects
     start: np.ndarray
