@@ -6,7 +6,7 @@ import numpyro.distributions as dist
 import pytest
 
 import bayes_agri as ba
-from bayes_agri.runtime import device_named
+from bayes_agri.runtime import _kept, device_named
 from tests.processes import python
 
 
@@ -22,6 +22,7 @@ def test_a_second_fit_of_the_same_shape_does_not_compile(compilations):
             fit.summary(), fit.components(), fit.to_arviz(2, {"x": [0, 1]})
         return len(compilations)
 
+    _kept.cache_clear()  # an earlier test may have fitted this shape
     first, second = dist.HalfNormal(3.0), dist.HalfNormal(30)
     assert count(0, first, [4]) > 0
     assert count(1, second, [7, 12]) == 0
