@@ -13,7 +13,7 @@ import numpy as np
 from bayes_agri.inference.batches import packed_tree
 from bayes_agri.inference.kernel import MOST_ROWS, Chain, Metric, Target, program
 from bayes_agri.inference.lanes import in_lanes
-from bayes_agri.inference.transforms import folded
+from bayes_agri.inference.transforms import mirrored
 from bayes_agri.runtime import double_precision, in_parallel
 
 _FIRST_RUN, _SECONDS_A_RUN = 100, 0.1
@@ -22,6 +22,7 @@ _WINDOWS = (0.1, 0.2, 0.4, 0.75, 1.0)  # where each ends, as a share of the warm
 _BOLDER = 6  # how many times as many steps may be refused in the early windows
 _BOLDEST = 0.7  # their least acceptance
 _FIRST_STEP, _WHITENED_STEP = 0.1, 0.4
+_CLEAR_OF_ZERO = 5  # standard deviations
 
 
 def _tuning(step: float, chains: int) -> np.ndarray:
@@ -44,6 +45,18 @@ def _learnt(metric: Metric, positions: np.ndarray) -> Metric:
     covariance = left.T @ left / (count + len(variances) + 5)
     np.fill_diagonal(covariance, variances)
     return Metric(metric.root @ np.linalg.cholesky(covariance))
+
+
+def _for_both_sides(metric: Metric, positions: np.ndarray, is_mirrored: np.ndarray) -> Metric:
+    """Without the correlations of any mirrored coordinate that a trajectory may take through zero.
+
+    Beyond zero they change sign, and a metric that kept them would force shorter steps.
+    """
+    crosses = is_mirrored & (positions.mean((0, 1)) < _CLEAR_OF_ZERO * positions.std((0, 1)))
+    if metric.root.ndim == 1 or not crosses.any():
+        return metric
+    is_kept = np.outer(~crosses, ~crosses) | np.eye(len(crosses), dtype=bool)
+    return Metric(np.linalg.cholesky(is_kept * (metric.root @ metric.root.T)))
 
 
 @dataclass(frozen=True)
@@ -121,12 +134,14 @@ class Chains:
         wanted = self.target.acceptance
         bold = min(wanted, max(_BOLDEST, 1 - _BOLDER * (1 - wanted)))
         exploring = replace(self, target=self.target._replace(acceptance=bold))
+        is_mirrored = mirrored(self.target.transforms)
         for place, window in enumerate(windows):
             chains, rows = exploring._advance(metric, chains, window)
+            positions = rows[:, window // 4 :, :size]
             # A coordinate's mirror images would make it look wider than it is.
-            positions = folded(self.target.transforms, rows[:, window // 4 :, :size])
-            metric, step = _learnt(metric, positions), np.exp(chains.tuning[:, 1].mean())
-            step = step if place else _WHITENED_STEP
+            positions = np.where(is_mirrored, np.abs(positions), positions)
+            metric = _for_both_sides(_learnt(metric, positions), positions, is_mirrored)
+            step = np.exp(chains.tuning[:, 1].mean()) if place else _WHITENED_STEP
             chains = chains._replace(z=_in_z(metric, positions[:, -1]), tuning=_tuning(step, count))
         step *= np.sqrt((1 - wanted) / (1 - bold))  # refusals go with the step's square
         chains = self._advance(metric, chains._replace(tuning=_tuning(step, count)), last)[0]

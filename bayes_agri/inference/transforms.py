@@ -81,12 +81,11 @@ def transform_for(
     )
 
 
-def folded(transforms: Sequence[Transform], positions: np.ndarray) -> np.ndarray:
-    """The same parameters, from coordinates (last axis) that all lie on one side of each mirror."""
-    is_mirrored = np.repeat(
+def mirrored(transforms: Sequence[Transform]) -> np.ndarray:
+    """For each coordinate u, whether -u gives the same parameter."""
+    return np.repeat(
         [x.kind in ("fold", "stretch", "square") for x in transforms], [x.count for x in transforms]
     )
-    return np.where(is_mirrored, np.abs(positions), positions)
 
 
 def correlation_root(partials: Sequence[Any], size: int) -> list[list[Any]]:

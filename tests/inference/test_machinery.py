@@ -12,6 +12,8 @@ from scipy import stats
 
 import bayes_agri as ba
 from bayes_agri.inference import lanes
+from bayes_agri.inference.chains import _for_both_sides
+from bayes_agri.inference.kernel import Metric
 from bayes_agri.inference.priors import _LISTED, COMMON, Prior
 from bayes_agri.inference.prng import _words, key_from
 from bayes_agri.runtime import shared_program
@@ -58,6 +60,15 @@ def test_a_listed_priors_quantiles_hold_their_share_of_its_density(name):
     low, median, high = prior.quantiles(np.array([0.1, 0.5, 0.8]))
     grids = np.linspace([low, median], [median, high], 2001)
     assert_allclose(np.trapezoid(prior.pdf(grids), grids, axis=0), [0.4, 0.3], rtol=1e-5)
+
+
+def test_the_mass_matrix_drops_only_the_correlations_that_change_sign_at_zero():
+    covariance = 0.5 + 0.5 * np.eye(4)
+    positions = np.random.default_rng(0).multivariate_normal([2, 9, 0, 9], covariance, (4, 200))
+    is_mirrored = np.array([True, True, False, False])
+    root = _for_both_sides(Metric(np.linalg.cholesky(covariance)), positions, is_mirrored).root
+    covariance[0, 1:] = covariance[1:, 0] = 0
+    assert_allclose(root @ root.T, covariance, atol=1e-12)
 
 
 def test_lengths_are_padded_to_a_few_sizes_with_little_waste():

@@ -14,7 +14,7 @@ from bayes_agri.inference.density import free_parameters, named
 from bayes_agri.inference.estimate import Estimate, random_stream
 from bayes_agri.inference.nuts import Sampler, draw_priors, runner_for
 from bayes_agri.inference.proposals import Proposal
-from bayes_agri.inference.transforms import Transform, folded, transform_for
+from bayes_agri.inference.transforms import Transform, mirrored, transform_for
 from bayes_agri.progress import Progress
 from bayes_agri.statespace.counts.density import LEAST_PRECISION, CountDensity, Sites, signal_mode
 from bayes_agri.statespace.counts.kernel import STATS, Target, program
@@ -51,7 +51,7 @@ def _first_target(density: CountDensity, seed: int, sweeps: int) -> tuple[Target
         if x.prior
     ]
     transforms, centres = tuple(x for x, _ in pairs), np.array([x for _, x in pairs])
-    lowest = np.where(folded(transforms, -np.ones(len(free))) > 0, 0.0, -np.inf)
+    lowest = np.where(mirrored(transforms), 0.0, -np.inf)
     positions = centres + rng.uniform(-0.9, 0.9, (256, len(free)))
     start = np.array([[x.start for x in free]])
     mode = over_draws(signal_mode, density, start)
