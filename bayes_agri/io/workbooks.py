@@ -6,6 +6,7 @@ import itertools
 import math
 import re
 import zipfile
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bayes_agri import limits
@@ -22,6 +23,8 @@ _MOST_UNPACKED = limits.Limit(
     3 * limits.FILE_BYTES.most, "bytes when unpacked", "Save the sheet that you need as CSV."
 )
 _CHUNK = 1 << 22
+
+Find = Callable[[Sequence[Row], str], Layout]  # the table among a sheet's rows
 
 
 def is_workbook(content: bytes) -> bool:
@@ -63,16 +66,16 @@ def _sheet_called(wanted: str, names: list[str]) -> str:
     raise unknown("sheet", wanted, names)
 
 
-def _table(cells: list[list[Any]], odd: Oddities, source: str) -> Layout:
+def _table(cells: list[list[Any]], odd: Oddities, source: str, find: Find) -> Layout:
     rows = [Row(line, list(map(_text, row))) for line, row in enumerate(cells, 1)]
     odd.mend([row.cells for row in rows])
     columns = itertools.zip_longest(*(row.cells for row in rows), fillvalue="")
     used = [j for j, column in enumerate(columns) if any(column)]
-    layout = table_among([Row(row.line, [row.at(j) for j in used]) for row in rows], source)
+    layout = find([Row(row.line, [row.at(j) for j in used]) for row in rows], source)
     return layout.adding(odd.notes, odd.warnings)
 
 
-def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
+def _chosen_table(content: bytes, source: str, sheet: str | None, find: Find) -> Layout:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     if content.startswith(_ZIP):
@@ -87,7 +90,7 @@ def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
         odd = oddities(content, name, own.merged_cell_ranges)
         try:
             cells = own.to_python(skip_empty_area=False)
-            tables[name] = _table(cells, odd, f"the sheet '{name}' of {source}")
+            tables[name] = _table(cells, odd, f"the sheet '{name}' of {source}", find)
         except InputError as error:
             failures.append(" ".join([str(error), *odd.warnings]))
     skipped = [f"Hidden sheets were not read: {listed(hidden)}."] if hidden and not sheet else []
@@ -107,10 +110,12 @@ def _chosen_table(content: bytes, source: str, sheet: str | None) -> Layout:
     return layout.adding(warnings=[warning])
 
 
-def table_in_workbook(content: bytes, source: str, sheet: str | None) -> Layout:
+def table_in_workbook(
+    content: bytes, source: str, sheet: str | None, find: Find = table_among
+) -> Layout:
     """Without `sheet`, the first visible one that holds a table of more than a few rows."""
     try:
-        return _chosen_table(content, source, sheet)
+        return _chosen_table(content, source, sheet, find)
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException:  # a damaged file can make the Rust reader panic

@@ -1,7 +1,5 @@
 """The chronology command's work, from a ring file to the folder of results."""
 
-import csv
-import io
 import json
 from dataclasses import KW_ONLY, field, replace
 from pathlib import Path
@@ -13,7 +11,7 @@ from bayes_agri.errors import InputError
 from bayes_agri.inference.estimate import NOT_CONVERGED
 from bayes_agri.inference.nuts import Sampler
 from bayes_agri.io.data_section import Data
-from bayes_agri.io.files import read_text
+from bayes_agri.io.name_lists import read_names
 from bayes_agri.io.tables import read_data, shaped, with_time
 from bayes_agri.job.inputs import rows_of
 from bayes_agri.job.model_file import Fitting, Forecasting
@@ -77,11 +75,7 @@ def _trees(job: ChronologyJob) -> Any:
             f"--trees takes the number of first letters that name a tree, '{EACH}', or a file with "
             f"the columns core and tree. There is no file '{job.trees}'."
         )
-    text = io.StringIO(read_text(Path(job.trees_file)).strip())
-    try:
-        return pd.read_csv(text, sep=None, engine="python", dtype=str, skipinitialspace=True)
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{job.trees_file} must have the columns core and tree: {error}") from None
+    return read_names(Path(job.trees_file), "tree", job.data.encoding)
 
 
 def _monthly(job: ChronologyJob) -> pd.DataFrame | None:
