@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from bayes_agri.errors import InputError
 from bayes_agri.evaluation.results import Results
 from bayes_agri.evaluation.task import Analysis, Task
-from bayes_agri.formatting import between, chance, percent, rounded
+from bayes_agri.formatting import between, chance, p_value, percent, rounded
 from bayes_agri.growth.model import Growth
 from bayes_agri.growth.problem import GrowthProblem
 from bayes_agri.growth.samples import Samples
@@ -65,10 +65,6 @@ def _told(row: Any) -> str:
         return "n/a"
     ends = between(row["lower"], row["upper"], _step(row))
     return f"{rounded(row['estimate'], _step(row))} ({ends})"
-
-
-def _p_value(p: float) -> str:
-    return "under 0.001" if p < 1e-3 else f"{p:.2g}"
 
 
 def _chance(share: float) -> str:
@@ -169,7 +165,7 @@ class _Told:
 
     def tests(self) -> str:
         tests = self.classical.tests().dropna(subset="p_value").to_dict("records")
-        told = [f"{_p_value(x['p_value'])} for the {self.name(x)}" for x in tests]
+        told = [f"{p_value(x['p_value'])} for the {self.name(x)}" for x in tests]
         found = f" Its F test that no treatment differs has a p-value of {', '.join(told)}."
         return self.classical.words + (found if tests else " It has too little to go on.")
 

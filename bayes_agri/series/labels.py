@@ -128,7 +128,8 @@ def _of_numbers(index: pd.Index, column: str) -> Times | None:
     if re.search("date|datum|month", str(index.name), re.I) and (
         least < whole.min() <= whole.max() < most
     ):
-        dates = pd.DatetimeIndex((np.datetime64("1899-12-30") + whole).astype("datetime64[s]"))
+        days = np.datetime64("1899-12-30") + whole.astype("timedelta64[D]")
+        dates = pd.DatetimeIndex(days.astype("datetime64[s]"))
         note = f"Read {column} as a spreadsheet's day numbers: {whole[0]} is {dates[0].date()}."
         return Times(dates, notes=[note])
     if whole.min() >= 100_000:
