@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # For `newest` and `lowest`: the tests that meet other libraries most directly. Empty runs them all.
-READING := tests/series tests/io tests/released tests/faults/test_reading.py tests/weather/test_by_month.py
+READING := tests/series tests/io tests/released tests/faults/test_reading.py \
+	tests/weather/test_by_month.py --ignore tests/io/test_results_folder.py
 newest: VERSION_TESTS ?= $(READING) tests/api/test_fit.py tests/api/test_forks.py \
 	tests/api/test_runtime.py tests/many/test_cluster.py tests/test_compile_cache.py \
 	tests/structural/test_published.py tests/test_xla_flags.py \
@@ -31,7 +32,7 @@ unit: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 slow: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 newest lowest: $(BIN)/uv
 	.ci/with-versions $@ $(BIN) $(VERSION_TESTS)

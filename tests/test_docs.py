@@ -110,6 +110,7 @@ def test_a_simulation_prints_its_bundled_table(name, capsys):
     assert capsys.readouterr().out == (ROOT / "models" / SIMULATIONS[name]).read_text()
 
 
+@pytest.mark.slow
 def test_the_rubber_plan_finds_the_practices_that_matter(capsys):
     summary = example("rubber_plan.py")["fit"].summary()
     assert "Under the scenario 'usual': The total for 2026" in capsys.readouterr().out

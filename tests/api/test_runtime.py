@@ -92,6 +92,7 @@ print(used)
 """
 
 
+@pytest.mark.slow
 def test_every_program_runs_on_the_users_default_device():
     flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=3"
     assert python(ON_DEVICES, XLA_FLAGS=flags).stdout.split() == ["{1}", "{2}"]

@@ -129,6 +129,7 @@ def test_what_cannot_be_done_is_said(farm, tmp_path):
     assert "leaves out MAP" in repr(rings)
 
 
+@pytest.mark.slow
 def test_the_command_and_its_model_file(command):
     done = command("backtest farm.csv --y crop --origins 6 --horizon 2 --out out")
     summary = json.loads(Path("out/summary.json").read_text())

@@ -39,6 +39,7 @@ def test_weights_follow_a_steady_lead_but_not_one_lucky_time():
     assert 0.7 < record_weights(lucky, rng)[0] < 0.87
 
 
+@pytest.mark.slow
 def test_the_average_leans_to_the_trend_that_made_the_series(tmp_path):
     rng = np.random.default_rng(0)
     bending = np.cumsum(np.cumsum(rng.normal(0, 1, 32))) + rng.normal(0, 0.3, 32)

@@ -65,6 +65,7 @@ def test_the_simulated_estate_from_elimination_to_its_true_weights():
     assert truth.between(summary["lower"], summary["upper"]).all()
 
 
+@pytest.mark.slow
 def test_selection_finds_a_rigid_trend_and_an_autoregression_in_any_units():
     noise = lfilter([1], [1, -1.1, 0.6], np.random.default_rng(0).normal(0, 1, 120))
     data = pd.DataFrame({"y": noise + 0.1 * np.arange(120), "x": np.cos(np.arange(120.0) ** 2)})

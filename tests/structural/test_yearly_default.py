@@ -109,6 +109,7 @@ def test_a_trend_analysis_carries_on_as_the_forecast_does(posterior):
     assert found.table("exceedance")["chance"].iloc[-1] == pytest.approx(chance, abs=0.02)
 
 
+@pytest.mark.slow
 def test_variance_parts_prior_check_plan_and_loo(posterior):
     forecast = posterior.forecast(5)
     shares = ba.compare(ba.Structural(), HOLED, horizon=5).variance_parts()["nuts"]
