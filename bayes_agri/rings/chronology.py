@@ -34,9 +34,10 @@ class Chronology:
         return float(self.table["rbar"].iloc[0])
 
 
-def _spans(years: np.ndarray) -> list[str]:
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    return [f"{x[0]} to {x[-1]}" if len(x) > 1 else str(x[0]) for x in runs if len(x)]
+def runs_of(years: np.ndarray) -> list[np.ndarray]:
+    """Those that follow each other. Many calendars have no year 0."""
+    is_break = np.diff(years) > 1 + (years[:-1] == -1)
+    return np.split(years, np.flatnonzero(is_break) + 1) if len(years) else []
 
 
 def _warnings(cores: Cores, table: pd.DataFrame, of_cores: pd.DataFrame) -> list[str]:
@@ -57,7 +58,8 @@ def _warnings(cores: Cores, table: pd.DataFrame, of_cores: pd.DataFrame) -> list
             f"The trees hardly agree (r̄ is {rbar:.2f}), so the chronology is mostly noise. Check "
             "that the cores are crossdated, and of one site."
         )
-    if empty := _spans(cores.years[(table["cores"] == 0) & (cores.years != 0)]):
+    if runs := runs_of(cores.years[(table["cores"] == 0) & (cores.years != 0)]):
+        empty = [f"{x[0]} to {x[-1]}" if len(x) > 1 else str(x[0]) for x in runs]
         found.append(
             f"No core has a ring in {listed(empty)}, which stay empty. Nothing ties the dates or "
             "the levels on one side to those on the other."

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_agri.errors import listed, plural
 from bayes_agri.formatting import between, percent, rounded
 from bayes_agri.inference.estimate import NOT_CONVERGED
-from bayes_agri.rings.chronology import Chronology
+from bayes_agri.rings.chronology import Chronology, runs_of
 from bayes_agri.rings.classical import WINDOW
 from bayes_agri.sections import Band, Chart, Item, Line, Mark, Panel, Rule, Section, Table
 from bayes_agri.series.timeline import Timeline, years_timeline
@@ -28,9 +28,8 @@ def _reliable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _spans(years: np.ndarray) -> str:
-    """The three longest runs, in order. Many calendars have no year 0."""
-    is_break = np.diff(years) > 1 + (years[:-1] == -1)
-    runs = np.split(years, np.flatnonzero(is_break) + 1)
+    """The three longest runs, in order."""
+    runs = runs_of(years)
     longest = sorted(sorted(runs, key=len)[-3:], key=min)
     told = " and ".join(f"from {x[0]} to {x[-1]}" if len(x) > 1 else f"in {x[0]}" for x in longest)
     return told[0].upper() + told[1:] + (", and in some other years," if len(runs) > 3 else "")
