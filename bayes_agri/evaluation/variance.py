@@ -25,7 +25,10 @@ def variance_tables(
         parts = np.array(fit.problem.variance_parts(fit.estimate, reading, signal))
         total = parts.sum(0)
         shares = dict(zip(_PARTS, parts / np.where(total > 0, total, np.nan), strict=True))
-        tables[method] = pd.DataFrame({"variance": total, **shares}, reading.timeline.index)
+        table = pd.DataFrame({"variance": total, **shares}, reading.timeline.index)
+        # A joint model's regions are often in a column called "state".
+        names = [f"by_{x}" if x in table else x for x in table.index.names]
+        tables[method] = table.rename_axis(names)
     return tables
 
 

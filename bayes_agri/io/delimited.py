@@ -14,7 +14,7 @@ from bayes_agri.io.sheet import STUDIED_ROWS, Layout, NoTable, Row
 
 SPACES, NOTHING = " ", "\x1f"
 # Where two explain the numbers equally well, the earlier is the less likely to be inside a cell.
-SEPARATORS = ("\t", ";", ",", "|", SPACES, NOTHING)
+_SEPARATORS = ("\t", ";", ",", "|", SPACES, NOTHING)
 _END = "\x1e"
 _STUDIED_CHARACTERS = 200_000
 
@@ -37,7 +37,7 @@ def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:
     return rows[:-1]
 
 
-def rows_in(text: str, separator: str, source: str) -> list[Row]:
+def _rows(text: str, separator: str, source: str) -> list[Row]:
     if separator != SPACES:
         return _quoted_rows(text, separator, source)
     lines = enumerate(fixed_cells(text), 1)
@@ -57,7 +57,7 @@ def _digits_explained(lines: Iterable[str], separator: str) -> int:
 def _separators(lines: list[str]) -> list[str]:
     """The likeliest first. Spaces come after any mark that most lines hold, as cells have them."""
     numbered = [line[:100_000] for line in lines if re.search(r"\d", line)]
-    present = [x for x in SEPARATORS[:-1] if any(x in line.strip(" ") for line in numbered)]
+    present = [x for x in _SEPARATORS[:-1] if any(x in line.strip(" ") for line in numbered)]
 
     def merit(separator: str) -> tuple[bool, int]:
         is_usual = 2 * sum(separator in line for line in lines) > len(lines)
@@ -91,7 +91,7 @@ def table_in_text(text: str, source: str) -> tuple[Layout, str]:
         else:
             limits.CELLS.check(text.count(separator), source)
         try:
-            layout = table_among(rows_in(text, separator, source), source)
+            layout = table_among(_rows(text, separator, source), source)
         except NoTable as error:
             failures.append(error)
             continue

@@ -44,6 +44,8 @@ def data_warnings(panel: Panel) -> list[str]:
 
 
 def future_notes(panel: Panel, future: JointFuture) -> list[str]:
+    if not future.horizon:
+        return []
     regions, notes = np.unique(future.timeline.regions), []
     if future.left_out:
         notes.append(

@@ -44,7 +44,11 @@ def _fold(problem: Any, end: int, is_case: np.ndarray) -> Fold:
         return History(past, panel.grid[region, past], np.flatnonzero(is_case[region]))
 
     actual, count = panel.grid[is_case], panel.span.stop - panel.span.start
-    cases = {panel.by: panel.keys[regions], "horizon": places + 1 - end, "time": labels[places]}
+    cases = {
+        panel.heading: panel.keys[regions],
+        "horizon": places + 1 - end,
+        "time": labels[places],
+    }
     return Fold(
         labels[end - 1],
         end - panel.span.start >= max(min(_USUALLY_ENOUGH, count - 3), count // 3),

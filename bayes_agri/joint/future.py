@@ -134,7 +134,7 @@ def joint_future(panel: Panel, request: Request) -> JointFuture:
     if request.takes_history or not is_kept.any():
         is_kept = np.ones(len(panel.keys), bool)
     rows = np.nonzero(np.tile(is_kept[:, None], horizon))
-    cells = Cells(panel.by, panel.keys, panel.years.part(end, horizon), *rows)
+    cells = Cells(panel.heading, panel.keys, panel.years.part(end, horizon), *rows)
     weights = None if request.weights is None else weights_of(panel, request.weights, rows[0])
     future = JointFuture(cells, {}, weights=weights, left_out=tuple(panel.keys[~is_kept]))
     given = [

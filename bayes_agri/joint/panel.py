@@ -1,5 +1,6 @@
 """The checked data of a joint model: a grid of regions by years."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,13 @@ from bayes_agri.series.remarks import Remarked, remarks_on, with_remarks
 from bayes_agri.series.repeats import refuse_repeats
 from bayes_agri.series.table import numbers, value_column
 from bayes_agri.series.timeline import Timeline
+
+# The columns that stand beside the region's in some result.
+RESULT_COLUMNS = re.compile(
+    "method|converged|time|unit|component|regressor|reading|standardised|origin|horizon|actual|pit|"
+    "crps|(log|interval)_score|estimate|as_of|weather_share|known|return_period|cover|guarantee|"
+    "expected|(signal_)?(mean|median|sd|lower|upper)|(chance|expected_shortfall|rate)(_lower|_upper)?"
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,11 @@ class Panel(Remarked):
     remarks: Mapping[str, Any]
 
     @property
+    def heading(self) -> str:
+        """Of the regions' column in results."""
+        return f"by_{self.by}" if RESULT_COLUMNS.fullmatch(self.by) else self.by
+
+    @property
     def grid(self) -> np.ndarray:
         return self.grids[self.name]
 
@@ -84,7 +97,7 @@ class Panel(Remarked):
     @cached_property
     def timeline(self) -> Cells:
         is_within = (self.seen.cumsum(1) > 0) & (self.seen[:, ::-1].cumsum(1)[:, ::-1] > 0)
-        return Cells(self.by, self.keys, self.years, *np.nonzero(is_within))
+        return Cells(self.heading, self.keys, self.years, *np.nonzero(is_within))
 
     @property
     def values(self) -> np.ndarray:

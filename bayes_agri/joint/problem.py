@@ -55,7 +55,7 @@ class JointProblem(Problem):
 
     @property
     def by(self) -> str:  # type: ignore[override]
-        return self.readings.by
+        return self.readings.heading
 
     @property
     def basis(self) -> int:  # type: ignore[override]

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_agri as ba
+from bayes_agri.joint.panel import RESULT_COLUMNS
 from bayes_agri.weather.variables import warmth_and_rain
 
 WEATHER = "--weather weather.csv --months Dec-Jan --method ml --trend fixed"
@@ -59,6 +60,25 @@ def test_a_joint_run_writes_its_total_and_its_model_file_repeats_it(command, fil
     assert_allclose(pd.read_csv("all/sum.csv")["upper"], wanted.sum()["upper"], rtol=1e-6)
     assert Path("all/sum_risk.csv").exists()
     assert means(command("run all/model.toml --json")) == means(first)
+
+
+@pytest.mark.parametrize("name", ["state", "origin", "cover"])
+def test_the_regions_column_may_be_named_like_a_results_own(command, files, name):
+    for file in ("crop.csv", "weather.csv"):
+        Path(file).write_text(Path(file).read_text().replace("zone", name))
+    flags = f"crop.csv --by {name} --joint {WEATHER} --out out"
+    for line, written in [
+        (f"forecast {flags} --sum --risk --stages", ["forecast.csv", "variance_parts.csv"]),
+        (f"backtest {flags} --origins 2", ["backtest_forecasts.csv", "components.csv"]),
+    ]:
+        done = command(line)
+        assert done.status == 0, done.err
+        for file in written:
+            is_kept = name == "state" and file != "variance_parts.csv"
+            assert set(pd.read_csv(f"out/{file}")[name if is_kept else f"by_{name}"]) == {"A", "B"}
+        for table in map(pd.read_csv, Path("out").glob("*.csv")):
+            if name != "state" and f"by_{name}" in table and "variance" not in table:
+                assert all(map(RESULT_COLUMNS.fullmatch, table.columns.drop(f"by_{name}")))
 
 
 def test_an_ensemble_of_days_becomes_members(command, files):
