@@ -22,8 +22,8 @@ def chronology(
         option(
             "Cores",
             "N|each|FILE",
-            "Which cores share a tree: their first N letters, none, or as a file of core and tree "
-            "says. Default: told from the names.",
+            "Which cores share a tree: those with the same first N letters, or as a file of core "
+            "and tree says. 'each' makes every core a tree. Default: told from the names.",
         ),
     ] = None,
     y: Annotated[

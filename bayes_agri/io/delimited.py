@@ -19,7 +19,7 @@ _END = "\x1e"
 _STUDIED_CHARACTERS = 200_000
 
 
-def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:
+def quoted_rows(text: str, separator: str, source: str) -> list[Row]:
     # The mark at the end is swallowed by a quote that never closes.
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
     rows, line, cells = [], 1, []
@@ -39,7 +39,7 @@ def _quoted_rows(text: str, separator: str, source: str) -> list[Row]:
 
 def _rows(text: str, separator: str, source: str) -> list[Row]:
     if separator != SPACES:
-        return _quoted_rows(text, separator, source)
+        return quoted_rows(text, separator, source)
     lines = enumerate(fixed_cells(text), 1)
     return [Row(i, [tidied(cell).strip('"') for cell in cells]) for i, cells in lines]
 

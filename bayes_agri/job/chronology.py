@@ -67,7 +67,7 @@ def _other_file(data: Data, path: str) -> tuple[pd.DataFrame, list[str]]:
     return rows_where(frame, {k: v for k, v in data.where.items() if find_name(frame, k)}), warnings
 
 
-def _trees(job: ChronologyJob) -> Any:
+def _trees(job: ChronologyJob, table: pd.DataFrame) -> Any:
     if job.trees_file is None:
         return int(job.trees) if job.trees and job.trees.isdecimal() else job.trees
     if not Path(job.trees_file).exists():
@@ -75,7 +75,7 @@ def _trees(job: ChronologyJob) -> Any:
             f"--trees takes the number of first letters that name a tree, '{EACH}', or a file with "
             f"the columns core and tree. There is no file '{job.trees}'."
         )
-    return read_names(Path(job.trees_file), "tree", job.data.encoding)
+    return read_names(Path(job.trees_file), map(str, table.columns), "tree", job.data.encoding)
 
 
 def _monthly(job: ChronologyJob) -> pd.DataFrame | None:
@@ -134,7 +134,8 @@ def _files(study: Study) -> dict[str, bytes]:
 def run_chronology(job: ChronologyJob, progress: Progress) -> Study:
     """Every file is read and checked before any work is done."""
     rows = rows_of(job.data)
-    cores = cores_of(shaped(rows.table, job.data, job.data.time), job.detrend, _trees(job), job.y)
+    table = shaped(rows.table, job.data, job.data.time)
+    cores = cores_of(table, job.detrend, _trees(job, table), job.y)
     monthly, inputs = _monthly(job), filter(None, [job.data.file, job.weather, job.trees_file])
     folder = ResultsFolder(Path(job.folder), inputs, ["chronology.csv"]) if job.folder else None
     study = Study.of(

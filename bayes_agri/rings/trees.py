@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_agri.errors import InputError, listed
-from bayes_agri.series.names import find_name
+from bayes_agri.series.names import find_name, folded
 
 EACH = "each"
+_OPTION = "--trees (trees= in Python)"
 _LETTER = re.compile(r"(.*\d)[-_. ]?(?:[a-z]|[nsew]{2})\d?", re.IGNORECASE)  # EGL101A
 _SET_APART = re.compile(r"(.*\d|[^\W\d]{1,2}(?=[-_.]\d$))[-_.]\d")  # HNG03-1
 _DIGIT = re.compile(r"(\D*)(\d{2,})(\d)")  # CAM031: the site, the tree and the core
@@ -50,25 +51,43 @@ def _from_names(names: Sequence[str]) -> list[str]:
     return [x if counts[x] > 1 else name for name, x in zip(names, trees, strict=True)]
 
 
+def _tree_column(names: Sequence[str], table: pd.DataFrame) -> pd.Series:
+    """On the column that names the most cores. Only a lone column goes by its order."""
+    if not (column := find_name(table.columns, "tree")):
+        raise InputError(f"The table of trees needs a column 'tree', and has {listed(table)}.")
+    keys = [table[x] for x in table if x != column]
+    keys += [] if keys and isinstance(table.index, pd.RangeIndex) else [table.index]
+    key = max(keys, key=lambda own: len(set(map(folded, names)) & set(map(folded, own))))
+    return table[column].set_axis(key)
+
+
+def _looked_up(names: Sequence[str], pairs: Iterable[tuple[Any, Any]]) -> list[str]:
+    """Letter case counts only between cores that differ in nothing else."""
+    key: Any = folded if len(set(map(folded, names))) == len(names) else str
+    given, spellings = dict[str, set[str]](), dict[str, str]()
+    for core, tree in pairs:
+        if pd.notna(tree):
+            given.setdefault(key(core), set()).add(spellings.setdefault(folded(tree), str(tree)))
+    if lacking := [name for name in names if key(name) not in given]:
+        raise InputError(f"{_OPTION} does not say which tree {listed(lacking)} is of. Add that.")
+    if twice := [name for name in names if len(given[key(name)]) > 1]:
+        raise InputError(f"{_OPTION} gives several trees for {listed(twice)}. Keep one.")
+    return [min(given[key(name)]) for name in names]
+
+
 def _stated(names: Sequence[str], trees: Any) -> list[str]:
     if isinstance(trees, pd.DataFrame):
-        if not (column := find_name(trees.columns, "tree")):
-            raise InputError(f"The table of trees needs a column 'tree', and has {listed(trees)}.")
-        keys = [x for x in trees if set(names) & set(trees[x].astype(str)) and x != column]
-        trees = (trees.set_index(keys[0]) if keys else trees)[column]
-    if isinstance(trees, pd.Series):
-        trees = list(trees) if isinstance(trees.index, pd.RangeIndex) else trees.dropna().to_dict()
-    if isinstance(trees, Mapping):
-        given = {str(core).strip(): tree for core, tree in trees.items() if pd.notna(tree)}
-        if lacking := [name for name in names if name not in given]:
-            raise InputError(f"'trees' does not say which tree {listed(lacking)} is of. Add that.")
-        return [str(given[name]) for name in names]
+        trees = _tree_column(names, trees)
+    if isinstance(trees, pd.Series) and isinstance(trees.index, pd.RangeIndex):
+        trees = list(trees)
+    if isinstance(trees, Mapping | pd.Series):
+        return _looked_up(names, trees.items())
     if isinstance(trees, str) or not hasattr(trees, "__len__") or len(trees) != len(names):
         raise InputError(
-            f"'trees' must give a tree for each of the {len(names)} cores. Or give the number of "
+            f"{_OPTION} must give a tree for each of the {len(names)} cores. Or give the number of "
             f"first letters that name a tree, or '{EACH}' for a tree to each core."
         )
-    return _stated(names, dict(zip(names, trees, strict=True)))
+    return _looked_up(names, zip(names, trees, strict=True))
 
 
 def trees_of(names: Sequence[str], trees: Any) -> tuple[list[str], list[str]]:
@@ -83,7 +102,7 @@ def trees_of(names: Sequence[str], trees: Any) -> tuple[list[str], list[str]]:
         return _stated(names, trees), []
     found = _from_names(names)
     shared = [tree for tree, count in Counter(found).items() if count > 1]
-    fix = "If that is wrong, say which they are with --trees (trees= in Python)."
+    fix = f"If that is wrong, say which they are with {_OPTION}."
     if not shared:
         note = f"By their names, each core is of a tree of its own. {fix}"
         return found, [note] if len(names) > 1 else []
