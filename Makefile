@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # For `newest` and `lowest`: the tests that meet other libraries most directly. Empty runs them all.
+# The results folder's tests are slow, and use little but the standard library.
 READING := tests/series tests/io tests/released tests/faults/test_reading.py \
 	tests/weather/test_by_month.py --ignore tests/io/test_results_folder.py
 newest: VERSION_TESTS ?= $(READING) tests/api/test_fit.py tests/api/test_forks.py \

@@ -165,7 +165,9 @@ class _Told:
 
     def tests(self) -> str:
         tests = self.classical.tests().dropna(subset="p_value").to_dict("records")
-        told = [f"{p_value(x['p_value'])} for the {self.name(x)}" for x in tests]
+        told = [
+            f"{p_value(x['p_value']).replace('<', 'under ')} for the {self.name(x)}" for x in tests
+        ]
         found = f" Its F test that no treatment differs has a p-value of {', '.join(told)}."
         return self.classical.words + (found if tests else " It has too little to go on.")
 

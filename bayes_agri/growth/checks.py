@@ -177,7 +177,7 @@ def _no_plateau(assembly: Assembly, samples: Samples) -> str:
     text = f"No {samples.kind} shows a" if is_pooled else "The weighings show no"
     text += " plateau yet, so the data cannot fix the asymptote (1/alpha)."
     if not is_pooled and len(samples.labels) > 1:
-        return f"{text} The default posterior, which fits all the {samples.kind}s together, may."
+        return f"{text} The default posterior may, as it fits all the {samples.kind}s together."
     fix = (
         "Compare the weights at a time that was sampled, with --harvest"
         if samples.design

@@ -54,7 +54,7 @@ class Overview(HarvestForecast):
         if self.method != "ml" and "ml" in self.fits:
             found.append(
                 "By the classical method, maximum likelihood (ML) on each alone, the mean "
-                f"{self._range('ml', key)}."
+                f"{samples.name} {self._range('ml', key)}."
             )
         return found
 

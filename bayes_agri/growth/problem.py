@@ -321,7 +321,9 @@ class GrowthProblem(Problem):
             samples.clock.times[rows],
             self.simulate(prior)[:, rows],
             samples.values[rows],
-            f"They are for {samples.labels[season]}." if samples.has_seasons else "",
+            f"They are for the {samples.kind} '{samples.labels[season]}'."
+            if samples.has_seasons
+            else "",
             x_label=samples.clock.name,
         )
 
