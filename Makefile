@@ -51,7 +51,7 @@ gpu-check: $(VENV)/installed-dev
 docs: $(VENV)/installed-docs
 	$(BIN)/mkdocs build --strict
 
-# Redraws the guides' pictures and outputs. GUIDES names some pages; empty takes them all.
+# Redraws the guides' pictures and outputs. GUIDES lists some pages' paths; empty takes them all.
 guides: $(VENV)/installed
 	$(BIN)/python -m docs.scripts.guides $(GUIDES)
 
