@@ -25,7 +25,8 @@ def _pairs(rows: Sequence[Row], keys: set[str], column: str, source: str) -> lis
         if header and keys.intersection(cells):
             body = [row for row in rows[first:] if any(row.cells)]
             break
-        if named := [j for j, cell in enumerate(cells) if heading.fullmatch(cell)]:
+        named = [j for j, cell in enumerate(cells) if heading.fullmatch(cell)]
+        if named and len(cells) > 1:  # a lone column has none beside it for the keys
             header, place = row, named[0]
     else:
         return None

@@ -59,6 +59,7 @@ def test_the_one_sheet_that_names_the_cores_is_read(tmp_path):
     [
         (written(",", head=("core", "stem")), "needs a column 'tree'"),
         (written(",", [[f"x{core}", tree] for core, tree in ROWS]), "names such as '007'"),
+        ("tree\nB1\nB1\n", "beside one of names"),
         (written(" "), "Line 2 of .* has 3 fields"),
         (written(",", [*ROWS, ["B1", "ash"]]), "several trees for 'B1'"),
         *((written(",").replace("NR", x), "which tree 'C1'") for x in ("", "n/a", "#REF!")),
